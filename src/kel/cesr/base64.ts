@@ -1,0 +1,20 @@
+const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
+
+/** Node's decoder skips foreign characters silently, so text is checked before it is decoded. */
+export function isBase64(text: string): boolean {
+  return /^[\w-]*$/.test(text);
+}
+
+export function base64ToNumber(digits: string): number {
+  let value = 0;
+  for (const digit of digits) value = value * 64 + ALPHABET.indexOf(digit);
+  return value;
+}
+
+export function numberToBase64(value: number, width: number): string {
+  let digits = '';
+  for (let rest = value; digits.length < width; rest = Math.floor(rest / 64)) {
+    digits = ALPHABET.charAt(rest % 64) + digits;
+  }
+  return digits;
+}

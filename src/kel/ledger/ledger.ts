@@ -1,0 +1,104 @@
+import type { Establishment, EventRef, KeyEvent } from '../messages.js';
+import type { Anchor, HeldRegistryEvent, HeldReply, Log, LoggedEvent, Slot, Terms } from './records.js';
+import { anchorKey, numberedKey, registryKey, type Tables } from './tables.js';
+
+export type Trunk = 'head' | 'verified';
+
+/** The keys, witnesses and traits that an event answers to. */
+export interface Authority extends Terms {
+  readonly event: Establishment;
+}
+
+/** Unwraps what the ledger's own records promise is there. */
+export function present<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw new Error(`The ledger is inconsistent: ${what} is missing.`);
+  return value;
+}
+
+/** Everything that has been decided so far, for reading. */
+export class Ledger {
+  constructor(private readonly tables: Tables) {}
+
+  log(aid: string): Log | undefined {
+    return this.tables.logs.get(aid);
+  }
+
+  versions(aid: string, sn: number): readonly LoggedEvent[] {
+    if (sn >= (this.log(aid)?.length ?? 0)) return [];
+    return this.tables.positions.get(numberedKey(aid, sn))?.versions ?? [];
+  }
+
+  find({ aid, sn, said }: EventRef): LoggedEvent | undefined {
+    return this.versions(aid, sn).find((version) => version.event.said === said);
+  }
+
+  get(ref: EventRef): LoggedEvent {
+    return present(this.find(ref), 'an event');
+  }
+
+  /** The version that a trunk has at this position, if it reaches that far. */
+  at(trunk: Trunk, aid: string, sn: number): LoggedEvent | undefined {
+    if (sn < 0 || sn > (this.log(aid)?.[trunk]?.sn ?? -1)) return undefined;
+    const position = this.tables.positions.get(numberedKey(aid, sn));
+    return position?.versions[position[trunk] ?? -1];
+  }
+
+  isOn(trunk: Trunk, { aid, sn, said }: EventRef): boolean {
+    return this.at(trunk, aid, sn)?.event.said === said;
+  }
+
+  firstSeen(aid: string, number: number): LoggedEvent | undefined {
+    if (number >= (this.log(aid)?.firstSeenCount ?? 0)) return undefined;
+    return this.inSlot(aid, this.tables.firstSeen.get(numberedKey(aid, number)) ?? { sn: number, version: 0 });
+  }
+
+  authorityOf(logged: LoggedEvent): Authority {
+    const { event, terms } = logged.terms ? logged : this.inSlot(logged.event.aid, logged.establishment);
+    const { witnesses, traits } = present(terms, 'an establishment event');
+    return { event: event as Establishment, witnesses, traits };
+  }
+
+  /** Where a log sealed this event. The anchor may since have been superseded: see `holds`. */
+  anchor(anchoringAid: string, sealed: EventRef, ordered = true): Anchor | undefined {
+    return this.tables.anchors.get(anchorKey(anchoringAid, sealed, ordered));
+  }
+
+  holds(anchoringAid: string, anchor: Anchor | undefined): anchor is Anchor {
+    return anchor !== undefined && this.isOn('verified', { aid: anchoringAid, sn: anchor.sn, said: anchor.said });
+  }
+
+  /** The anchor on the verified trunk with these values, whatever the order of its labels. */
+  anyAnchor(anchoringAid: string, sealed: EventRef): Anchor | undefined {
+    return [true, false]
+      .map((ordered) => this.anchor(anchoringAid, sealed, ordered))
+      .find((each) => this.holds(anchoringAid, each));
+  }
+
+  delegatorOf(event: KeyEvent): string | undefined {
+    return event.type === 'dip' ? event.delegator : this.log(event.aid)?.delegator;
+  }
+
+  /** The AID's delegators, nearest first. The last may be one whose log is not held. */
+  delegators(aid: string): string[] {
+    const chain: string[] = [];
+    // A delegated AID is a digest over its delegator, so there can be no cycle.
+    for (let next = this.log(aid)?.delegator; next !== undefined; next = this.log(next)?.delegator) chain.push(next);
+    return chain;
+  }
+
+  replies(aid: string): readonly HeldReply[] {
+    return this.tables.replies.get(aid) ?? [];
+  }
+
+  registryEvent(registry: string, subject: string, sn: number): HeldRegistryEvent | undefined {
+    return this.tables.registryEvents.get(registryKey(registry, subject, sn));
+  }
+
+  registriesOf(credential: string): readonly string[] {
+    return this.tables.credentials.get(credential) ?? [];
+  }
+
+  private inSlot(aid: string, { sn, version }: Slot): LoggedEvent {
+    return present(this.versions(aid, sn)[version], 'an event');
+  }
+}

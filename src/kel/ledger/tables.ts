@@ -1,0 +1,56 @@
+import type { Claim, EventRef } from '../messages.js';
+import type { Anchor, HeldRegistryEvent, HeldReply, Log, Position, Slot } from './records.js';
+
+/** Reads are synchronous, and see every earlier write whether or not it is durable yet. */
+export interface Table<Value> {
+  get(key: string): Value | undefined;
+  set(key: string, value: Value): void;
+  delete(key: string): void;
+}
+
+/** The projections of the journal. */
+export interface Tables {
+  /** By AID. */
+  readonly logs: Table<Log>;
+  /** By `numberedKey` of the sequence number. */
+  readonly positions: Table<Position>;
+  /** By `numberedKey` of the first-seen number, for events that are not the first version at that same number. */
+  readonly firstSeen: Table<Slot>;
+  /** By `anchorKey`: the earliest verified event that holds a seal. */
+  readonly anchors: Table<Anchor>;
+  /** By AID. */
+  readonly replies: Table<readonly HeldReply[]>;
+  /** By `registryKey`. */
+  readonly registryEvents: Table<HeldRegistryEvent>;
+  /** By credential SAID: the registries that have issued it. */
+  readonly credentials: Table<readonly string[]>;
+}
+
+export function numberedKey(id: string, number: number): string {
+  return `${id}.${number.toString(16)}`;
+}
+
+export function anchorKey(anchoringAid: string, seal: EventRef, ordered: boolean): string {
+  return `${anchoringAid}.${numberedKey(seal.aid, seal.sn)}.${seal.said}${ordered ? '' : '~'}`;
+}
+
+export function registryKey(registry: string, subject: string, sn: number): string {
+  return `${registry}.${numberedKey(subject, sn)}`;
+}
+
+/** Claims with the same topic replace one another. */
+export function claimTopic(claim: Claim): string {
+  return claim.type === 'location' ? claim.scheme : `${claim.role}/${claim.endpoint}`;
+}
+
+export function memoryTables(): Tables {
+  return {
+    logs: new Map(),
+    positions: new Map(),
+    firstSeen: new Map(),
+    anchors: new Map(),
+    replies: new Map(),
+    registryEvents: new Map(),
+    credentials: new Map(),
+  };
+}

@@ -1,0 +1,161 @@
+import type { Attachments, EventId } from './cesr/attachments.js';
+import type { PublicKey } from './crypto/signatures.js';
+import type { Dialect } from './dialects/dialect.js';
+import type { Threshold } from './threshold.js';
+
+/** Names one event of one log. */
+export interface EventRef extends EventId {
+  readonly aid: string;
+}
+
+export interface Seal extends EventRef {
+  /** Its place among the anchors of its event. */
+  readonly index: number;
+  /** Only a seal with its labels in the specified order can approve a delegated event. */
+  readonly ordered: boolean;
+}
+
+interface Received {
+  readonly dialect: Dialect;
+  /** The body exactly as it was sent, which is what digests and signatures cover. */
+  readonly raw: Buffer;
+}
+
+/** The commitment to the next keys. Only its dialect knows how a rotation opens it. */
+export interface NextKeys {
+  readonly digests: readonly string[];
+  readonly threshold: Threshold | undefined;
+}
+
+export interface WitnessChange {
+  readonly cuts: readonly string[];
+  /** At inception, the whole list. */
+  readonly adds: readonly PublicKey[];
+  readonly threshold: number;
+}
+
+interface EventBase extends Received, EventRef {
+  readonly kind: 'event';
+  /** The SAID of the event before; an inception has none. */
+  readonly prior: string | undefined;
+  readonly seals: readonly Seal[];
+}
+
+export interface Interaction extends EventBase {
+  readonly type: 'ixn';
+}
+
+export interface Establishment extends EventBase {
+  readonly type: 'icp' | 'dip' | 'rot' | 'drt';
+  readonly keys: readonly PublicKey[];
+  readonly threshold: Threshold;
+  readonly next: NextKeys;
+  readonly witnessChange: WitnessChange;
+  readonly traits: readonly string[];
+  /** Named by a delegated inception only. */
+  readonly delegator: string | undefined;
+}
+
+export type KeyEvent = Interaction | Establishment;
+
+/** Names an event; the signatures attached to it cover that event, not the receipt. */
+export interface Receipt extends Received, EventRef {
+  readonly kind: 'receipt';
+}
+
+interface Routed extends Received {
+  readonly said: string;
+  readonly route: string;
+  readonly microseconds: number;
+}
+
+/** What an AID says about where it, or an endpoint that serves it, is to be found. */
+export type Claim = { readonly aid: string } & (
+  | { readonly type: 'location'; readonly scheme: string; readonly url: string }
+  | { readonly type: 'role'; readonly role: string; readonly endpoint: string; readonly allowed: boolean }
+);
+
+export interface Reply extends Routed {
+  readonly kind: 'reply';
+  readonly claim: Claim | undefined;
+}
+
+export interface Forward {
+  readonly recipient: string;
+  readonly topic: string;
+  /** The bytes of each enclosed message, by its label. */
+  readonly enclosures: ReadonlyMap<string, Buffer>;
+}
+
+export interface Exchange extends Routed {
+  readonly kind: 'exchange';
+  readonly sender: string;
+  readonly forward: Forward | undefined;
+}
+
+export interface LogQuestion {
+  readonly aid: string;
+  /** Answer once the log has reached this sequence number, or holds this seal. */
+  readonly reached?: number;
+  readonly seal?: EventRef;
+  readonly fromFirstSeen?: number;
+}
+
+export type Question =
+  | { readonly type: 'mailbox'; readonly aid: string; readonly topics: ReadonlyMap<string, number> }
+  | ({ readonly type: 'log' } & LogQuestion)
+  | { readonly type: 'key-state'; readonly aid: string }
+  | { readonly type: 'registry-log' | 'registry-state'; readonly registry: string; readonly credential?: string };
+
+export interface Query extends Routed {
+  readonly kind: 'query';
+  /** The node that the query was written for. */
+  readonly addressee: string | undefined;
+  readonly question: Question | undefined;
+}
+
+/** An event in the log of a credential registry, or of one credential in it. */
+export interface RegistryEvent extends Received, EventId {
+  readonly kind: 'registry';
+  readonly type: 'vcp' | 'vrt' | 'iss' | 'rev' | 'bis' | 'brv';
+  /** The registry's identifier, or the credential's SAID. */
+  readonly subject: string;
+  readonly registry: string;
+  readonly prior: string | undefined;
+  /** A registry's inception names the AID that anchors all its events. */
+  readonly issuer: string | undefined;
+  readonly traits: readonly string[];
+  readonly backerChange: WitnessChange | undefined;
+  /** The registry event whose backers must sign this one. */
+  readonly backersAt: EventId | undefined;
+  readonly timestamp: string | undefined;
+}
+
+/** A well-formed message that is not keld's to judge, such as a credential. */
+export interface Foreign extends Received {
+  readonly kind: 'foreign';
+  readonly description: string;
+}
+
+export type Message = KeyEvent | Receipt | Reply | Exchange | Query | RegistryEvent | Foreign;
+
+export interface Signed<M extends Message = Message> {
+  readonly message: M;
+  readonly attachments: Attachments;
+}
+
+export function isRotation(event: KeyEvent): event is Establishment {
+  return event.type === 'rot' || event.type === 'drt';
+}
+
+export function needsAnchor(event: KeyEvent): boolean {
+  return event.type === 'dip' || event.type === 'drt';
+}
+
+export function priorOf({ aid, sn, prior }: KeyEvent): EventRef | undefined {
+  return prior === undefined ? undefined : { aid, sn: sn - 1, said: prior };
+}
+
+export function refOf({ aid, sn, said }: EventRef): EventRef {
+  return { aid, sn, said };
+}

@@ -1,0 +1,60 @@
+/** Why a message was refused. These names are stable: clients may act on them. */
+export type RefusalCode =
+  | 'not-cesr'
+  | 'truncated'
+  | 'too-large'
+  | 'unsupported-version'
+  | 'malformed-body'
+  | 'white-space'
+  | 'repeated-label'
+  | 'malformed-attachment'
+  | 'malformed-field'
+  | 'wrong-fields'
+  | 'unsupported-type'
+  | 'unsupported-key'
+  | 'wrong-said'
+  | 'wrong-prefix'
+  | 'bad-threshold'
+  | 'bad-witnesses'
+  | 'unsigned'
+  | 'bad-signature'
+  | 'wrong-prior'
+  | 'uncommitted-keys'
+  | 'not-transferable'
+  | 'establishment-only'
+  | 'wrong-rotation-type'
+  | 'delegation-forbidden'
+  | 'superseded'
+  | 'wrong-signer'
+  | 'bad-registry-event'
+  | 'registry-conflict'
+  | 'escrow-full'
+  | 'not-a-witness'
+  | 'not-admitted'
+  | 'guest-quota'
+  | 'unknown-recipient'
+  | 'mailbox-full'
+  | 'unknown-route'
+  | 'stale-query'
+  | 'wrong-addressee'
+  | 'unknown-aid'
+  | 'not-found'
+  | 'bad-request'
+  | 'busy'
+  | 'disk-full';
+
+/** Input that keld will not take. The message is one sentence that names the cause. */
+export class Refusal extends Error {
+  constructor(
+    readonly code: RefusalCode,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** Makes someone else's text safe to show in a message, a log or a terminal. */
+export function quote(text: string, maxLength = 96): string {
+  const shown = text.length > maxLength ? `${text.slice(0, maxLength)}...` : text;
+  return JSON.stringify(shown).replace(/[^ -~]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}

@@ -1,0 +1,87 @@
+import type { Parsed } from './cesr/parser.js';
+import { claimedPlace, readMessage } from './dialects/index.js';
+import type { Message, Signed } from './messages.js';
+import { type Explained, isProblem, type Outcome, rejected, type Verdict } from './outcome.js';
+import { Refusal } from './refusal.js';
+
+export type Counts = Record<Verdict, number>;
+
+/** A message that is pending, rejected or duplicitous. `aid` and `sn` are empty if it names none. */
+export interface Problem extends Explained {
+  readonly file: string;
+  readonly offset: number;
+  readonly aid: string;
+  readonly sn: string;
+}
+
+export interface Report {
+  readonly counts: Counts;
+  readonly problems: Problem[];
+}
+
+/** A message's place in its stream and its log. */
+export interface Whereabouts {
+  readonly offset: number;
+  readonly aid?: string;
+  readonly sn?: number;
+}
+
+/** A piece of a stream, read as far as its bytes alone allow. */
+export type Item = Whereabouts & ({ readonly signed: Signed } | { readonly refusal: Refusal });
+
+export function interpret(parsed: Parsed): Item {
+  const { offset, body } = parsed;
+  try {
+    if ('fault' in parsed) throw parsed.fault;
+    const message = readMessage(parsed);
+    return { offset, ...placeOf(message), signed: { message, attachments: parsed.attachments } };
+  } catch (refusal) {
+    if (!(refusal instanceof Refusal)) throw refusal;
+    return { offset, ...(body && claimedPlace(body)), refusal };
+  }
+}
+
+function placeOf(message: Message): Omit<Whereabouts, 'offset'> {
+  switch (message.kind) {
+    case 'event':
+    case 'receipt':
+      return { aid: message.aid, sn: message.sn };
+    case 'registry':
+      return { aid: message.subject, sn: message.sn };
+    case 'reply':
+      return { aid: message.claim?.aid };
+    case 'exchange':
+      return { aid: message.sender };
+    default:
+      return {};
+  }
+}
+
+/** Collects the verdicts on a stream's messages. They are read at the end, when escrow has drained. */
+export class Tally {
+  private readonly lines: (Whereabouts & { file: string; ticket: { readonly outcome: Outcome } })[] = [];
+
+  add(item: Item, judge: (signed: Signed) => { readonly outcome: Outcome }, file = ''): void {
+    const ticket = 'signed' in item ? judge(item.signed) : { outcome: rejected(item.refusal) };
+    this.lines.push({ file, offset: item.offset, aid: item.aid, sn: item.sn, ticket });
+  }
+
+  report(): Report {
+    const counts = noCounts();
+    const problems: Problem[] = [];
+    for (const line of this.lines) {
+      const { outcome } = line.ticket;
+      counts[outcome.verdict]++;
+      if (isProblem(outcome)) problems.push(problemOf(line, outcome, line.file));
+    }
+    return { counts, problems };
+  }
+}
+
+export function problemOf({ offset, aid = '', sn }: Whereabouts, outcome: Explained, file = ''): Problem {
+  return { file, offset, aid, sn: sn?.toString(16) ?? '', ...outcome };
+}
+
+export function noCounts(): Counts {
+  return { accepted: 0, duplicate: 0, pending: 0, rejected: 0, duplicitous: 0, skipped: 0 };
+}

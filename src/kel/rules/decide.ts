@@ -1,0 +1,156 @@
+import type { EventEntry } from '../ledger/entries.js';
+import type { Authority, Ledger } from '../ledger/ledger.js';
+import { countSignatures, type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
+import { isRotation, type KeyEvent, priorOf, refOf } from '../messages.js';
+import { type Explained, pending, rejected } from '../outcome.js';
+import { isMet } from '../threshold.js';
+import { indexesOf } from './authentication.js';
+import { isAnchored } from './delegation.js';
+import { duplicity, forkBetween } from './duplicity.js';
+import { shortfallOf } from './standing.js';
+import { contest } from './superseding.js';
+import {
+  type Attested,
+  attested,
+  hasReceipts,
+  owesReceipt,
+  receiptBy,
+  signReceipt,
+  type Witness,
+} from './witnessing.js';
+
+/** An event whose prior event is known, with its checked signatures. */
+export interface Candidate extends Attested {
+  readonly before: Authority | undefined;
+  /** Those of its signatures that the ledger does not have. */
+  readonly fresh: EventSignatures;
+}
+
+export type Decision =
+  /** The event is in the ledger, once this entry is, if there is one. */
+  | { readonly logged: true; readonly entry: EventEntry | undefined }
+  /** It stays out: for good, or while `outcome` is pending. */
+  | { readonly logged: false; readonly outcome: Explained };
+
+/**
+ * The state machine: what an event changes, given the log so far. It is asked when an event arrives,
+ * and again whenever something that the event depends on changes.
+ */
+export function decide(ledger: Ledger, candidate: Candidate, time: number, witness?: Witness): Decision {
+  const { event } = candidate;
+  const isNew = !ledger.find(event);
+  const unauthorised = isNew ? missingAuthority(candidate) : undefined;
+  if (unauthorised) return { logged: false, outcome: unauthorised };
+
+  const log = ledger.log(event.aid);
+  const prior = priorOf(event);
+  const onHead = ledger.isOn('head', event);
+  const followsHead = !prior || ledger.isOn('head', prior);
+  const followsVerified = !prior || ledger.isOn('verified', prior);
+  const isComplete = (signatures: EventSignatures): boolean =>
+    followsVerified && hasReceipts({ ...candidate, signatures }) && isAnchored(ledger, event);
+
+  const holder = followsHead && !onHead ? ledger.at('head', event.aid, event.sn)?.event : undefined;
+  const against = holder && contest(ledger, event, holder, 'head');
+  const holderIsVerified = holder !== undefined && ledger.isOn('verified', holder);
+  const isPinned = event.sn <= (log?.pinned ?? -1);
+  const owed = witness !== undefined && followsHead && owesReceipt(ledger, witness, candidate);
+
+  const extendsLog = followsHead && !onHead && !holder;
+  // A recovery unseats a verified event only when it is verified too, or when this witness is asked to receipt it.
+  const recovers = against?.result === 'supersedes' && (!holderIsVerified || owed || isComplete(candidate.signatures));
+  // Only a witness's own receipt pins a pending event. Elsewhere, what is verified outranks what is not.
+  const outranks =
+    holder !== undefined &&
+    !isPinned &&
+    isComplete(candidate.signatures) &&
+    (!holderIsVerified || contest(ledger, event, holder, 'verified').result === 'supersedes');
+  const becomesHead = extendsLog || recovers || outranks;
+  const accepted = onHead || becomesHead;
+
+  // The one place where keld signs an event.
+  const own = accepted && owed ? { ...NO_SIGNATURES, witness: [signReceipt(witness, candidate)] } : NO_SIGNATURES;
+  const signatures = mergeSignatures(candidate.signatures, own);
+  const pinned =
+    accepted && !isPinned && witness !== undefined && !!receiptBy(witness.aid, { ...candidate, signatures });
+  const verified = changeOfVerified(ledger, event, accepted && isComplete(signatures));
+  const fork =
+    log && holder && against?.result === 'conflicts'
+      ? forkBetween(ledger, log, attested(ledger, holder), candidate, against.closedBy)
+      : undefined;
+
+  if (isNew && holder && !becomesHead && !fork) {
+    const settled = holderIsVerified || isPinned;
+    return {
+      logged: false,
+      outcome: { ...keptOut(ledger, candidate, holder, against?.result, settled), held: holder.said },
+    };
+  }
+  const fresh = mergeSignatures(candidate.fresh, own);
+  const changed = isNew || becomesHead || pinned || verified !== undefined || fork || countSignatures(fresh) > 0;
+  const entry: EventEntry = {
+    kind: 'event',
+    ...refOf(event),
+    event: isNew ? event : undefined,
+    signatures: fresh,
+    headAt: becomesHead ? time : undefined,
+    pinned,
+    verified,
+    fork,
+  };
+  return { logged: true, entry: changed ? entry : undefined };
+}
+
+/** Every event needs its signing threshold. A rotation also needs the threshold that the last one committed to. */
+function missingAuthority({ event, authority, before, signatures }: Candidate): Explained | undefined {
+  const { controller } = signatures;
+  if (before && isRotation(event)) {
+    const { dialect, next } = before.event;
+    if (!dialect.commitment.isOpenedBy(next, event, controller)) {
+      return dialect.commitment.canBeOpenedBy(next, event)
+        ? pending(
+            'awaiting-signatures',
+            'The signatures do not yet meet the threshold of the keys committed to before.',
+          )
+        : rejected({
+            code: 'uncommitted-keys',
+            message: 'The rotation does not reveal enough of the next keys that the log committed to.',
+          });
+    }
+  }
+  const signers = indexesOf(controller);
+  if (isMet(authority.event.threshold, signers)) return undefined;
+  return pending(
+    'awaiting-signatures',
+    `${signers.size} of ${authority.event.keys.length} keys have signed, which is short of the signing threshold.`,
+  );
+}
+
+/** True if the event becomes verified, false if it has lost its anchor and ceases to be. */
+function changeOfVerified(ledger: Ledger, event: KeyEvent, complete: boolean): boolean | undefined {
+  if (ledger.isOn('verified', event)) return isAnchored(ledger, event) ? undefined : false;
+  return complete ? true : undefined;
+}
+
+function keptOut(
+  ledger: Ledger,
+  candidate: Candidate,
+  holder: KeyEvent,
+  result: string | undefined,
+  settled: boolean,
+): Explained {
+  if (result === 'conflicts') return duplicity(holder.sn, holder.said);
+  if (result === 'superseded' && settled) {
+    return rejected({
+      code: 'superseded',
+      message: `The rotation ${holder.said} holds this position, and supersedes this event.`,
+    });
+  }
+  return (
+    shortfallOf(ledger, candidate) ??
+    pending(
+      'contested',
+      `The event ${holder.said} holds this position, and what decides between the two has not arrived.`,
+    )
+  );
+}

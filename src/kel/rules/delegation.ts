@@ -1,0 +1,27 @@
+import type { Ledger } from '../ledger/ledger.js';
+import type { Anchor } from '../ledger/records.js';
+import { type KeyEvent, needsAnchor } from '../messages.js';
+import { Refusal } from '../refusal.js';
+
+export function delegationRefusal(ledger: Ledger, event: KeyEvent): Refusal | undefined {
+  const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
+  const inception = delegator === undefined ? undefined : ledger.at('head', delegator, 0);
+  if (!inception?.terms?.traits.includes('DND')) return undefined;
+  return new Refusal(
+    'delegation-forbidden',
+    `The delegator ${inception.event.aid} has the DND trait, which forbids delegation.`,
+  );
+}
+
+/** The delegator's approval of an event. A recovery of the delegator's log withdraws those that it supersedes. */
+export function approvalOf(ledger: Ledger, event: KeyEvent): Anchor | 'withdrawn' | undefined {
+  const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
+  const anchor = delegator === undefined ? undefined : ledger.anchor(delegator, event);
+  if (delegator === undefined || !anchor || delegationRefusal(ledger, event)) return undefined;
+  return ledger.holds(delegator, anchor) ? anchor : 'withdrawn';
+}
+
+/** True as well for an event that needs no anchor. */
+export function isAnchored(ledger: Ledger, event: KeyEvent): boolean {
+  return !needsAnchor(event) || typeof approvalOf(ledger, event) === 'object';
+}

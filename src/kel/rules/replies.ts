@@ -1,0 +1,36 @@
+import type { ReplyEntry } from '../ledger/entries.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { HeldReply } from '../ledger/records.js';
+import { claimTopic } from '../ledger/tables.js';
+import { LIMITS } from '../limits.js';
+import { DUPLICATE, type Outcome, skipped } from '../outcome.js';
+import { Refusal } from '../refusal.js';
+import { type Author, signingEventOf } from './authentication.js';
+
+/** KERI's best-available-data rule: a claim yields only to one under later keys, or with the same keys and a later time. */
+export function decideReply(
+  ledger: Ledger,
+  reply: HeldReply['reply'],
+  { aid, signatures }: Author,
+): ReplyEntry | Outcome {
+  const all = ledger.replies(aid);
+  const held = all.find((each) => claimTopic(each.reply.claim) === claimTopic(reply.claim));
+  if (!held && all.length >= LIMITS.repliesPerAid) {
+    throw new Refusal('too-large', `An AID may have at most ${LIMITS.repliesPerAid} locations and roles.`);
+  }
+  if (held && stands(ledger, held)) {
+    const order = keysSn({ signatures }) - keysSn(held) || reply.microseconds - held.reply.microseconds;
+    if (order <= 0 && held.reply.said === reply.said) return DUPLICATE;
+    if (order <= 0) return skipped('stale-reply', 'A later reply on the same subject is already held.');
+  }
+  return { kind: 'reply', aid, reply, signatures };
+}
+
+/** A reply falls with the keys that signed it, if a recovery supersedes them. */
+export function stands(ledger: Ledger, { signatures }: HeldReply): boolean {
+  return signatures.groups.every((group) => signingEventOf(ledger, group) !== undefined);
+}
+
+function keysSn({ signatures }: Pick<HeldReply, 'signatures'>): number {
+  return signatures.groups[0]?.establishment?.sn ?? 0;
+}

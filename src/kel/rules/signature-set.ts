@@ -1,0 +1,111 @@
+import type { Attachments, Couple, SignatureGroup } from '../cesr/attachments.js';
+import type { IndexedSignature, PublicKey, Signature } from '../crypto/signatures.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
+import { LIMITS } from '../limits.js';
+import { isRotation, type KeyEvent } from '../messages.js';
+import { placeOf } from '../witness-list.js';
+import { SignatureCheck, signingEventOf } from './authentication.js';
+import type { Context } from './succession.js';
+
+/** What a message's attachments proved, whether or not it was news. */
+export interface Finding {
+  readonly byController: boolean;
+  readonly byAnyone: boolean;
+}
+
+type Holds = (key: PublicKey | undefined, signature: Signature) => boolean;
+
+/** Gathers the valid signatures over one event from its copies and receipts, counting each signer once. */
+export class SignatureSet {
+  /** Those that were not held before. */
+  fresh: EventSignatures = NO_SIGNATURES;
+  /** Endorsements by AIDs whose keys are not known yet. */
+  readonly unresolved: SignatureGroup[] = [];
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly event: KeyEvent,
+    private readonly context: Context,
+    public all: EventSignatures = NO_SIGNATURES,
+  ) {}
+
+  /** `checked` marks attachments that came out of another set for this event. */
+  add(attachments: Attachments, checked = false): Finding {
+    const check = new SignatureCheck(this.event.raw);
+    const holds: Holds = (key, signature) => checked || check.holds(key, signature);
+    let [byController, byOthers] = [false, false];
+    for (const each of attachments.controller)
+      byController = this.addController(each, holds, byController) || byController;
+    for (const each of attachments.witness) byOthers = this.addWitness(each, holds) || byOthers;
+    for (const each of attachments.couples) byOthers = this.addCouple(each, holds) || byOthers;
+    for (const each of attachments.groups) byOthers = this.addGroup(each, check) || byOthers;
+    return { byController, byAnyone: byController || byOthers };
+  }
+
+  private addController(signature: IndexedSignature, holds: Holds, alreadyProved: boolean): boolean {
+    const sameKey = this.all.controller.filter(({ index }) => index === signature.index);
+    const isNews =
+      sameKey.length === 0 ||
+      (!sameKey.some(({ priorIndex }) => priorIndex === signature.priorIndex) && this.exposes(signature));
+    if (!isNews && alreadyProved) return true;
+    const key = this.context.authority.event.keys[signature.index];
+    if (!sameKey.some((held) => isSame(held, signature)) && !holds(key, signature)) return false;
+    if (isNews) this.keep({ controller: [signature] });
+    return true;
+  }
+
+  private exposes(signature: IndexedSignature): boolean {
+    const prior = this.context.before?.event;
+    return !!prior && isRotation(this.event) && prior.dialect.commitment.isExposedBy(prior.next, this.event, signature);
+  }
+
+  private addWitness(signature: Signature & { index: number }, holds: Holds): boolean {
+    const { suite, raw, index } = signature;
+    const held = this.all.witness.find((each) => each.index === index);
+    if (held && isSame(held, signature)) return true;
+    if (!holds(this.context.authority.witnesses[index], signature)) return false;
+    if (!held) this.keep({ witness: [{ suite, raw, index, priorIndex: index }] });
+    return true;
+  }
+
+  private addCouple(couple: Couple, holds: Holds): boolean {
+    const { signer, signature } = couple;
+    const index = placeOf(signer.text, this.context.authority.witnesses);
+    if (index >= 0) return this.addWitness({ ...signature, index }, holds);
+    if (signer.transferable || !holds(signer, signature)) return false;
+    if (this.hasRoom && !this.all.couples.some((held) => held.signer.text === signer.text))
+      this.keep({ couples: [couple] });
+    return true;
+  }
+
+  private addGroup(group: SignatureGroup, check: SignatureCheck): boolean {
+    const signing = signingEventOf(this.ledger, group);
+    if (!signing) {
+      if (this.unresolved.length < LIMITS.endorsements) this.unresolved.push(group);
+      return false;
+    }
+    const valid = check.validAmong(signing.keys, group.signatures);
+    const held = this.all.groups.filter(({ aid }) => aid === group.aid).flatMap(({ signatures }) => signatures);
+    const signatures = valid.filter((each) => !held.some((other) => isSame(other, each)));
+    if (this.hasRoom && signatures.length > 0) {
+      this.keep({ groups: [{ aid: group.aid, establishment: { sn: signing.sn, said: signing.said }, signatures }] });
+    }
+    return valid.length > 0;
+  }
+
+  private get hasRoom(): boolean {
+    return this.all.couples.length + this.all.groups.length < LIMITS.endorsements;
+  }
+
+  private keep(signatures: Partial<EventSignatures>): void {
+    const added = { ...NO_SIGNATURES, ...signatures };
+    const nothingWasHeld = this.all === this.fresh;
+    this.fresh = mergeSignatures(this.fresh, added);
+    this.all = nothingWasHeld ? this.fresh : mergeSignatures(this.all, added);
+  }
+}
+
+function isSame(first: Signature, second: Signature): boolean {
+  return first.suite === second.suite && Buffer.compare(first.raw, second.raw) === 0;
+}

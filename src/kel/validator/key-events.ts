@@ -1,0 +1,235 @@
+import { type Attachments, noAttachments, type SignatureGroup } from '../cesr/attachments.js';
+import type { EventEntry } from '../ledger/entries.js';
+import { present } from '../ledger/ledger.js';
+import { countSignatures, NO_SIGNATURES } from '../ledger/records.js';
+import { type EventRef, isRotation, type KeyEvent, type Receipt, refOf, type Seal, type Signed } from '../messages.js';
+import { ACCEPTED, DUPLICATE, pending, rejected, skipped } from '../outcome.js';
+import { Refusal } from '../refusal.js';
+import { SignatureCheck } from '../rules/authentication.js';
+import { decide, type Decision } from '../rules/decide.js';
+import { SignatureSet } from '../rules/signature-set.js';
+import { standingOf } from '../rules/standing.js';
+import { type Context, contextOf } from '../rules/succession.js';
+import { placeOf } from '../witness-list.js';
+import type { Job } from './escrow.js';
+import { Ticket } from './ticket.js';
+import { copiesOf, joinCopies, type Workspace } from './workspace.js';
+
+/** Takes key events and receipts to the state machine, and follows up on what each decision sets free. */
+export class KeyEventHandler {
+  constructor(private readonly space: Workspace) {}
+
+  /** `forReceipt` refuses, before anything changes, an event that this node would not receipt. */
+  event(arrival: Job<Signed<KeyEvent>>, forReceipt = false): void {
+    const { space } = this;
+    const { ledger } = space;
+    const { message: event, attachments } = arrival.signed;
+    if (attachments.controller.length === 0)
+      throw new Refusal('unsigned', 'The event has no controller signature attached.');
+    const context = contextOf(ledger, event);
+    if (!context) return this.awaitPrior(arrival);
+
+    const logged = ledger.find(event);
+    const signatures = new SignatureSet(ledger, event, context, logged?.signatures);
+    if (!signatures.add(attachments, arrival.checked).byController) throw badSignature();
+    if (forReceipt) this.checkWouldReceipt(event, context);
+    if (!logged) space.host.admit?.(event.aid, arrival.origin);
+
+    const copies = space.take(copiesOf(event.said));
+    for (const copy of copies) signatures.add(copy.signed.attachments, copy.checked);
+    const job = joinCopies(arrival, copies);
+    let decision = this.decide(event, context, signatures);
+    if (!decision.logged && this.absorbReceipts(job, signatures)) decision = this.decide(event, context, signatures);
+
+    if (decision.logged) {
+      this.commit(decision.entry);
+      space.claim(event.aid, job);
+      const ref = refOf(event);
+      job.ticket.set(() => {
+        const standing = standingOf(ledger, ref);
+        return logged && standing.verdict === 'accepted' ? DUPLICATE : standing;
+      });
+      this.awaitEndorsers(event, signatures.unresolved, { ...job, ticket: new Ticket() });
+    } else if (decision.outcome.verdict === 'pending') {
+      const { all, unresolved } = signatures;
+      const gathered: Attachments = {
+        controller: [...all.controller],
+        witness: [...all.witness],
+        couples: [...all.couples],
+        groups: [...all.groups, ...unresolved],
+        pathed: [],
+      };
+      const keys = [copiesOf(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
+      const signed = { message: event, attachments: gathered };
+      space.park({ ...job, signed, checked: true }, decision.outcome, event.aid, keys, this.isByController(signed));
+    } else {
+      job.ticket.set(decision.outcome);
+    }
+  }
+
+  receipt(job: Job<Signed<Receipt>>): void {
+    const { space } = this;
+    const { message: receipt, attachments } = job.signed;
+    if (countSignatures(attachments) === 0)
+      return job.ticket.set(skipped('unsigned', 'The receipt carries no signature.'));
+    const logged = space.ledger.find(receipt);
+    if (!logged) {
+      const outcome = pending(
+        'awaiting-event',
+        `The receipt is for the event ${receipt.said}, which is not in the log.`,
+      );
+      space.park(job, outcome, receipt.aid, [receipt.said, receiptsOf(receipt)]);
+      return space.wake(copiesOf(receipt.said));
+    }
+    const { event } = logged;
+    const context = present(contextOf(space.ledger, event), 'a prior event');
+    const signatures = new SignatureSet(space.ledger, event, context, logged.signatures);
+    const { byAnyone } = signatures.add(attachments);
+    if (!byAnyone && signatures.unresolved.length === 0) throw badReceipt();
+    if (byAnyone) {
+      job.ticket.set(countSignatures(signatures.fresh) > 0 ? ACCEPTED : DUPLICATE);
+      this.apply(this.decide(event, context, signatures));
+    }
+    this.awaitEndorsers(event, signatures.unresolved, byAnyone ? { ...job, ticket: new Ticket() } : job);
+  }
+
+  reconsider(ref: EventRef): void {
+    const { ledger } = this.space;
+    const logged = ledger.find(ref);
+    const context = logged && contextOf(ledger, logged.event);
+    if (context) this.apply(this.decide(logged.event, context, { all: logged.signatures, fresh: NO_SIGNATURES }));
+  }
+
+  private decide(event: KeyEvent, context: Context, { all, fresh }: Pick<SignatureSet, 'all' | 'fresh'>): Decision {
+    const { ledger, firstSeenAt, host } = this.space;
+    return decide(
+      ledger,
+      { event, authority: context.authority, before: context.before, signatures: all, fresh },
+      firstSeenAt,
+      host.witness,
+    );
+  }
+
+  private apply(decision: Decision): void {
+    if (decision.logged) this.commit(decision.entry);
+  }
+
+  private commit(entry: EventEntry | undefined): void {
+    if (!entry) return;
+    const { space } = this;
+    const { ledger } = space;
+    const { aid, sn, said } = entry;
+    const seals = entry.verified === undefined ? [] : this.sealsVerifiedFrom(aid, sn);
+    space.host.append(entry);
+    if (entry.verified) for (const seal of ledger.get(entry).event.seals) seals.push(seal);
+
+    // Logged events go before waiting ones, so that what was seen first keeps its place.
+    this.reconsiderAt(aid, sn + 1, (event) => event.prior === said);
+    this.reconsiderAt(aid, sn, (event) => event.said !== said);
+    for (const seal of seals) {
+      if (ledger.log(seal.aid)?.delegator === aid) this.reconsiderAt(seal.aid, seal.sn, () => true);
+    }
+    for (const seal of seals) space.wake(seal.said);
+    space.wake(said);
+    if (entry.verified || entry.pinned) space.wake(aid);
+  }
+
+  /** The seals that lose their place on the verified trunk when it is cut back to before `sn`. */
+  private sealsVerifiedFrom(aid: string, sn: number): Seal[] {
+    const { ledger } = this.space;
+    const seals: Seal[] = [];
+    for (let at = sn, logged; (logged = ledger.at('verified', aid, at)); at++) {
+      for (const seal of logged.event.seals) seals.push(seal);
+    }
+    return seals;
+  }
+
+  private reconsiderAt(aid: string, sn: number, affected: (event: KeyEvent) => boolean): void {
+    const { ledger, queue } = this.space;
+    const events = ledger
+      .versions(aid, sn)
+      .map(({ event }) => event)
+      .filter(affected);
+    const isHead = (event: KeyEvent): number => Number(ledger.isOn('head', event));
+    for (const event of events.sort((first, second) => isHead(second) - isHead(first))) queue.push(refOf(event));
+  }
+
+  /** Receipts that came early may be just what an event needs to take a contested position. */
+  private absorbReceipts(job: Job<Signed<KeyEvent>>, signatures: SignatureSet): boolean {
+    const receipts = this.space.take(receiptsOf(job.signed.message));
+    for (const { signed, ticket } of receipts) {
+      const unresolved = signatures.unresolved.length;
+      const useful = signatures.add(signed.attachments).byAnyone || signatures.unresolved.length > unresolved;
+      if (useful) ticket.follow(job.ticket, ACCEPTED);
+      else ticket.set(rejected(badReceipt()));
+    }
+    return receipts.length > 0;
+  }
+
+  private awaitPrior(job: Job<Signed<KeyEvent>>): void {
+    const { message: event, attachments } = job.signed;
+    // A rotation carries its own keys, so junk among them need not wait to be found out.
+    if (isRotation(event)) {
+      const check = new SignatureCheck(event.raw);
+      if (!attachments.controller.some((each) => check.holds(event.keys[each.index], each))) throw badSignature();
+    }
+    const prior = present(event.prior, 'a prior digest');
+    const outcome = pending('awaiting-prior', `The event before this one, ${prior}, is not in the log.`);
+    this.space.park(job, outcome, event.aid, [prior], this.isByController(job.signed));
+  }
+
+  /** Whether a waiting event has a signature by the log's latest keys, or by the next ones that those commit to. */
+  private isByController({ message: event, attachments }: Signed<KeyEvent>): boolean {
+    const { ledger } = this.space;
+    const head = ledger.log(event.aid)?.head;
+    if (!head) return false;
+    const latest = ledger.authorityOf(ledger.get(head)).event;
+    const check = new SignatureCheck(event.raw);
+    return attachments.controller.some((each) =>
+      isRotation(event)
+        ? latest.dialect.commitment.isExposedBy(latest.next, event, each) && check.holds(event.keys[each.index], each)
+        : check.holds(latest.keys[each.index], each),
+    );
+  }
+
+  private awaitEndorsers(event: KeyEvent, groups: SignatureGroup[], job: Job): void {
+    if (groups.length === 0) return;
+    const { dialect } = event;
+    const message: Receipt = { kind: 'receipt', dialect, raw: dialect.writeReceipt(event), ...refOf(event) };
+    const signers = groups.map(({ aid }) => aid);
+    const outcome = pending(
+      'awaiting-signer',
+      `The receipt is signed by ${signers[0] ?? ''}, whose keys are not known.`,
+    );
+    this.space.park(
+      { ...job, signed: { message, attachments: { ...noAttachments(), groups } }, checked: false },
+      outcome,
+      event.aid,
+      signers,
+    );
+  }
+
+  private checkWouldReceipt(event: KeyEvent, { authority }: Context): void {
+    const { witness } = this.space.host;
+    if (!witness || placeOf(witness.aid, authority.witnesses) < 0) {
+      throw new Refusal('not-a-witness', 'This node is not among the witnesses of the event.');
+    }
+    if (!witness.admits(event))
+      throw new Refusal('not-admitted', `The AID ${event.aid} is not on this witness's allow list.`);
+  }
+}
+
+function receiptsOf({ aid, sn, said }: EventRef): string {
+  return `receipt:${aid}.${sn}.${said}`;
+}
+
+function badSignature(): Refusal {
+  return new Refusal(
+    'bad-signature',
+    'No attached controller signature verifies under the keys in force for this event.',
+  );
+}
+
+function badReceipt(): Refusal {
+  return new Refusal('bad-signature', 'No signature on the receipt verifies against the event that it names.');
+}

@@ -1,0 +1,75 @@
+import type { Ledger } from '../ledger/ledger.js';
+import type { Signed } from '../messages.js';
+import { rejected, skipped } from '../outcome.js';
+import { Refusal } from '../refusal.js';
+import type { Job, Origin } from './escrow.js';
+import { KeyEventHandler } from './key-events.js';
+import { handleRegistryEvent } from './registry-events.js';
+import { handleRouted } from './routed.js';
+import { Ticket } from './ticket.js';
+import { type Host, Workspace } from './workspace.js';
+
+export interface Submission {
+  readonly origin: Origin;
+  readonly time: number;
+  /** Refuse an event, and change nothing, if this node is not to receipt it. */
+  readonly forReceipt?: boolean;
+  /** The first-seen time to record, if it is not now. */
+  readonly firstSeenAt?: number;
+}
+
+/** The one way in for every message, wherever it came from. */
+export class Validator {
+  readonly ledger: Ledger;
+  private readonly space: Workspace;
+  private readonly keyEvents: KeyEventHandler;
+
+  constructor(host: Host) {
+    this.space = new Workspace(host);
+    this.ledger = this.space.ledger;
+    this.keyEvents = new KeyEventHandler(this.space);
+  }
+
+  /** Judges a message, and then everything that was waiting for it. */
+  submit(signed: Signed, { origin, time, forReceipt, firstSeenAt }: Submission): Ticket {
+    const { queue } = this.space;
+    const ticket = new Ticket();
+    this.space.now = time;
+    this.space.firstSeenAt = firstSeenAt ?? time;
+    try {
+      this.judge({ signed, origin, arrivedAt: time, ticket }, forReceipt);
+      // The queue grows while it is walked.
+      for (const task of queue) {
+        if ('signed' in task) this.judge(task);
+        else this.keyEvents.reconsider(task);
+      }
+    } finally {
+      queue.length = 0;
+    }
+    return ticket;
+  }
+
+  private judge(job: Job, forReceipt = false): void {
+    const { message, attachments } = job.signed;
+    try {
+      switch (message.kind) {
+        case 'event':
+          return this.keyEvents.event({ ...job, signed: { message, attachments } }, forReceipt);
+        case 'receipt':
+          return this.keyEvents.receipt({ ...job, signed: { message, attachments } });
+        case 'reply':
+        case 'exchange':
+          return handleRouted(this.space, { ...job, signed: { message, attachments } });
+        case 'registry':
+          return handleRegistryEvent(this.space, { ...job, signed: { message, attachments } });
+        case 'query':
+          return job.ticket.set(skipped('not-judged', 'A query changes no state.'));
+        case 'foreign':
+          return job.ticket.set(skipped('not-judged', `This is ${message.description}, which keld does not judge.`));
+      }
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      job.ticket.set(rejected(error));
+    }
+  }
+}

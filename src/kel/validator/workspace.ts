@@ -1,0 +1,73 @@
+import type { Entry } from '../ledger/entries.js';
+import { Ledger } from '../ledger/ledger.js';
+import type { Tables } from '../ledger/tables.js';
+import type { EventRef, Exchange, Signed } from '../messages.js';
+import { DUPLICATE, type Outcome } from '../outcome.js';
+import type { Witness } from '../rules/witnessing.js';
+import type { Escrow, Job, Origin } from './escrow.js';
+
+/** What the validator needs from the program around it. Every call is synchronous. */
+export interface Host {
+  readonly tables: Tables;
+  readonly escrow: Escrow;
+  readonly witness?: Witness;
+  /** Records an entry, and projects it onto the tables before returning. */
+  append(entry: Entry): void;
+  /** Whether the host has taken this AID on, as opposed to tolerating it as a guest. */
+  isKept(aid: string): boolean;
+  /** Told of each AID that the operator has submitted something valid for. */
+  keep?(aid: string): void;
+  /** Throws a Refusal if there is no room for more from this AID. */
+  admit?(aid: string, origin: Origin): void;
+  /** Acts on an exchange whose sender is proved. */
+  deliver?(exchange: Signed<Exchange>): Outcome;
+}
+
+/** Either a message to judge, or a logged event to decide again. */
+export type Task = Job | EventRef;
+
+/** The state that the handlers of all message kinds share, and the queue that keeps their work from recursing. */
+export class Workspace {
+  readonly ledger: Ledger;
+  readonly queue: Task[] = [];
+  now = 0;
+  firstSeenAt = 0;
+
+  constructor(readonly host: Host) {
+    this.ledger = new Ledger(host.tables);
+  }
+
+  /** Queues whatever was waiting for this SAID or AID. */
+  wake(key: string): void {
+    for (const job of this.take(key)) this.queue.push(job);
+  }
+
+  take(key: string): Job[] {
+    return this.host.escrow.take(key, this.now);
+  }
+
+  park(job: Job, outcome: Outcome, owner: string, keys: readonly string[], signedByOwner = false): void {
+    const known = job.origin === 'operator' || this.host.isKept(owner);
+    const tier = !known ? 'stranger' : signedByOwner || job.origin === 'operator' ? 'signed' : 'claimed';
+    job.ticket.set(outcome);
+    this.host.escrow.park(job, { tier, owner, keys }, this.now);
+  }
+
+  claim(aid: string, { origin }: Job): void {
+    if (origin === 'operator') this.host.keep?.(aid);
+  }
+}
+
+/** Files a message that waits for more signatures, so that the next copy of it finds those gathered so far. */
+export function copiesOf(said: string): string {
+  return `copy:${said}`;
+}
+
+/** Makes one job of a message and its earlier copies. The first copy's ticket stands for them all. */
+export function joinCopies<S extends Signed>(job: Job<S>, copies: readonly Job[]): Job<S> {
+  const [first] = copies;
+  if (!first) return job;
+  for (const later of [...copies.slice(1), job]) later.ticket.follow(first.ticket, DUPLICATE);
+  const byOperator = [job, ...copies].some(({ origin }) => origin === 'operator');
+  return { ...job, ticket: first.ticket, origin: byOperator ? 'operator' : 'public' };
+}

@@ -1,0 +1,85 @@
+import { writeAttachments } from '../cesr/attachment-writer.js';
+import type { Attachments } from '../cesr/attachments.js';
+import type { IndexedSignature } from '../crypto/signatures.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { EventSignatures, LoggedEvent } from '../ledger/records.js';
+import { type EventRef, needsAnchor } from '../messages.js';
+import { firstUnverified } from '../rules/standing.js';
+import { attested, hasReceipts } from '../rules/witnessing.js';
+import { formatTime } from '../time.js';
+
+export function withAttachments(raw: Buffer, ...[attachments, style]: Parameters<typeof writeAttachments>): Buffer {
+  return Buffer.concat([raw, Buffer.from(writeAttachments(attachments, style), 'latin1')]);
+}
+
+export function asAttachments({ controller, witness, couples, groups }: EventSignatures): Partial<Attachments> {
+  return { controller: byIndex(controller), witness: byIndex(witness), couples: [...couples], groups: [...groups] };
+}
+
+function byIndex(signatures: readonly IndexedSignature[]): IndexedSignature[] {
+  return signatures.toSorted((first, second) => first.index - second.index);
+}
+
+/** An event as it was received, with everything that is now known about it attached. */
+export function replayEvent(ledger: Ledger, { event, signatures, firstSeen }: LoggedEvent): Buffer {
+  const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
+  const attachments = {
+    ...asAttachments(signatures),
+    sourceSeal: delegator === undefined ? undefined : ledger.anchor(delegator, event),
+    firstSeen: firstSeen && { number: firstSeen.number, timestamp: formatTime(firstSeen.time) },
+  };
+  return withAttachments(event.raw, attachments, { wrapped: true, quadruples: true });
+}
+
+export interface ReplayRange {
+  readonly fromFirstSeen?: number;
+  readonly firstSeenCount?: number;
+  readonly only?: (logged: LoggedEvent) => boolean;
+}
+
+/** One log in first-seen order. It reads as it goes, so a log of any length takes constant memory. */
+export function* replayLog(ledger: Ledger, aid: string, range: ReplayRange = {}): Generator<Buffer> {
+  const end = range.firstSeenCount ?? ledger.log(aid)?.firstSeenCount ?? 0;
+  for (let number = range.fromFirstSeen ?? 0; number < end; number++) {
+    const logged = ledger.firstSeen(aid, number);
+    if (logged && (range.only?.(logged) ?? true)) yield replayEvent(ledger, logged);
+  }
+}
+
+/** Root first, so that each anchor comes before the event that needs it. */
+export function* replayDelegators(ledger: Ledger, aid: string): Generator<Buffer> {
+  for (const delegator of ledger.delegators(aid).reverse()) yield* replayLog(ledger, delegator);
+}
+
+export function* replayWithDelegators(ledger: Ledger, aid: string): Generator<Buffer> {
+  yield* replayDelegators(ledger, aid);
+  yield* replayLog(ledger, aid);
+}
+
+/**
+ * The latest event that a witness should publish: the verified one. If a delegator's log is not held, anchors
+ * cannot be checked here, so receipts alone decide and the reader checks the rest.
+ */
+export function publishedTip(ledger: Ledger, aid: string): EventRef | undefined {
+  const log = ledger.log(aid);
+  const root = ledger.delegators(aid).at(-1);
+  if (!log || root === undefined || ledger.log(root) || log.verified?.said === log.head.said) return log?.verified;
+  let tip = log.verified;
+  for (let sn = firstUnverified(ledger, log).sn, next; (next = ledger.at('head', aid, sn)); sn++) {
+    if (!hasReceipts(attested(ledger, next.event))) break;
+    tip = next.event;
+  }
+  return tip;
+}
+
+/** The first-seen replay, delegators first, less whatever is not fit to publish yet. */
+export function* replayPublished(ledger: Ledger, aid: string): Generator<Buffer> {
+  for (const each of [...ledger.delegators(aid).reverse(), aid]) {
+    const tip = publishedTip(ledger, each);
+    const only = ({ event, everVerified }: LoggedEvent): boolean =>
+      ledger.isOn('head', event)
+        ? !!tip && event.sn <= tip.sn && (everVerified || ledger.isOn('head', tip))
+        : everVerified;
+    yield* replayLog(ledger, each, { only });
+  }
+}
