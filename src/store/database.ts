@@ -1,0 +1,186 @@
+import { setImmediate } from 'node:timers/promises';
+import { Level } from 'level';
+import { LRUCache } from 'lru-cache';
+import type { Table } from '../kel/ledger/tables.js';
+import { CorruptRecordError, StoreError } from './errors.js';
+import { rangeOf } from './keyspace.js';
+import { type Codec, seal, unseal } from './record.js';
+
+const CACHE_BYTES = 32 << 20;
+const CACHE_ENTRY_OVERHEAD = 400;
+
+interface Staged {
+  /** Undefined deletes the key. */
+  readonly value: unknown;
+  readonly codec: Codec<unknown>;
+  readonly cached: boolean;
+}
+
+class Batch {
+  readonly writes = new Map<string, Staged>();
+  resolve!: () => void;
+  reject!: (error: Error) => void;
+  readonly written = new Promise<void>((resolve, reject) => Object.assign(this, { resolve, reject }));
+
+  constructor() {
+    // A batch that nobody waits for must not fail the process by itself: `onFailure` reports it.
+    this.written.catch(() => undefined);
+  }
+}
+
+export interface StoredTable<Value> extends Table<Value> {
+  /** Every durable row, in key order. A row that cannot be read is given to `onCorrupt`, if there is one. */
+  scan(onCorrupt?: (error: CorruptRecordError, key: string) => void): AsyncGenerator<[string, Value]>;
+  /** The durable keys that follow one, in order. */
+  keysAfter(key: string, limit: number): Promise<string[]>;
+}
+
+/**
+ * LevelDB with group commit. Writes are staged at once and seen by every later read. All that is staged while
+ * one batch is being synced goes into the next, and what one synchronous call stages is never split.
+ */
+export class Database {
+  /** Called once, if a write fails. Its outcome is then unknown, and only a restart can tell. */
+  onFailure: (error: StoreError) => void = () => undefined;
+  private readonly cache = new LRUCache<string, { value: unknown }>({ maxSize: CACHE_BYTES });
+  private open: Batch | undefined;
+  private syncing: Batch | undefined;
+  private failure: StoreError | undefined;
+
+  private constructor(private readonly level: Level<string, Buffer>) {}
+
+  static async open(directory: string): Promise<Database> {
+    const level = new Level<string, Buffer>(directory, { valueEncoding: 'buffer', writeBufferSize: 16 << 20 });
+    try {
+      await level.open();
+    } catch (error) {
+      const cause = (error as { cause?: NodeJS.ErrnoException }).cause;
+      if (cause?.code === 'LEVEL_LOCKED')
+        throw new StoreError(`The store ${directory} is locked: another keld is using it.`);
+      throw new StoreError(`The store ${directory} cannot be opened: ${cause?.message ?? String(error)}`);
+    }
+    return new Database(level);
+  }
+
+  table<Value, Plain>(prefix: string, typed: Codec<Value, Plain>, { cached = true } = {}): StoredTable<Value> {
+    const codec = typed as Codec<unknown>;
+    return {
+      get: (key) => this.get(prefix, key, codec, cached) as Value | undefined,
+      set: (key, value) => this.stage(prefix + key, { value, codec, cached }),
+      delete: (key) => this.stage(prefix + key, { value: undefined, codec, cached }),
+      scan: (onCorrupt) => this.scan(prefix, codec, onCorrupt) as AsyncGenerator<[string, Value]>,
+      keysAfter: async (key, limit) => {
+        const keys = await this.level.keys({ gt: prefix + key, lt: rangeOf(prefix).lt, limit }).all();
+        return keys.map((fullKey) => fullKey.slice(prefix.length));
+      },
+    };
+  }
+
+  /** Resolves once everything staged so far is synced to disk. */
+  durable(): Promise<void> {
+    return this.failure ? Promise.reject(this.failure) : ((this.open ?? this.syncing)?.written ?? Promise.resolve());
+  }
+
+  async lastKey(prefix: string): Promise<string | undefined> {
+    const [key] = await this.level.keys({ ...rangeOf(prefix), reverse: true, limit: 1 }).all();
+    return key?.slice(prefix.length);
+  }
+
+  /** Only for use while nothing else reads or writes. */
+  async clear(prefix: string): Promise<void> {
+    await this.durable();
+    await this.level.clear(rangeOf(prefix));
+    this.cache.clear();
+  }
+
+  async close(): Promise<void> {
+    await this.durable().catch(() => undefined);
+    await this.level.close();
+  }
+
+  private get(prefix: string, key: string, codec: Codec<unknown>, cached: boolean): unknown {
+    const fullKey = prefix + key;
+    const known = this.open?.writes.get(fullKey) ?? this.syncing?.writes.get(fullKey) ?? this.cache.get(fullKey);
+    if (known) return known.value;
+    const record = this.level.getSync(fullKey);
+    const value = record && decode(record, codec, prefix, key);
+    if (cached) this.remember(fullKey, value, codec, record);
+    return value;
+  }
+
+  private async *scan(
+    prefix: string,
+    codec: Codec<unknown>,
+    onCorrupt?: (error: CorruptRecordError, key: string) => void,
+  ): AsyncGenerator<[string, unknown]> {
+    for await (const [fullKey, record] of this.level.iterator(rangeOf(prefix))) {
+      const key = fullKey.slice(prefix.length);
+      try {
+        yield [key, decode(record, codec, prefix, key)];
+      } catch (error) {
+        if (!onCorrupt || !(error instanceof CorruptRecordError)) throw error;
+        onCorrupt(error, key);
+      }
+    }
+  }
+
+  private remember(key: string, value: unknown, codec: Codec<unknown>, record: Buffer | undefined): void {
+    const weight = value === undefined ? 0 : (codec.weigh?.(value) ?? record?.length ?? 0);
+    this.cache.set(key, { value }, { size: CACHE_ENTRY_OVERHEAD + weight });
+  }
+
+  private stage(key: string, staged: Staged): void {
+    if (this.failure) throw this.failure;
+    if (!this.open && !this.syncing) void this.commitUntilIdle();
+    (this.open ??= new Batch()).writes.set(key, staged);
+  }
+
+  private async commitUntilIdle(): Promise<void> {
+    do {
+      // Requests that have already arrived get to join the batch.
+      await setImmediate();
+      const batch = (this.syncing = this.open ?? new Batch());
+      this.open = undefined;
+      try {
+        await this.write(batch);
+      } catch (cause) {
+        return this.fail(cause);
+      }
+      this.syncing = undefined;
+      batch.resolve();
+    } while (this.hasStaged());
+  }
+
+  private hasStaged(): boolean {
+    return this.open !== undefined;
+  }
+
+  private async write({ writes }: Batch): Promise<void> {
+    const chained = this.level.batch();
+    for (const [key, { value, codec, cached }] of writes) {
+      const record = value === undefined ? undefined : seal(codec.encode(value));
+      if (record) chained.put(key, record);
+      else chained.del(key);
+      if (cached) this.remember(key, value, codec, record);
+    }
+    await chained.write({ sync: true });
+  }
+
+  private fail(cause: unknown): void {
+    const failure = new StoreError(
+      `A write to the store failed: ${cause instanceof Error ? cause.message : String(cause)}`,
+    );
+    this.failure = failure;
+    this.syncing?.reject(failure);
+    this.open?.reject(failure);
+    this.onFailure(failure);
+  }
+}
+
+function decode(record: Buffer, codec: Codec<unknown>, prefix: string, key: string): unknown {
+  try {
+    return codec.decode(unseal(record), key);
+  } catch (error) {
+    throw error instanceof CorruptRecordError ? error : new CorruptRecordError(prefix + key, error);
+  }
+}

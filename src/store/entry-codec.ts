@@ -1,0 +1,181 @@
+import { Body, bodyKindOf } from '../kel/cesr/body/body.js';
+import { findVersion, VERSION_WINDOW } from '../kel/cesr/version.js';
+import type { IndexedSignature, PublicKey, Suite } from '../kel/crypto/signatures.js';
+import type { Dialect } from '../kel/dialects/dialect.js';
+import { keri1 } from '../kel/dialects/keri1/index.js';
+import type { Entry, EventEntry } from '../kel/ledger/entries.js';
+import { present } from '../kel/ledger/ledger.js';
+import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
+import type { KeyEvent, Message, RegistryEvent } from '../kel/messages.js';
+import type { Codec } from './record.js';
+
+export type AllowScope = 'aid' | 'delegator';
+
+/** What the node itself decided about an AID, beside what the validator did. */
+export type PolicyEntry =
+  | { readonly kind: 'keep'; readonly aid: string }
+  | { readonly kind: 'allow'; readonly aid: string; readonly scope: AllowScope; readonly allowed: boolean };
+
+export type JournalEntry = Entry | PolicyEntry;
+
+// Records hold places in these lists, so they may only be appended to.
+const DIALECTS: readonly Dialect[] = [keri1];
+const SUITES: readonly Suite[] = ['ed25519', 'secp256k1', 'p256', 'ed448'];
+
+type PlainMessage = [dialect: number, raw: Buffer];
+type PlainIndexed = [suite: number, raw: Uint8Array, index: number, priorIndex: number | undefined];
+type PlainSignatures = [
+  controller: PlainIndexed[],
+  witness: PlainIndexed[],
+  couples: [dialect: number, signer: string, raw: Uint8Array][],
+  groups: [aid: string, sn: number, said: string, signatures: PlainIndexed[]][],
+];
+type PlainChange = [
+  PlainSignatures,
+  headAt: number | undefined,
+  pinned: boolean,
+  verified: boolean | undefined,
+  Fork | undefined,
+];
+type PlainEntry =
+  | ['e', PlainMessage, ...PlainChange]
+  | ['u', [aid: string, sn: number, said: string], ...PlainChange]
+  | ['r', aid: string, PlainMessage, PlainSignatures]
+  | ['t', issuer: string, PlainMessage, PlainSignatures, backers: string[]]
+  | ['k', aid: string]
+  | ['a', aid: string, AllowScope, allowed: boolean];
+
+export const entryCodec: Codec<JournalEntry, PlainEntry> = {
+  encode(entry) {
+    switch (entry.kind) {
+      case 'event': {
+        const change: PlainChange = [
+          encodeSignatures(entry.signatures),
+          entry.headAt,
+          entry.pinned ?? false,
+          entry.verified,
+          entry.fork,
+        ];
+        return entry.event
+          ? ['e', encodeMessage(entry.event), ...change]
+          : ['u', [entry.aid, entry.sn, entry.said], ...change];
+      }
+      case 'reply':
+        return ['r', entry.aid, encodeMessage(entry.reply), encodeSignatures(entry.signatures)];
+      case 'registry':
+        return [
+          't',
+          entry.aid,
+          encodeMessage(entry.event),
+          encodeSignatures(entry.signatures),
+          encodeKeys(entry.backers),
+        ];
+      case 'keep':
+        return ['k', entry.aid];
+      case 'allow':
+        return ['a', entry.aid, entry.scope, entry.allowed];
+    }
+  },
+
+  decode(plain) {
+    switch (plain[0]) {
+      case 'e': {
+        const [, message, ...change] = plain;
+        const event = decodeMessage(message) as KeyEvent;
+        return { kind: 'event', aid: event.aid, sn: event.sn, said: event.said, event, ...decodeChange(change) };
+      }
+      case 'u': {
+        const [, [aid, sn, said], ...change] = plain;
+        return { kind: 'event', aid, sn, said, ...decodeChange(change) };
+      }
+      case 'r':
+        return {
+          kind: 'reply',
+          aid: plain[1],
+          reply: decodeMessage(plain[2]) as HeldReply['reply'],
+          signatures: decodeSignatures(plain[3]),
+        };
+      case 't': {
+        const event = decodeMessage(plain[2]) as RegistryEvent;
+        return {
+          kind: 'registry',
+          aid: plain[1],
+          event,
+          signatures: decodeSignatures(plain[3]),
+          backers: decodeKeys(plain[4], event.dialect),
+        };
+      }
+      case 'k':
+        return { kind: 'keep', aid: plain[1] };
+      case 'a':
+        return { kind: 'allow', aid: plain[1], scope: plain[2], allowed: plain[3] };
+    }
+  },
+};
+
+export function encodeKeys(keys: readonly PublicKey[]): string[] {
+  return keys.map(({ text }) => text);
+}
+
+export function decodeKeys(texts: readonly string[], dialect: Dialect): PublicKey[] {
+  return texts.map((text) => present(dialect.readKey(text), 'a key'));
+}
+
+function decodeChange([signatures, headAt, pinned, verified, fork]: PlainChange): Omit<
+  EventEntry,
+  'kind' | 'aid' | 'sn' | 'said'
+> {
+  return { signatures: decodeSignatures(signatures), headAt, pinned, verified, fork };
+}
+
+function encodeMessage({ dialect, raw }: Message): PlainMessage {
+  return [DIALECTS.indexOf(dialect), raw];
+}
+
+function decodeMessage([dialect, raw]: PlainMessage): Message {
+  const kind = present(bodyKindOf(raw.readUInt8()), 'a body');
+  const version = findVersion(raw.toString('latin1', 0, VERSION_WINDOW), kind);
+  if (typeof version !== 'object') throw new Error('The body has no version string.');
+  return present(DIALECTS[dialect], 'a dialect').read({ body: new Body(raw, kind), version });
+}
+
+/** Signatures are stored decoded, since each reader may need them under different codes. */
+function encodeSignatures({ controller, witness, couples, groups }: EventSignatures): PlainSignatures {
+  return [
+    controller.map(encodeIndexed),
+    witness.map(encodeIndexed),
+    couples.map(({ signer, signature }) => [
+      DIALECTS.findIndex((each) => each.readKey(signer.text)),
+      signer.text,
+      signature.raw,
+    ]),
+    groups.map(({ aid, establishment, signatures }) => {
+      const { sn, said } = present(establishment, 'a signing event');
+      return [aid, sn, said, signatures.map(encodeIndexed)];
+    }),
+  ];
+}
+
+function decodeSignatures([controller, witness, couples, groups]: PlainSignatures): EventSignatures {
+  return {
+    controller: controller.map(decodeIndexed),
+    witness: witness.map(decodeIndexed),
+    couples: couples.map(([dialect, text, raw]) => {
+      const signer = present(DIALECTS[dialect]?.readKey(text), 'a key');
+      return { signer, signature: { suite: signer.suite, raw } };
+    }),
+    groups: groups.map(([aid, sn, said, signatures]) => ({
+      aid,
+      establishment: { sn, said },
+      signatures: signatures.map(decodeIndexed),
+    })),
+  };
+}
+
+function encodeIndexed({ suite, raw, index, priorIndex }: IndexedSignature): PlainIndexed {
+  return [SUITES.indexOf(suite), raw, index, priorIndex];
+}
+
+function decodeIndexed([suite, raw, index, priorIndex]: PlainIndexed): IndexedSignature {
+  return { suite: present(SUITES[suite], 'a signature suite'), raw, index, priorIndex };
+}

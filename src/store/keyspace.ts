@@ -1,0 +1,31 @@
+/** Goes up whenever an older keld would misread the store. docs/store.md describes the format. */
+export const FORMAT_VERSION = 1;
+
+/** The first characters of each kind of key. Everything under `projections` can be rebuilt from the journal. */
+export const PREFIX = {
+  meta: '!',
+  journal: 'j',
+  escrow: 'e',
+  mailboxes: 'b',
+  mail: 'm',
+  projections: 'p',
+  logs: 'pl',
+  positions: 'pp',
+  firstSeen: 'pf',
+  anchors: 'pa',
+  replies: 'pr',
+  registryEvents: 'pt',
+  credentials: 'pc',
+  kept: 'pk',
+  guests: 'pg',
+  allowed: 'pw',
+} as const;
+
+export function rangeOf(prefix: string): { gte: string; lt: string } {
+  return { gte: prefix, lt: `${prefix}\x7f` };
+}
+
+/** Fixed-width, so that keys sort as their numbers do. */
+export function sortable(number: number): string {
+  return number.toString(16).padStart(12, '0');
+}

@@ -1,0 +1,32 @@
+import { crc32 } from 'node:zlib';
+import { Encoder } from 'cbor-x';
+
+const cbor = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });
+const CHECKSUM_BYTES = 4;
+
+/** How a table's values map to plain data, which is stored as CBOR. */
+export interface Codec<Value, Plain = unknown> {
+  encode(value: Value): Plain;
+  decode(plain: Plain, key: string): Value;
+  /** About how many bytes of memory a value holds, if that is far more than its record. */
+  weigh?(value: Value): number;
+}
+
+export function plainCodec<Value>(): Codec<Value, Value> {
+  return { encode: (value) => value, decode: (plain) => plain };
+}
+
+/** LevelDB does not verify its own checksums on a read, so each record carries one. */
+export function seal(plain: unknown): Buffer {
+  const content = cbor.encode(plain);
+  const record = Buffer.allocUnsafe(CHECKSUM_BYTES + content.length);
+  record.writeUInt32BE(crc32(content));
+  record.set(content, CHECKSUM_BYTES);
+  return record;
+}
+
+export function unseal(record: Buffer): unknown {
+  const content = record.subarray(CHECKSUM_BYTES);
+  if (record.readUInt32BE() !== crc32(content)) throw new Error('The checksum does not match.');
+  return cbor.decode(content);
+}

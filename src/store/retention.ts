@@ -1,0 +1,94 @@
+import type { Entry } from '../kel/ledger/entries.js';
+import { countSignatures } from '../kel/ledger/records.js';
+import type { Database, StoredTable } from './database.js';
+import type { AllowScope, JournalEntry } from './entry-codec.js';
+import type { CorruptRecordError } from './errors.js';
+import { PREFIX } from './keyspace.js';
+import { plainCodec } from './record.js';
+
+/** An AID whose data the node holds without having taken it on. */
+export interface Guest {
+  readonly entries: readonly number[];
+  readonly bytes: number;
+  readonly delegator: string | undefined;
+}
+
+const ENTRY_BYTES = 100;
+const SIGNATURE_BYTES = 70;
+
+/** Projects which AIDs are kept for good, which are guests, and which the operator has allowed. */
+export class Retention {
+  /** Least recently written first. The guest quota bounds its size. */
+  readonly guests = new Map<string, Guest>();
+  guestBytes = 0;
+  private readonly keptTable: StoredTable<true>;
+  private readonly guestTable: StoredTable<Guest>;
+  private readonly allowTable: StoredTable<boolean>;
+
+  constructor(database: Database) {
+    this.keptTable = database.table(PREFIX.kept, plainCodec<true>());
+    this.guestTable = database.table(PREFIX.guests, plainCodec<Guest>(), { cached: false });
+    this.allowTable = database.table(PREFIX.allowed, plainCodec<boolean>());
+  }
+
+  async load(onCorrupt: (error: CorruptRecordError) => void): Promise<void> {
+    const guests: [string, Guest][] = [];
+    for await (const row of this.guestTable.scan(onCorrupt)) guests.push(row);
+    guests.sort(([, first], [, second]) => (first.entries.at(-1) ?? 0) - (second.entries.at(-1) ?? 0));
+    this.guests.clear();
+    for (const [aid, guest] of guests) this.guests.set(aid, guest);
+    this.guestBytes = guests.reduce((sum, [, { bytes }]) => sum + bytes, 0);
+  }
+
+  isKept(aid: string): boolean {
+    return this.keptTable.get(aid) === true;
+  }
+
+  keptAfter(aid: string, limit: number): Promise<string[]> {
+    return this.keptTable.keysAfter(aid, limit);
+  }
+
+  /** What the operator last said of this AID over RPC, if anything. */
+  allowance(aid: string, scope: AllowScope): boolean | undefined {
+    return this.allowTable.get(`${scope}.${aid}`);
+  }
+
+  async *allowances(): AsyncGenerator<{ aid: string; scope: AllowScope; allowed: boolean }> {
+    for await (const [key, allowed] of this.allowTable.scan()) {
+      const [scope, aid = ''] = key.split('.');
+      yield { aid, scope: scope as AllowScope, allowed };
+    }
+  }
+
+  project(entry: JournalEntry, number: number): void {
+    const { aid } = entry;
+    if (entry.kind === 'allow') return this.allowTable.set(`${entry.scope}.${aid}`, entry.allowed);
+    if (this.isKept(aid)) return;
+    const held = this.removeGuest(aid);
+    // What this node has signed, it never forgets.
+    if (entry.kind === 'keep' || (entry.kind === 'event' && entry.pinned)) return this.keptTable.set(aid, true);
+    const inception = entry.kind === 'event' && entry.event?.type === 'dip' ? entry.event : undefined;
+    const guest: Guest = {
+      entries: [...(held?.entries ?? []), number],
+      bytes: (held?.bytes ?? 0) + sizeOf(entry),
+      delegator: held?.delegator ?? inception?.delegator,
+    };
+    this.guests.set(aid, guest);
+    this.guestBytes += guest.bytes;
+    this.guestTable.set(aid, guest);
+  }
+
+  removeGuest(aid: string): Guest | undefined {
+    const guest = this.guests.get(aid);
+    if (!guest) return undefined;
+    this.guests.delete(aid);
+    this.guestBytes -= guest.bytes;
+    this.guestTable.delete(aid);
+    return guest;
+  }
+}
+
+function sizeOf(entry: Entry): number {
+  const message = entry.kind === 'reply' ? entry.reply : entry.event;
+  return ENTRY_BYTES + (message?.raw.length ?? 0) + SIGNATURE_BYTES * countSignatures(entry.signatures);
+}
