@@ -1,0 +1,33 @@
+import { readSigned } from '../kel/dialects/index.js';
+import { writeClaim } from '../kel/dialects/keri1/write.js';
+import type { Claim } from '../kel/messages.js';
+import { endRolesOf, locationsOf } from '../kel/views/endpoints.js';
+import type { Services } from './services.js';
+
+/** Brings the node's own log, locations and role up to date in its ledger, from where OOBIs serve them. */
+export function announce({ pipeline, identity, disk, logger }: Services, urls: readonly string[]): Promise<void> {
+  const { aid } = identity;
+  return pipeline.run((desk) => {
+    if (!disk.hasRoom()) return logger.warn('The disk is nearly full: the node will serve reads, and store nothing');
+    const submit = (message: Buffer): unknown => desk.submit(readSigned(message), { origin: 'operator' });
+    const held = locationsOf(desk.ledger, aid);
+    // An empty URL withdraws a scheme that is no longer offered.
+    const wanted = new Map([
+      ...held.map(({ scheme }) => [scheme, ''] as const),
+      ...urls.map((url) => [url.slice(0, url.indexOf(':')), url] as const),
+    ]);
+    const claims: Claim[] = [...wanted]
+      .filter(([scheme, url]) => !held.some((each) => each.scheme === scheme && each.url === url))
+      .map(([scheme, url]) => ({ type: 'location', aid, scheme, url }));
+    if (!endRolesOf(desk.ledger, aid).some(({ role, endpoint }) => role === 'controller' && endpoint === aid)) {
+      claims.push({ type: 'role', aid, role: 'controller', endpoint: aid, allowed: true });
+    }
+    // Clients keep the latest reply that they have seen, so a new one must be later even if the clock went back.
+    const time = Math.max(
+      Date.now(),
+      ...desk.ledger.replies(aid).map(({ reply }) => Math.floor(reply.microseconds / 1000) + 1),
+    );
+    submit(identity.inception);
+    for (const claim of claims) submit(identity.signed(writeClaim(claim, time)));
+  });
+}

@@ -1,0 +1,144 @@
+import { Command, CommanderError } from 'commander';
+import { StoreError } from '../../store/errors.js';
+import { codeOf, OperatorError } from '../errors.js';
+import { VERSION } from '../version.js';
+
+const program = new Command('keld').description('A KERI witness and watcher.').version(VERSION).exitOverride();
+
+function command(parent: Command, usage: string, description: string, example: string): Command {
+  return parent.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`);
+}
+
+function inFolder(target: Command): Command {
+  return target
+    .option('--data-dir <dir>', "the node's folder (default: ~/.keld)")
+    .option('--config <file>', 'a TOML file of settings');
+}
+
+function withKey(target: Command): Command {
+  return inFolder(target)
+    .option('--key-file <file>', 'an Ed25519 seed as CESR text (default: node.key in the folder)')
+    .option('--passphrase-file <file>', 'the passphrase that encrypts the key file');
+}
+
+function withJson(target: Command): Command {
+  return target.option('--json', 'print JSON');
+}
+
+function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** Each command's code is loaded only when it runs, which keeps `--help` and `verify` quick. */
+function run<Module, Args extends unknown[]>(
+  load: () => Promise<Module>,
+  pick: (module: Module) => (...args: Args) => Promise<void>,
+): (...args: Args) => Promise<void> {
+  return async (...args) => pick(await load())(...args);
+}
+
+const daemon = (): Promise<typeof import('./start.js')> => import('./start.js');
+const verifier = (): Promise<typeof import('./verify.js')> => import('./verify.js');
+const nodeCommands = (): Promise<typeof import('./node-commands.js')> => import('./node-commands.js');
+const transfer = (): Promise<typeof import('./transfer.js')> => import('./transfer.js');
+const offline = (): Promise<typeof import('./offline.js')> => import('./offline.js');
+
+withKey(
+  command(
+    program,
+    'start',
+    'run a witness or a watcher',
+    'keld start --http 0.0.0.0:5642 --public-url https://witness.example/',
+  ),
+)
+  .option('--role <role>', 'witness or watcher (default: witness)')
+  .option('--http <host:port>', 'where clients connect (default: 127.0.0.1:5642)')
+  .option('--tcp <host:port>', 'where TCP clients connect, or "off" (default: 127.0.0.1:5632)')
+  .option('--rpc <host:port>', 'where the other commands connect (default: 127.0.0.1:5652)')
+  .option('--public-url <url>', 'a URL that clients are told; repeat for each scheme', repeated)
+  .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
+  .option('--tls-key <file>', 'the PEM key of that certificate')
+  .option('--allow <aid>', 'receipt only the AIDs named; repeatable', repeated)
+  .option('--allow-delegator <aid>', 'receipt this AID and those under it; repeatable', repeated)
+  .option('--mailbox-reading <who>', 'owner, or open to anyone (default: owner)')
+  .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')
+  .action(run(daemon, (module) => module.start));
+
+withJson(
+  command(program, 'verify <files...>', 'validate streams, with no node; - is standard input', 'keld verify log.cesr'),
+).action(run(verifier, (module) => module.verify));
+
+const viaNode = (...args: Parameters<typeof command>): Command => withJson(inFolder(command(...args)));
+
+viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
+viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID').action(
+  run(nodeCommands, (module) => module.state),
+);
+viaNode(
+  program,
+  'import <file>',
+  'give the node a stream to validate and keep; - is standard input',
+  'keld import log.cesr',
+).action(run(transfer, (module) => module.importFile));
+viaNode(program, 'export [aid]', "write an AID's log, delegators first, as CESR", 'keld export $AID --out log.cesr')
+  .option('--all', 'write every log, reply and registry that the node keeps')
+  .option('--out <file>', 'write here, not to standard output')
+  .action(run(transfer, (module) => module.exportLogs));
+
+const allow = command(program, 'allow', 'show or change whose events the witness receipts', 'keld allow add $AID');
+viaNode(allow, 'list', 'show the allow list', 'keld allow list').action(
+  run(nodeCommands, (module) => module.allowList),
+);
+viaNode(allow, 'add <aid>', 'allow an AID', 'keld allow add --delegator $AID')
+  .option('--delegator', 'allow every AID delegated under it as well')
+  .action(run(nodeCommands, (module) => module.allowAdd));
+viaNode(allow, 'remove <aid>', 'stop allowing an AID', 'keld allow remove $AID')
+  .option('--delegator', 'remove it from the list of delegators')
+  .action(run(nodeCommands, (module) => module.allowRemove));
+
+const store = command(program, 'store', "maintain a stopped node's store", 'keld store rebuild');
+withJson(inFolder(command(store, 'rebuild', 'recreate every index from the journal', 'keld store rebuild'))).action(
+  run(offline, (module) => module.rebuild),
+);
+
+const key = command(program, 'key', "protect the node's key file", 'keld key encrypt --passphrase-file passphrase.txt');
+withKey(
+  command(key, 'encrypt', 'encrypt the key file in place', 'keld key encrypt --passphrase-file passphrase.txt'),
+).action(run(offline, (module) => module.encryptKey));
+withKey(
+  command(key, 'decrypt', 'decrypt the key file in place', 'keld key decrypt --passphrase-file passphrase.txt'),
+).action(run(offline, (module) => module.decryptKey));
+
+const migrate = command(program, 'migrate', 'take over from another witness', 'keld migrate keripy --name witness');
+withJson(
+  withKey(
+    command(
+      migrate,
+      'keripy',
+      'take over a stopped keripy witness',
+      'keld migrate keripy --name witness --python venv/bin/python',
+    ),
+  ),
+)
+  .requiredOption('--name <name>', "the witness's keystore name, as given to kli")
+  .option('--alias <alias>', "the witness's alias (default: the keystore's only one)")
+  .option('--base <base>', "the keystore's base, as given to kli")
+  .option('--keri-dir <dir>', 'the folder that holds ks/ and db/ (default: /usr/local/var/keri, then ~/.keri)')
+  .option('--passcode-file <file>', "the keystore's passcode; or set KERI_PASSCODE")
+  .option('--python <path>', 'the Python that has your keripy', 'python3')
+  .action(run(offline, (module) => module.migrateKeripy));
+
+// A reader such as `head` may stop listening.
+process.stdout.on('error', (error) => {
+  if (codeOf(error) !== 'EPIPE') throw error;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else if (error instanceof OperatorError || error instanceof StoreError) {
+    console.error(`keld: ${error.message}`);
+    process.exitCode = error instanceof OperatorError ? error.exitCode : 1;
+  } else throw error;
+}

@@ -1,0 +1,108 @@
+import { isAid } from '../../kel/cesr/primitives.js';
+import { quote } from '../../kel/refusal.js';
+import type { LogState } from '../../kel/views/key-state.js';
+import type { AllowList } from '../admission.js';
+import { loadConfig } from '../config/config.js';
+import { DataDir } from '../data-dir.js';
+import { OperatorError } from '../errors.js';
+import { RpcClient, RpcError } from '../rpc/client.js';
+import {
+  describeCredential,
+  describeEvent,
+  describeRegistry,
+  type Flags,
+  keyStateRows,
+  print,
+  table,
+} from './output.js';
+
+export async function connect(flags: Flags): Promise<RpcClient> {
+  return RpcClient.connect(new DataDir((await loadConfig(flags))['data-dir']));
+}
+
+export function checkedAid(text: string): string {
+  if (isAid(text)) return text;
+  throw new OperatorError(`${quote(text)} is not an AID or a SAID.`, 2);
+}
+
+export async function status(flags: Flags): Promise<void> {
+  const node = await (await connect(flags)).call('node_status', {});
+  const { store, escrow, guests, mail } = node;
+  print(
+    flags,
+    node,
+    () =>
+      `keld ${node.version}, a ${node.role}, up for ${node.uptimeSeconds} s\n${table([
+        ['AID', node.aid],
+        ['OOBI', node.oobi],
+        ['URLs', node.urls],
+        [
+          'store',
+          `${store.entries} journal entries${store.writable ? '' : '; the disk is nearly full, and writes are refused'}`,
+        ],
+        ['escrow', `${escrow.waiting} waiting, ${escrow.dropped} dropped`],
+        ['guests', `${guests.count}, with ${guests.bytes} bytes`],
+        ['mail', `${mail.dropped} dropped, ${mail.undelivered} not delivered elsewhere`],
+      ])}`,
+  );
+}
+
+export async function state(id: string, flags: Flags): Promise<void> {
+  const aid = checkedAid(id);
+  const node = await connect(flags);
+  const log = await unlessRefused('unknown-aid', node.call('kel_state', { aid }));
+  if (log) return print(flags, log, () => describeLog(log));
+  const found = await unlessRefused('not-found', node.call('tel_state', { said: aid }));
+  if (!found) throw new OperatorError(`${aid} is not an AID, a registry or a credential that this node knows.`);
+  const { registry, credentials } = found;
+  print(flags, found, () =>
+    [...(registry ? [describeRegistry(registry)] : []), ...credentials.map(describeCredential)].join('\n\n'),
+  );
+}
+
+export async function allowList(flags: Flags): Promise<void> {
+  printAllowList(flags, await (await connect(flags)).call('allow_list', {}));
+}
+
+export const allowAdd = (aid: string, flags: Flags): Promise<void> => changeAllowList('allow_add', aid, flags);
+export const allowRemove = (aid: string, flags: Flags): Promise<void> => changeAllowList('allow_remove', aid, flags);
+
+async function changeAllowList(method: 'allow_add' | 'allow_remove', aid: string, flags: Flags): Promise<void> {
+  const params = { aid: checkedAid(aid), delegator: flags.delegator === true };
+  printAllowList(flags, await (await connect(flags)).call(method, params));
+}
+
+function printAllowList(flags: Flags, list: AllowList): void {
+  const heading = list.enforced
+    ? 'The witness receipts only these:'
+    : 'The witness receipts any AID. Start it with admission = "allow-list" to receipt only these:';
+  const orNone = (aids: string[]): string[] => (aids.length > 0 ? aids : ['none']);
+  print(
+    flags,
+    list,
+    () =>
+      `${heading}\n${table([
+        ['AIDs', orNone(list.aids)],
+        ['delegators', orNone(list.delegators)],
+      ])}`,
+  );
+}
+
+function describeLog({ status, verified, head, receipts }: LogState): string {
+  return `AID ${head.i}\n${table([
+    ['status', status],
+    ['verified to', verified ? describeEvent(verified) : 'no event yet'],
+    ['head', verified?.d === head.d ? [] : describeEvent(head)],
+    ...keyStateRows(verified ?? head),
+    ['receipts', head.b.length === 0 ? [] : `${receipts.length} of ${head.b.length} witnesses have signed the head`],
+  ])}`;
+}
+
+async function unlessRefused<T>(code: string, call: Promise<T>): Promise<T | undefined> {
+  try {
+    return await call;
+  } catch (error) {
+    if (error instanceof RpcError && error.code === code) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,55 @@
+import { Store } from '../../store/store.js';
+import { loadConfig, passphraseOf, readSecretFile } from '../config/config.js';
+import { DataDir } from '../data-dir.js';
+import { OperatorError } from '../errors.js';
+import { exists } from '../files.js';
+import { readKeyFile, writeKeyFile } from '../key-file.js';
+import { type KeripySource, readKeripy } from '../migrate/keripy-source.js';
+import { migrate } from '../migrate/migrate.js';
+import { describeReport, type Flags, print, table } from './output.js';
+
+export async function rebuild(flags: Flags): Promise<void> {
+  const dataDir = new DataDir((await loadConfig(flags))['data-dir']);
+  if (!(await exists(dataDir.store)))
+    throw new OperatorError(`There is no store in ${dataDir.path}. Name its folder with --data-dir.`);
+  const store = await Store.open(dataDir.store);
+  const entries = await store.rebuild().finally(() => store.close());
+  print(flags, { entries }, () => `Rebuilt every index from ${entries} journal entries.`);
+}
+
+export const encryptKey = (flags: Flags): Promise<void> => rewriteKey(flags, true);
+export const decryptKey = (flags: Flags): Promise<void> => rewriteKey(flags, false);
+
+async function rewriteKey(flags: Flags, encrypted: boolean): Promise<void> {
+  const config = await loadConfig(flags);
+  const path = config['key-file'] ?? new DataDir(config['data-dir']).keyFile;
+  const passphrase = await passphraseOf(config);
+  if (passphrase === undefined) throw new OperatorError('Give --passphrase-file, or set KELD_PASSPHRASE.', 2);
+  await writeKeyFile(path, await readKeyFile(path, passphrase), encrypted ? passphrase : undefined);
+  console.log(`${path} is now ${encrypted ? 'encrypted' : 'plain text'}.`);
+}
+
+export async function migrateKeripy(
+  flags: Flags & Omit<KeripySource, 'passcode'> & { passcodeFile?: string },
+): Promise<void> {
+  const config = await loadConfig(flags);
+  const passcode =
+    flags.passcodeFile === undefined
+      ? process.env.KERI_PASSCODE
+      : await readSecretFile(flags.passcodeFile, 'passcode file');
+  const report = await migrate(config, readKeripy({ ...flags, passcode }));
+  const { aid, mail, notes } = report;
+  const rows = table([
+    ['AID', aid],
+    ['data', config['data-dir']],
+    ['mail', `${mail.copied} copied, ${mail.present} already here, ${mail.refused} refused`],
+    ['notes', notes],
+  ]);
+  print(
+    flags,
+    report,
+    () =>
+      `Took over the keripy witness.\n${rows}\n\n${describeReport(report)}\n\nNext: keld start, at the address that keripy had.`,
+  );
+  process.exitCode = report.counts.rejected + report.counts.duplicitous + notes.length > 0 ? 1 : 0;
+}

@@ -1,0 +1,56 @@
+import { createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { codeOf, OperatorError, reasonOf } from '../errors.js';
+import { importStream } from '../import.js';
+import type { RpcClient } from '../rpc/client.js';
+import { readChunks, totalSize } from './input.js';
+import { checkedAid, connect } from './node-commands.js';
+import { describeReport, type Flags, print } from './output.js';
+import { Progress } from './progress.js';
+
+export async function importFile(file: string, flags: Flags): Promise<void> {
+  const node = await connect(flags);
+  const progress = new Progress(await totalSize([file]));
+  const { counts, problems, bodies } = await importStream(readChunks(file), {
+    submit: (bytes) => node.call('kel_submit', { base64: bytes.toString('base64') }),
+    onProgress: (bytes) => progress.advance(bytes),
+  }).finally(() => progress.finish());
+  const report = { counts, problems: problems.map((problem) => ({ ...problem, file })) };
+  print(flags, report, () => describeReport(report));
+  if (bodies === 0) throw new OperatorError(`No KERI message could be read from ${file}.`, 2);
+  process.exitCode = problems.length > 0 ? 1 : 0;
+}
+
+export async function exportLogs(
+  aid: string | undefined,
+  flags: Flags & { all?: boolean; out?: string },
+): Promise<void> {
+  if ((aid === undefined) === !flags.all) throw new OperatorError('Give either an AID or --all.', 2);
+  const node = await connect(flags);
+  // One log is fetched before the file is opened, so that an unknown AID leaves the file as it was.
+  const pages =
+    aid === undefined
+      ? everything(node)
+      : [Buffer.from((await node.call('kel_log', { aid: checkedAid(aid) })).base64, 'base64')];
+  if (flags.json && flags.out === undefined) {
+    const all: Buffer[] = [];
+    for await (const page of pages) all.push(page);
+    return print(flags, { base64: Buffer.concat(all).toString('base64') }, () => '');
+  }
+  try {
+    await pipeline(pages, flags.out === undefined ? process.stdout : createWriteStream(flags.out));
+  } catch (error) {
+    if (error instanceof OperatorError) throw error;
+    if (codeOf(error) !== 'EPIPE')
+      throw new OperatorError(`Cannot write ${flags.out ?? 'the log'}: ${reasonOf(error)}.`);
+  }
+}
+
+async function* everything(node: RpcClient): AsyncGenerator<Buffer> {
+  let cursor: string | undefined;
+  do {
+    const page = await node.call('kel_export', { cursor });
+    yield Buffer.from(page.base64, 'base64');
+    cursor = page.cursor ?? undefined;
+  } while (cursor !== undefined);
+}

@@ -1,0 +1,93 @@
+import { isIP } from 'node:net';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { isAid } from '../../kel/cesr/primitives.js';
+import { LIMITS } from '../../kel/limits.js';
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+const MIB = 1 << 20;
+
+const text = z.string('must be text').min(1, 'must not be empty');
+
+const address = z.string('must be HOST:PORT').transform((value, context): Address => {
+  const [, bracketed, plain, port] = /^(?:\[([\da-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})$/.exec(value) ?? [];
+  const host = bracketed ?? plain;
+  if (host !== undefined && Number(port) <= 65535) return { host, port: Number(port) };
+  context.addIssue({ code: 'custom', message: 'must be HOST:PORT, such as 127.0.0.1:5642' });
+  return z.NEVER;
+});
+
+const publicUrl = text.max(LIMITS.urlLength).refine((value) => {
+  const url = URL.parse(value);
+  if (!url || /[^!-~]|[?#@]/.test(value) || !value.startsWith(`${url.protocol}//`)) return false;
+  return url.protocol === 'tcp:' ? url.port !== '' : url.protocol === 'http:' || url.protocol === 'https:';
+}, 'must be an http://, https:// or tcp://HOST:PORT URL, with no query or user name');
+
+const subnet = text.refine((value) => {
+  const [ip = '', bits = '0', ...rest] = value.split('/');
+  return isIP(ip) !== 0 && rest.length === 0 && /^\d+$/.test(bits) && Number(bits) <= (isIP(ip) === 4 ? 32 : 128);
+}, 'must be an IP address or a range, such as 10.0.0.0/8');
+
+const aid = text.refine(isAid, 'must be an AID');
+
+function choice<const Options extends readonly [string, ...string[]]>(
+  ...options: Options
+): z.ZodEnum<{ [Option in Options[number]]: Option }> {
+  return z.enum(options, `must be ${options.map((option) => `"${option}"`).join(' or ')}`);
+}
+
+/** A variable or a flag gives a number as text. */
+function count(least: number, fallback: number): z.ZodType<number> {
+  const message = `must be a whole number from ${least} up`;
+  const fromText = (value: unknown): unknown =>
+    typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value;
+  return z.preprocess(fromText, z.int(message).min(least, message)).default(fallback);
+}
+
+/** A variable gives a list as text with commas. */
+function list(item: z.ZodType<string>): z.ZodType<string[]> {
+  const fromText = (value: unknown): unknown =>
+    typeof value === 'string' ? value.split(/[\s,]+/).filter(Boolean) : value;
+  return z.preprocess(fromText, z.array(item, 'must be a list')).default([]);
+}
+
+/** Every setting, by its key in a TOML file. docs/configuration.md explains each. */
+export const settings = z.object({
+  role: choice('witness', 'watcher').default('witness'),
+  'data-dir': text.default(() => join(homedir(), '.keld')),
+  'key-file': text.optional(),
+  passphrase: text.optional(),
+  'passphrase-file': text.optional(),
+  http: address.prefault('127.0.0.1:5642'),
+  tcp: z.union([z.literal('off'), address], 'must be HOST:PORT or "off"').optional(),
+  rpc: address.prefault('127.0.0.1:5652'),
+  'public-url': list(publicUrl).refine(
+    (urls) => new Set(urls.map((url) => url.split(':')[0])).size === urls.length,
+    'may have only one URL for each scheme',
+  ),
+  'tls-cert': text.optional(),
+  'tls-key': text.optional(),
+  admission: choice('open', 'allow-list').optional(),
+  allow: list(aid),
+  'allow-delegator': list(aid),
+  'guest-count': count(1, 10_000),
+  'guest-bytes': count(1, 128 * MIB),
+  'mailbox-reading': choice('owner', 'open').default('owner'),
+  'mailbox-count': count(1, 10_000),
+  'mailbox-bytes': count(1, 32 * MIB),
+  'mailbox-days': count(1, 90),
+  'query-skew-seconds': count(1, 300),
+  'outbound-allow': list(subnet),
+  'min-free-bytes': count(0, 128 * MIB),
+  'log-level': choice('debug', 'info', 'warn', 'error', 'silent').default('info'),
+});
+
+export type Config = z.output<typeof settings>;
+
+/** In a file, these are relative to that file's folder. */
+export const PATH_SETTINGS: readonly string[] = ['data-dir', 'key-file', 'passphrase-file', 'tls-cert', 'tls-key'];

@@ -1,0 +1,83 @@
+import type { Logger } from 'pino';
+import { Store } from '../store/store.js';
+import { announce } from './announce.js';
+import type { Config } from './config/config.js';
+import { DataDir, type NodeFile } from './data-dir.js';
+import { OperatorError } from './errors.js';
+import { listenHttp } from './http/server.js';
+import { loadIdentity } from './identity.js';
+import { isWildcard, type Listener } from './listening.js';
+import { listenRpc } from './rpc/server.js';
+import { createServices, type Services } from './services.js';
+import { listenTcp } from './tcp.js';
+
+const DEFAULT_TCP = { host: '127.0.0.1', port: 5632 };
+
+export interface Daemon extends NodeFile {
+  readonly oobi: string;
+  stop(): Promise<void>;
+}
+
+/** Starts a node. `onStoreFailure` must end the process: after a failed write, only a restart knows what is stored. */
+export async function startDaemon(
+  config: Config,
+  logger: Logger,
+  onStoreFailure: (error: Error) => void,
+): Promise<Daemon> {
+  const dataDir = new DataDir(config['data-dir']);
+  await dataDir.create();
+  const store = await Store.open(dataDir.store, {
+    onFailure: onStoreFailure,
+    onCorrupt: (error) => logger.warn(error.message),
+  });
+  const listeners: Listener[] = [];
+  let services: Services | undefined;
+  const stop = async (): Promise<void> => {
+    await dataDir.removeNodeFile();
+    await Promise.all(listeners.map((listener) => listener.close()));
+    services?.courier.stop();
+    await services?.queries.stop();
+    await store.close();
+  };
+  const opened = async <L extends Listener | undefined>(opening: Promise<L>): Promise<L> => {
+    const listener = await opening;
+    if (listener) listeners.push(listener);
+    return listener;
+  };
+
+  try {
+    await dataDir.removeNodeFile();
+    services = await createServices(config, store, await loadIdentity(config, dataDir, store), logger);
+    const { aid } = services.identity;
+    const http = (await opened(listenHttp(services))).url;
+    const tcp = (await opened(listenTcpIfWanted(services)))?.url ?? null;
+    const urls = config['public-url'].length > 0 ? config['public-url'] : [`${http}/`, ...(tcp ? [`${tcp}/`] : [])];
+    if (config['public-url'].length === 0 && isWildcard(config.http.host)) {
+      logger.warn('Clients are told a loopback address: set --public-url to the one that they can reach');
+    }
+    await announce(services, urls);
+    const oobiBase = urls.find((url) => url.startsWith('https')) ?? urls.find((url) => url.startsWith('http')) ?? http;
+    const oobi = `${oobiBase.replace(/\/$/, '')}/oobi/${aid}/controller`;
+    const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), { urls, oobi }))).url;
+    const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: [] };
+    await dataDir.writeNodeFile(nodeFile);
+    return { ...nodeFile, oobi, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+/** Few clients use TCP, so a default port that is taken does not stop a node whose operator never asked for it. */
+async function listenTcpIfWanted(services: Services): Promise<Listener | undefined> {
+  const { config, logger } = services;
+  if (config.tcp === 'off') return undefined;
+  if (config.tcp) return listenTcp(services, config.tcp);
+  try {
+    return await listenTcp(services, config.http.port === 0 ? { ...DEFAULT_TCP, port: 0 } : DEFAULT_TCP);
+  } catch (error) {
+    if (!(error instanceof OperatorError)) throw error;
+    logger.warn(`TCP is off. ${error.message}`);
+    return undefined;
+  }
+}

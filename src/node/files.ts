@@ -1,0 +1,43 @@
+import { open, readFile, rename, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { OperatorError, reasonOf } from './errors.js';
+import { NODE_LIMITS } from './limits.js';
+
+/** Reads a small text file as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
+export async function readTextFile(path: string, what: string): Promise<string> {
+  try {
+    if ((await stat(path)).size > NODE_LIMITS.smallFileBytes)
+      throw new Error(`it is over ${NODE_LIMITS.smallFileBytes} bytes`);
+    const bytes = await readFile(path);
+    const bigEndian = bytes[0] === 0xfe || bytes[0] === 0;
+    const littleEndian = bytes[0] === 0xff || bytes[1] === 0;
+    const encoding = bigEndian ? 'utf-16be' : littleEndian ? 'utf-16le' : 'utf-8';
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (error) {
+    const reason = error instanceof TypeError ? 'it is not UTF-8 or UTF-16 text' : reasonOf(error);
+    throw new OperatorError(`Cannot read the ${what} ${path}: ${reason}.`);
+  }
+}
+
+export async function exists(path: string): Promise<boolean> {
+  return (await stat(path).catch(() => undefined)) !== undefined;
+}
+
+/** Replaces a file whole or not at all, and syncs it. Only its owner can read it, unless `mode` says otherwise. */
+export async function writeFileDurably(path: string, content: string, mode = 0o600): Promise<void> {
+  const temporary = `${path}.new`;
+  try {
+    const file = await open(temporary, 'w', mode);
+    await file.chmod(mode);
+    await file.writeFile(content);
+    await file.sync();
+    await file.close();
+    await rename(temporary, path);
+    if (process.platform === 'win32') return;
+    const folder = await open(dirname(path));
+    await folder.sync();
+    await folder.close();
+  } catch (error) {
+    throw new OperatorError(`Cannot write ${path}: ${reasonOf(error)}.`);
+  }
+}

@@ -1,0 +1,84 @@
+import { StreamParser } from '../kel/cesr/parser.js';
+import type { Signed } from '../kel/messages.js';
+import { ACCEPTED, type Outcome, rejected } from '../kel/outcome.js';
+import { Refusal } from '../kel/refusal.js';
+import { interpret, type Report, Tally } from '../kel/report.js';
+import type { Origin } from '../kel/validator/escrow.js';
+import { NODE_LIMITS } from './limits.js';
+import type { PostOffice } from './mail/post-office.js';
+import type { Desk, Pipeline } from './pipeline.js';
+import type { AnswerSink, Queries } from './queries/queries.js';
+
+const SLICE_BYTES = 32 * 1024;
+
+export interface Channel {
+  readonly origin: Origin;
+  /** Whether the sender reads its receipt from its mailbox, or takes it from the caller. */
+  readonly receiptBy: 'mailbox' | 'response';
+  readonly forReceipt?: boolean;
+  readonly answers?: AnswerSink;
+}
+
+/** What a message means to this node, whichever port it came by. */
+export class Intake {
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly postOffice: PostOffice,
+    private readonly queries: Queries,
+    private readonly isWitness: boolean,
+  ) {}
+
+  take(desk: Desk, signed: Signed, { origin, receiptBy, forReceipt, answers }: Channel): { readonly outcome: Outcome } {
+    const { message, attachments } = signed;
+    try {
+      if (origin === 'public' && !this.isWitness) {
+        throw new Refusal(
+          forReceipt ? 'not-a-witness' : 'not-admitted',
+          'This node is a watcher, and keeps only what its operator gives it.',
+        );
+      }
+      if (message.kind === 'query' && origin === 'public') {
+        const question = this.queries.check({ message, attachments });
+        if (question.type === 'mailbox') throw new Refusal('bad-request', 'A mailbox query must be sent on its own.');
+        this.queries.ask(desk.ledger, { message, attachments }, question, answers);
+        return { outcome: ACCEPTED };
+      }
+      const { ticket, receipted } = desk.submit(signed, { origin, forReceipt });
+      const own = message.kind === 'event' ? message : undefined;
+      // An event that was waiting has no sender left to answer. A repeat means that its sender missed the receipt.
+      const toMail = receipted.filter(({ said }) => said !== own?.said);
+      if (own && receiptBy === 'mailbox' && ticket.outcome.verdict !== 'rejected') toMail.unshift(own);
+      for (const event of toMail) {
+        const receipt = desk.receiptFor(event);
+        if (receipt) this.postOffice.sendReceipt(event.aid, receipt);
+      }
+      return ticket;
+    } catch (error) {
+      if (error instanceof Refusal) return { outcome: rejected(error) };
+      throw error;
+    }
+  }
+
+  /** Takes a whole stream, and reports once it is stored. `bodies` counts the messages that could be read at all. */
+  async takeStream(stream: Buffer, channel: Channel): Promise<Report & { bodies: number }> {
+    const parser = new StreamParser();
+    const tally = new Tally();
+    let [bodies, faults] = [0, 0];
+    const maxFaults = channel.origin === 'public' ? NODE_LIMITS.faultsPerStream : Infinity;
+    const takeSlice = (desk: Desk, start: number): void => {
+      const pieces = start < stream.length ? parser.push(stream.subarray(start, start + SLICE_BYTES)) : parser.end();
+      for (const piece of pieces) {
+        if (piece.body) bodies++;
+        if ('fault' in piece) faults++;
+        tally.add(interpret(piece), (signed) => this.take(desk, signed, channel));
+      }
+    };
+    for (let start = 0; start < stream.length && faults < maxFaults; start += SLICE_BYTES) {
+      await this.pipeline.runSlice((desk) => takeSlice(desk, start));
+    }
+    return this.pipeline.run((desk) => {
+      if (faults < maxFaults) takeSlice(desk, stream.length);
+      return { ...tally.report(), bodies };
+    });
+  }
+}

@@ -1,0 +1,87 @@
+import type { Query, Question, Signed } from '../../kel/messages.js';
+import { Refusal } from '../../kel/refusal.js';
+import { currentKeysOf } from '../../kel/rules/authentication.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import type { DiskGuard } from '../disk-guard.js';
+import { NODE_LIMITS } from '../limits.js';
+import { Bell } from '../notifier.js';
+import type { Pipeline } from '../pipeline.js';
+import type { Letter, Mailboxes } from './mailboxes.js';
+import { isSignedByOwner } from './reader-rights.js';
+
+const PAGE_BYTES = 32 * 1024;
+
+type MailboxQuestion = Extract<Question, { type: 'mailbox' }>;
+
+/** Serves mailbox queries: first what is stored, then each message as it arrives. */
+export class MailReader {
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly mailboxes: Mailboxes,
+    private readonly disk: DiskGuard,
+    private readonly openToAll: boolean,
+  ) {}
+
+  /** Yields pages of mail until `closed`. The first page comes, even if empty, as soon as the reader is let in. */
+  async *read(query: Signed<Query>, { aid, topics }: MailboxQuestion, closed: AbortSignal): AsyncGenerator<Letter[]> {
+    const bell = new Bell();
+    const signers = query.attachments.groups.slice(0, 4).map((group) => group.aid);
+    const isLetIn = this.doorman(query, aid, signers);
+    const stops = [this.pipeline.changes.listen([aid, ...signers], bell.ring)];
+    closed.addEventListener('abort', bell.ring);
+    try {
+      await this.awaitAdmission(isLetIn, bell, closed);
+      if (this.mailboxes.arrivals.count(aid) >= NODE_LIMITS.readersPerMailbox) {
+        throw new Refusal('busy', `The mailbox already has ${NODE_LIMITS.readersPerMailbox} readers.`);
+      }
+      stops.push(this.mailboxes.arrivals.listen([aid], bell.ring));
+      const cursors = await this.pipeline.run(({ ledger }) => {
+        const byOwner = !this.openToAll || isSignedByOwner(ledger, aid, query.message.raw, query.attachments);
+        return this.mailboxes.open(aid, topics, byOwner && this.disk.hasRoom());
+      });
+      for (let first = true; !closed.aborted; first = false) {
+        const letters = await this.pipeline.run(({ ledger }) => {
+          // Keys that are rotated out lose the private topics at once. The rotation's own receipt is public.
+          if (!isLetIn(ledger)) for (const topic of cursors.keys()) if (topic !== '/receipt') cursors.delete(topic);
+          return this.mailboxes.read(aid, cursors, PAGE_BYTES);
+        });
+        if (first || letters.length > 0) yield letters;
+        if (letters.length === 0) await bell.wait();
+      }
+    } finally {
+      closed.removeEventListener('abort', bell.ring);
+      for (const stop of stops) stop();
+    }
+  }
+
+  /** A client asks before its inception or rotation arrives, signing with keys that the node is about to learn. */
+  private async awaitAdmission(isLetIn: (ledger: Ledger) => boolean, bell: Bell, closed: AbortSignal): Promise<void> {
+    const deadline = performance.now() + NODE_LIMITS.unprovedReaderMs;
+    const timer = setTimeout(bell.ring, NODE_LIMITS.unprovedReaderMs + 10);
+    try {
+      while (!(await this.pipeline.run(({ ledger }) => isLetIn(ledger)))) {
+        if (closed.aborted || performance.now() >= deadline) {
+          throw new Refusal('wrong-signer', 'The query is not signed by a current key of the owner of the mailbox.');
+        }
+        await bell.wait();
+      }
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Checks signatures again only when the keys involved have changed. */
+  private doorman(
+    { message, attachments }: Signed<Query>,
+    owner: string,
+    signers: readonly string[],
+  ): (ledger: Ledger) => boolean {
+    let checked = { keys: '', verdict: false };
+    return (ledger) => {
+      if (this.openToAll) return true;
+      const keys = [owner, ...signers].map((aid) => currentKeysOf(ledger, aid)?.said ?? '-').join();
+      if (keys !== checked.keys) checked = { keys, verdict: isSignedByOwner(ledger, owner, message.raw, attachments) };
+      return checked.verdict;
+    };
+  }
+}

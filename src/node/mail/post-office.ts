@@ -1,0 +1,91 @@
+import { readSigned } from '../../kel/dialects/index.js';
+import { ENCLOSURE_PATH, writeForward } from '../../kel/dialects/keri1/write.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import type { Exchange, Signed } from '../../kel/messages.js';
+import { ACCEPTED, type Outcome, rejected, skipped } from '../../kel/outcome.js';
+import { replayReply } from '../../kel/views/endpoints.js';
+import { withAttachments } from '../../kel/views/replay.js';
+import type { Admission } from '../admission.js';
+import type { Identity } from '../identity.js';
+import type { Courier, Parcel } from '../outbound/courier.js';
+import { type Mailboxes, unfitForMail } from './mailboxes.js';
+import { type Endpoint, hasChosen, type Route, routeTo } from './routing.js';
+
+/** Gets a message to an AID, whether its mailbox is here or elsewhere. */
+export class PostOffice {
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly identity: Identity,
+    private readonly admission: Admission,
+    private readonly mailboxes: Mailboxes,
+    private readonly courier: Courier,
+  ) {}
+
+  serves(aid: string): boolean {
+    return hasChosen(this.ledger, aid, this.identity.aid) && this.admission.admits(aid);
+  }
+
+  /** Takes in a `/fwd`. What it encloses is cut from the bytes received, and is not judged. */
+  accept({ message: { forward }, attachments }: Signed<Exchange>): Outcome {
+    if (!forward) return skipped('not-judged', 'A witness acts on no exchange but a forward.');
+    if (!this.serves(forward.recipient)) {
+      return rejected({
+        code: 'unknown-recipient',
+        message: `This node is neither a witness nor the mailbox of ${forward.recipient}.`,
+      });
+    }
+    const content = [...forward.enclosures].flatMap(([label, body]) => [
+      body,
+      ...attachments.pathed.filter(({ path }) => path.join('-') === `e-${label}`).map(({ text }) => Buffer.from(text)),
+    ]);
+    if (content.length === 0) return rejected({ code: 'malformed-field', message: 'The forward encloses no message.' });
+    const refusal = this.mailboxes.put(forward.recipient, forward.topic, Buffer.concat(content));
+    return refusal ? rejected(refusal) : ACCEPTED;
+  }
+
+  /** A controller waits for receipts at each of its witnesses, whatever other mailbox it has. */
+  sendReceipt(aid: string, receipt: Buffer): void {
+    this.send({ ...this.routeTo(aid), local: true }, aid, '/receipt', [receipt], true);
+  }
+
+  routeTo(aid: string): Route {
+    return routeTo(this.ledger, aid, this.identity.aid, this.serves(aid));
+  }
+
+  /** `introduce` sends this node's own log first, for a mailbox that has not met it. */
+  send(route: Route, aid: string, topic: string, messages: readonly Buffer[], introduce: boolean): void {
+    if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message);
+    for (const endpoint of route.endpoints) {
+      const fit = messages.filter((message) => !unfitForMail(message));
+      const outgoing = endpoint.wrapped
+        ? [...(introduce ? this.introduction() : []), ...fit.map((each) => this.wrap(aid, topic, each))]
+        : fit;
+      this.courier.send(
+        endpoint.url,
+        outgoing.map((message) => parcel(endpoint, message)),
+      );
+    }
+  }
+
+  private introduction(): Buffer[] {
+    return [this.identity.inception, ...this.ledger.replies(this.identity.aid).map(replayReply)];
+  }
+
+  private wrap(recipient: string, topic: string, message: Buffer): Buffer {
+    const { body, attachments } = split(message);
+    const forward = writeForward(this.identity.aid, recipient, topic, body, Date.now());
+    return withAttachments(forward, {
+      couples: [this.identity.couple(forward)],
+      pathed: [{ path: ENCLOSURE_PATH, text: attachments }],
+    });
+  }
+}
+
+function parcel({ aid }: Endpoint, message: Buffer): Parcel {
+  return { ...split(message), destination: aid };
+}
+
+function split(message: Buffer): Pick<Parcel, 'body' | 'attachments'> {
+  const body = readSigned(message).message.raw;
+  return { body, attachments: message.toString('latin1', body.length) };
+}

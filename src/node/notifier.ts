@@ -1,0 +1,42 @@
+/** Tells listeners that something under a key has changed. A key with no listener costs nothing. */
+export class Notifier {
+  private readonly listeners = new Map<string, Set<() => void>>();
+
+  /** Returns the function that stops listening. */
+  listen(keys: readonly string[], listener: () => void): () => void {
+    for (const key of keys) this.listeners.set(key, (this.listeners.get(key) ?? new Set<() => void>()).add(listener));
+    return () => {
+      for (const key of keys) {
+        const others = this.listeners.get(key);
+        others?.delete(listener);
+        if (others?.size === 0) this.listeners.delete(key);
+      }
+    };
+  }
+
+  count(key: string): number {
+    return this.listeners.get(key)?.size ?? 0;
+  }
+
+  notify(key: string): void {
+    const listeners = this.listeners.get(key);
+    if (listeners) for (const listener of [...listeners]) listener();
+  }
+}
+
+/** Lets a loop sleep until it is rung. A ring while it is awake is not lost. */
+export class Bell {
+  private rung = false;
+  private wake: (() => void) | undefined;
+
+  readonly ring = (): void => {
+    this.rung = true;
+    this.wake?.();
+  };
+
+  async wait(): Promise<void> {
+    if (!this.rung) await new Promise<void>((resolve) => (this.wake = resolve));
+    this.rung = false;
+    this.wake = undefined;
+  }
+}

@@ -1,0 +1,174 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { readSigned } from '../kel/dialects/index.js';
+import type { Entry } from '../kel/ledger/entries.js';
+import type { Ledger } from '../kel/ledger/ledger.js';
+import { type EventRef, type Exchange, refOf, type Signed } from '../kel/messages.js';
+import type { Outcome } from '../kel/outcome.js';
+import { attested, receiptBy } from '../kel/rules/witnessing.js';
+import { Escrow } from '../kel/validator/escrow.js';
+import { Ticket } from '../kel/validator/ticket.js';
+import { type Submission, Validator } from '../kel/validator/validator.js';
+import { withAttachments } from '../kel/views/replay.js';
+import { placeOf } from '../kel/witness-list.js';
+import type { Store } from '../store/store.js';
+import type { Admission } from './admission.js';
+import type { DiskGuard } from './disk-guard.js';
+import type { Identity } from './identity.js';
+import { ESCROW_LIMITS } from './limits.js';
+import { Notifier } from './notifier.js';
+
+const PAGE_BYTES = 64 * 1024;
+
+export interface Submitted {
+  readonly ticket: Ticket;
+  /** The events that this node receipted as a result: this one, or ones that had been waiting for it. */
+  readonly receipted: readonly EventRef[];
+}
+
+/** The node's state, for the length of one synchronous piece of work. */
+export interface Desk {
+  readonly ledger: Ledger;
+  submit(signed: Signed, submission: Omit<Submission, 'time'>): Submitted;
+  /** This node's receipt for an event on the head trunk, if it has given one. */
+  receiptFor(event: EventRef): Buffer | undefined;
+}
+
+export interface PipelineParts {
+  readonly store: Store;
+  readonly admission: Admission;
+  readonly disk: DiskGuard;
+  readonly identity: Identity;
+  readonly isWitness: boolean;
+  readonly logger: Logger;
+  readonly deliver?: (exchange: Signed<Exchange>) => Outcome;
+}
+
+/**
+ * The one way to the validator and the ledger. Work runs at once, so decisions are serial and see the writes still
+ * in flight, but its result is handed back only when those writes are on disk. No receipt can leave before its event.
+ */
+export class Pipeline {
+  /** Keyed by the AID or registry that changed. Listeners run inside the change, so they may only schedule work. */
+  readonly changes = new Notifier();
+  readonly escrow: Escrow;
+  private readonly validator: Validator;
+  private readonly desk: Desk;
+  private receipted: EventRef[] = [];
+
+  constructor(private readonly parts: PipelineParts) {
+    const { store, admission, identity } = parts;
+    this.escrow = new Escrow(ESCROW_LIMITS, store.escrow);
+    this.validator = new Validator({
+      tables: store.tables,
+      escrow: this.escrow,
+      witness: parts.isWitness
+        ? { aid: identity.aid, signer: identity.signer, admits: (event) => admission.admitsEvent(event) }
+        : undefined,
+      append: (entry) => this.append(entry),
+      isKept: (aid) => admission.isKept(aid),
+      keep: (aid) => admission.keep(aid),
+      admit: (aid, origin) => {
+        if (origin === 'public') admission.checkGuestShare(aid);
+      },
+      deliver: parts.deliver,
+    });
+    this.desk = {
+      ledger: this.validator.ledger,
+      submit: (signed, submission) => this.submit(signed, { ...submission, time: Date.now() }),
+      receiptFor: (event) => this.receiptFor(event),
+    };
+  }
+
+  async restoreEscrow(): Promise<void> {
+    const { store, logger } = this.parts;
+    const discard = (error: unknown, id: string): void => {
+      logger.warn({ id, reason: String(error) }, 'Dropped an unreadable escrow entry');
+      store.escrow.delete(id);
+    };
+    const records = [];
+    for await (const row of store.escrow.scan(discard)) records.push(row);
+    for (const [id, { bytes, origin, arrivedAt, ...filing }] of records.sort(
+      ([, a], [, b]) => a.arrivedAt - b.arrivedAt,
+    )) {
+      try {
+        this.escrow.park(
+          { signed: readSigned(bytes), origin, arrivedAt, ticket: new Ticket() },
+          filing,
+          Date.now(),
+          id,
+        );
+      } catch (error) {
+        discard(error, id);
+      }
+    }
+  }
+
+  async run<T>(work: (desk: Desk) => T): Promise<T> {
+    try {
+      return work(this.desk);
+    } finally {
+      // Even a refusal may quote state, such as the SAID already held.
+      await this.parts.store.durable();
+    }
+  }
+
+  /** For long input: does one slice of it, and lets other requests in before the next. A `run` must end it. */
+  async runSlice(work: (desk: Desk) => void): Promise<void> {
+    const earlier = this.parts.store.durable();
+    work(this.desk);
+    await earlier;
+    await setImmediate();
+  }
+
+  /** Reads lazily, a page at a time, and gives each page only when all that it shows is on disk. */
+  async *pages(messages: Iterable<Buffer>): AsyncGenerator<Buffer[]> {
+    let [page, bytes] = [[] as Buffer[], 0];
+    for (const message of messages) {
+      page.push(message);
+      if ((bytes += message.length) < PAGE_BYTES) continue;
+      await this.parts.store.durable();
+      yield page;
+      [page, bytes] = [[], 0];
+      await setImmediate();
+    }
+    await this.parts.store.durable();
+    if (page.length > 0) yield page;
+  }
+
+  async *bytes(messages: Iterable<Buffer>): AsyncGenerator<Buffer> {
+    for await (const page of this.pages(messages)) yield Buffer.concat(page);
+  }
+
+  private submit(signed: Signed, submission: Submission): Submitted {
+    this.parts.disk.check();
+    const receipted = (this.receipted = []);
+    const ticket = this.validator.submit(signed, submission);
+    this.parts.admission.trimGuests();
+    return { ticket, receipted };
+  }
+
+  private append(entry: Entry): void {
+    const { admission, identity, logger } = this.parts;
+    admission.append(entry);
+    this.changes.notify(entry.aid);
+    if (entry.kind === 'registry') this.changes.notify(entry.event.registry);
+    if (entry.kind !== 'event') return;
+    if (entry.fork)
+      logger.warn({ aid: entry.aid, sn: entry.sn, saids: [entry.fork.held, entry.fork.rival] }, 'Duplicity proved');
+    if (entry.signatures.witness.length === 0 || !this.parts.isWitness) return;
+    const place = placeOf(identity.aid, attested(this.desk.ledger, entry).authority.witnesses);
+    if (entry.signatures.witness.some(({ index }) => index === place)) this.receipted.push(refOf(entry));
+  }
+
+  private receiptFor(ref: EventRef): Buffer | undefined {
+    const { ledger } = this.desk;
+    const { identity, isWitness } = this.parts;
+    const subject = isWitness && ledger.isOn('head', ref) ? attested(ledger, ref) : undefined;
+    const signature = subject && receiptBy(identity.aid, subject);
+    return (
+      signature &&
+      withAttachments(subject.event.dialect.writeReceipt(ref), { couples: [{ signer: identity.key, signature }] })
+    );
+  }
+}

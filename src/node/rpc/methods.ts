@@ -1,0 +1,138 @@
+import { z } from 'zod';
+import { isAid } from '../../kel/cesr/primitives.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import { Refusal } from '../../kel/refusal.js';
+import { logStateOf } from '../../kel/views/key-state.js';
+import { duplicityProofs } from '../../kel/views/proofs.js';
+import { credentialStatesOf, registryStateOf } from '../../kel/views/registry-state.js';
+import { replayWithDelegators } from '../../kel/views/replay.js';
+import { FORMAT_VERSION } from '../../store/keyspace.js';
+import { exportPage } from '../export.js';
+import { NODE_LIMITS } from '../limits.js';
+import type { Services } from '../services.js';
+import { VERSION } from '../version.js';
+import { method } from './json-rpc.js';
+
+/** How the public finds this node. */
+export interface Whereabouts {
+  readonly urls: readonly string[];
+  readonly oobi: string;
+}
+
+const identifier = z.string().refine(isAid, 'is not an AID or a SAID');
+const none = z.strictObject({});
+const oneAid = z.strictObject({ aid: identifier });
+const allowance = z.strictObject({ aid: identifier, delegator: z.boolean().default(false) });
+const submission = z
+  .strictObject({
+    cesr: z.string().optional(),
+    base64: z
+      .string()
+      .refine((text) => !/[^\w+/=\s-]/.test(text), 'is not Base64')
+      .optional(),
+  })
+  .refine(({ cesr, base64 }) => (cesr === undefined) !== (base64 === undefined), 'give either "cesr" or "base64"');
+
+export type Methods = ReturnType<typeof createMethods>;
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
+export function createMethods(services: Services, { urls, oobi }: Whereabouts) {
+  const { pipeline, intake, admission, store, identity, config } = services;
+
+  const toBase64 = async (messages: Iterable<Buffer>): Promise<string> => {
+    const pages: Buffer[] = [];
+    let bytes = 0;
+    for await (const page of pipeline.bytes(messages)) {
+      if ((bytes += page.length) > NODE_LIMITS.rpcLogBytes) {
+        throw new Refusal(
+          'too-large',
+          `The log exceeds ${NODE_LIMITS.rpcLogBytes} bytes; read it from GET /log on the public port.`,
+        );
+      }
+      pages.push(page);
+    }
+    return Buffer.concat(pages).toString('base64');
+  };
+  const ofKnown = <T>(aid: string, read: (ledger: Ledger) => T | undefined): Promise<T> =>
+    pipeline.run(({ ledger }) => {
+      const value = ledger.log(aid) && read(ledger);
+      if (value === undefined) throw new Refusal('unknown-aid', `The AID ${aid} is not known to this node.`);
+      return value;
+    });
+  const setAllowed =
+    (allowed: boolean) =>
+    async ({ aid, delegator }: z.output<typeof allowance>) => {
+      services.disk.check();
+      await pipeline.run(() => admission.setAllowed(aid, delegator ? 'delegator' : 'aid', allowed));
+      return admission.allowList();
+    };
+
+  return {
+    node_status: method(none, () =>
+      pipeline.run(() => ({
+        aid: identity.aid,
+        role: config.role,
+        version: VERSION,
+        peers: 0,
+        issuer: null,
+        oobi,
+        urls,
+        uptimeSeconds: Math.round(process.uptime()),
+        store: { format: FORMAT_VERSION, entries: store.journal.length, writable: services.disk.hasRoom() },
+        escrow: { waiting: pipeline.escrow.size, dropped: pipeline.escrow.dropped },
+        guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
+        mail: { dropped: services.mailboxes.dropped, undelivered: services.courier.dropped },
+        queries: { waiting: services.queries.waiting },
+      })),
+    ),
+
+    kel_submit: method(submission, async ({ cesr, base64 }) => {
+      services.disk.check();
+      const stream = cesr === undefined ? Buffer.from(base64 ?? '', 'base64') : Buffer.from(cesr);
+      const { counts, problems, bodies } = await intake.takeStream(stream, {
+        origin: 'operator',
+        receiptBy: 'response',
+      });
+      if (bodies > 0) return { counts, problems };
+      const [first] = problems;
+      throw new Refusal(
+        (first?.code as Refusal['code'] | undefined) ?? 'not-cesr',
+        first?.message ?? 'The stream holds no message.',
+      );
+    }),
+
+    kel_state: method(oneAid, ({ aid }) => ofKnown(aid, (ledger) => logStateOf(ledger, aid))),
+
+    kel_log: method(oneAid, async ({ aid }) => ({
+      base64: await toBase64(await ofKnown(aid, (ledger) => replayWithDelegators(ledger, aid))),
+    })),
+
+    kel_duplicity: method(oneAid, async ({ aid }) => {
+      const proofs = [];
+      for (const { stream, ...proof } of await pipeline.run(({ ledger }) => duplicityProofs(ledger, aid))) {
+        proofs.push({ ...proof, base64: await toBase64(stream) });
+      }
+      return proofs;
+    }),
+
+    kel_export: method(z.strictObject({ cursor: z.string().max(512).optional() }), async ({ cursor }) => {
+      const page = await exportPage(services, cursor);
+      return { base64: await toBase64(page.messages), cursor: page.cursor ?? null };
+    }),
+
+    tel_state: method(z.strictObject({ said: identifier }), ({ said }) =>
+      pipeline.run(({ ledger }) => {
+        const state = {
+          registry: registryStateOf(ledger, said) ?? null,
+          credentials: credentialStatesOf(ledger, said),
+        };
+        if (state.registry || state.credentials.length > 0) return state;
+        throw new Refusal('not-found', `${said} is not a registry or a credential that this node knows.`);
+      }),
+    ),
+
+    allow_list: method(none, () => admission.allowList()),
+    allow_add: method(allowance, setAllowed(true)),
+    allow_remove: method(allowance, setAllowed(false)),
+  };
+}

@@ -1,0 +1,74 @@
+import type { Logger } from 'pino';
+import { Ledger } from '../kel/ledger/ledger.js';
+import type { Store } from '../store/store.js';
+import { Admission } from './admission.js';
+import type { Config } from './config/config.js';
+import { DiskGuard } from './disk-guard.js';
+import type { Identity } from './identity.js';
+import { Intake } from './intake.js';
+import { MailReader } from './mail/mail-reader.js';
+import { Mailboxes } from './mail/mailboxes.js';
+import { PostOffice } from './mail/post-office.js';
+import { AddressGuard, isLoopback } from './outbound/address-guard.js';
+import { OutboundClient } from './outbound/client.js';
+import { Courier } from './outbound/courier.js';
+import { Pipeline } from './pipeline.js';
+import { Queries } from './queries/queries.js';
+
+/** The parts of a node, wired together but not yet listening. */
+export interface Services {
+  readonly config: Config;
+  readonly logger: Logger;
+  readonly identity: Identity;
+  readonly store: Store;
+  readonly admission: Admission;
+  readonly disk: DiskGuard;
+  readonly pipeline: Pipeline;
+  readonly intake: Intake;
+  readonly queries: Queries;
+  readonly mailboxes: Mailboxes;
+  readonly mailReader: MailReader;
+  readonly postOffice: PostOffice;
+  readonly courier: Courier;
+}
+
+export async function createServices(
+  config: Config,
+  store: Store,
+  identity: Identity,
+  logger: Logger,
+): Promise<Services> {
+  const isWitness = config.role === 'witness';
+  const admission = new Admission(store, config, identity.aid);
+  const disk = new DiskGuard(config['data-dir'], config['min-free-bytes']);
+  const mailboxes = new Mailboxes(store.mail, config);
+  const guard = new AddressGuard(config['outbound-allow'], isLocalOnly(config));
+  const courier = new Courier(new OutboundClient(guard), () => store.durable(), logger);
+  const postOffice = new PostOffice(new Ledger(store.tables), identity, admission, mailboxes, courier);
+  const deliver = isWitness ? postOffice.accept.bind(postOffice) : undefined;
+  const pipeline = new Pipeline({ store, admission, disk, identity, isWitness, logger, deliver });
+  const queries = new Queries({ pipeline, identity, postOffice, disk, config, logger });
+  const intake = new Intake(pipeline, postOffice, queries, isWitness);
+  const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');
+  await pipeline.restoreEscrow();
+  return {
+    config,
+    logger,
+    identity,
+    store,
+    admission,
+    disk,
+    pipeline,
+    intake,
+    queries,
+    mailboxes,
+    mailReader,
+    postOffice,
+    courier,
+  };
+}
+
+/** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */
+function isLocalOnly({ http, tcp, 'public-url': publicUrls }: Config): boolean {
+  return publicUrls.length === 0 && isLoopback(http.host) && (typeof tcp !== 'object' || isLoopback(tcp.host));
+}

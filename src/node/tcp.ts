@@ -1,0 +1,133 @@
+import { createServer, type Socket } from 'node:net';
+import { type Parsed, StreamParser } from '../kel/cesr/parser.js';
+import type { Query, Signed } from '../kel/messages.js';
+import { isProblem } from '../kel/outcome.js';
+import { Refusal } from '../kel/refusal.js';
+import { interpret } from '../kel/report.js';
+import type { Address } from './config/config.js';
+import type { Channel } from './intake.js';
+import { NODE_LIMITS } from './limits.js';
+import { listen, type Listener } from './listening.js';
+import { writeAllPaced, writePaced } from './paced-writer.js';
+import type { Desk } from './pipeline.js';
+import type { Services } from './services.js';
+
+/** Silence for this long means that the sender is waiting for an answer. */
+const QUIET_MS = 10;
+const MAX_ANSWERS_UNDER_WAY = 8;
+
+/** A bare CESR stream each way. Receipts, answers and mail go back on the socket; refusals have no form, and are logged. */
+class Connection {
+  private readonly parser = new StreamParser();
+  private readonly closed = new AbortController();
+  private readonly answers = new Set<Promise<void>>();
+  private readonly channel: Channel;
+  private work: Promise<void> = Promise.resolve();
+  private quiet: NodeJS.Timeout | undefined;
+  private faults = 0;
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly services: Services,
+  ) {
+    this.channel = {
+      origin: 'public',
+      receiptBy: 'response',
+      answers: (messages) => this.track(writeAllPaced(socket, messages)),
+    };
+    socket.setTimeout(NODE_LIMITS.idleConnectionMs, () => socket.destroy());
+    socket.on('error', () => socket.destroy());
+    socket.on('data', (chunk: Buffer) => this.enqueue(() => this.parser.push(chunk)));
+    socket.on('end', () => {
+      this.enqueue(() => this.parser.end());
+      this.work = this.work.then(async () => {
+        this.closed.abort();
+        await Promise.allSettled(this.answers);
+        socket.end();
+      });
+    });
+    socket.on('close', () => this.closed.abort());
+  }
+
+  private enqueue(parse: () => Parsed[], isFlush = false): void {
+    clearTimeout(this.quiet);
+    this.socket.pause();
+    this.work = this.work
+      .then(async () => {
+        await this.handle(parse());
+        this.socket.resume();
+        clearTimeout(this.quiet);
+        if (!isFlush) this.quiet = setTimeout(() => this.enqueue(() => this.parser.flush(), true), QUIET_MS).unref();
+      })
+      .catch((error: unknown) => this.fail(error));
+  }
+
+  private async handle(pieces: readonly Parsed[]): Promise<void> {
+    if (pieces.length === 0) return;
+    const replies = await this.services.pipeline.run((desk) => pieces.flatMap((piece) => this.take(desk, piece)));
+    if (replies.length > 0) await writePaced(this.socket, Buffer.concat(replies));
+    if (this.faults >= NODE_LIMITS.faultsPerStream) this.socket.destroy();
+  }
+
+  private take(desk: Desk, piece: Parsed): Buffer[] {
+    const { intake, identity, logger } = this.services;
+    const item = interpret(piece);
+    try {
+      if ('refusal' in item) throw item.refusal;
+      const { message, attachments } = item.signed;
+      if (message.kind === 'query' && this.answers.size >= MAX_ANSWERS_UNDER_WAY)
+        throw new Refusal('busy', 'Too many answers are unread.');
+      if (message.kind === 'query' && message.question?.type === 'mailbox') {
+        this.track(this.streamMail({ message, attachments })).catch((error: unknown) => this.fail(error));
+        return [];
+      }
+      const { outcome } = intake.take(desk, item.signed, this.channel);
+      if (isProblem(outcome)) logger.debug({ aid: item.aid, ...outcome }, 'A TCP message was not accepted');
+      const receipt = message.kind === 'event' && outcome.verdict !== 'rejected' ? desk.receiptFor(message) : undefined;
+      if (!receipt) return [];
+      // A client that knows this node only by its socket has yet to see its log.
+      return item.sn === 0 ? [identity.inception, receipt] : [receipt];
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.faults++;
+      logger.debug({ offset: item.offset, code: error.code, message: error.message }, 'A TCP message was refused');
+      return [];
+    }
+  }
+
+  private async streamMail(query: Signed<Query>): Promise<void> {
+    const question = this.services.queries.check(query);
+    if (question.type !== 'mailbox') return;
+    for await (const letters of this.services.mailReader.read(query, question, this.closed.signal)) {
+      if (!(await writePaced(this.socket, Buffer.concat(letters.map(({ content }) => content))))) return;
+    }
+  }
+
+  private track(answer: Promise<void>): Promise<void> {
+    const tracked = answer.finally(() => this.answers.delete(tracked));
+    this.answers.add(tracked);
+    return tracked;
+  }
+
+  private fail(error: unknown): void {
+    if (error instanceof Refusal) return this.services.logger.debug({ code: error.code }, 'A TCP query was refused');
+    if (!this.socket.destroyed) this.services.logger.error({ err: error }, 'A TCP connection failed');
+    this.socket.destroy();
+  }
+}
+
+export async function listenTcp(services: Services, address: Address): Promise<Listener> {
+  const sockets = new Set<Socket>();
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    sockets.add(socket.on('close', () => sockets.delete(socket)));
+    new Connection(socket, services);
+  });
+  return {
+    url: await listen(server, address, 'tcp', '--tcp'),
+    close: () =>
+      new Promise((resolve) => {
+        server.close(() => resolve());
+        for (const socket of sockets) socket.destroy();
+      }),
+  };
+}

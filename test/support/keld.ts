@@ -1,0 +1,130 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { NodeFile } from '../../src/node/data-dir.js';
+import { Running, scratchFolder, until } from './processes.js';
+
+export const KELD = fileURLToPath(new URL('../../bin/keld.js', import.meta.url));
+
+type Environment = Record<string, string>;
+
+/** Runs the built command, with none of this machine's settings. */
+export function launch(args: string[], options: { env?: Environment; input?: Buffer | string } = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('KELD_'));
+  return new Running(process.execPath, [KELD, ...args], {
+    ...options,
+    env: { ...Object.fromEntries(inherited), ...options.env },
+  });
+}
+
+export const keld = (...args: Parameters<typeof launch>) => launch(...args).finished();
+
+/** Cuts one JSON message into the body and the header that HTTP carries it in. */
+export function asRequest(message: Buffer) {
+  const size = parseInt(
+    /(?:JSON|CBOR|MGPK)([\da-f]{6})_/.exec(message.toString('latin1', 0, 48))?.[1] ?? message.length.toString(16),
+    16,
+  );
+  const headers = { 'content-type': 'application/cesr+json', 'cesr-attachment': message.toString('latin1', size) };
+  return { method: 'POST', headers, body: message.subarray(0, size) };
+}
+
+/** A `keld start` process on loopback. */
+export class Node {
+  info!: NodeFile;
+  process!: Running;
+  token!: string;
+
+  private constructor(
+    readonly dir: string,
+    private readonly args: string[],
+    private readonly env: Environment,
+  ) {}
+
+  static async start({
+    args = [],
+    env = {},
+    dir = scratchFolder(),
+  }: { args?: string[]; env?: Environment; dir?: string } = {}) {
+    const node = new Node(dir, args, env);
+    await node.boot('127.0.0.1:0', '127.0.0.1:0');
+    return node;
+  }
+
+  get aid() {
+    return this.info.aid;
+  }
+
+  get oobi() {
+    return `${this.info.http}/oobi/${this.aid}/controller`;
+  }
+
+  /** Comes back at the same addresses. */
+  async restart(signal: NodeJS.Signals = 'SIGTERM', whileStopped?: () => Promise<unknown>) {
+    await this.process.stop(signal);
+    await whileStopped?.();
+    await this.boot(new URL(this.info.http).host, new URL(this.info.tcp!).host);
+  }
+
+  cli(...args: string[]) {
+    return keld([...args, '--data-dir', this.dir]);
+  }
+
+  async rpcResponse(method: string, params: unknown = {}): Promise<any> {
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+    return (
+      await fetch(this.info.rpc, { method: 'POST', headers: { authorization: `Bearer ${this.token}` }, body })
+    ).json();
+  }
+
+  async rpc(method: string, params: unknown = {}) {
+    const { result, error } = await this.rpcResponse(method, params);
+    if (error) throw new Error(`${method}: ${error.data.code}: ${error.message}`);
+    return result;
+  }
+
+  state(aid: string) {
+    return this.rpc('kel_state', { aid });
+  }
+
+  submit(...messages: Buffer[]) {
+    return this.rpc('kel_submit', { base64: Buffer.concat(messages).toString('base64') });
+  }
+
+  async request(path: string, init?: RequestInit) {
+    const response = await fetch(this.info.http + path, init);
+    const bytes = Buffer.from(await response.arrayBuffer());
+    const json = response.headers.get('content-type')?.startsWith('application/json;')
+      ? JSON.parse(bytes.toString())
+      : undefined;
+    return { status: response.status, headers: response.headers, bytes, text: bytes.toString(), json };
+  }
+
+  post(message: Buffer, path = '/') {
+    return this.request(path, asRequest(message));
+  }
+
+  receipt(message: Buffer) {
+    return this.post(message, '/receipts');
+  }
+
+  put(...messages: Buffer[]) {
+    return this.request('/', {
+      method: 'PUT',
+      headers: { 'content-type': 'application/cesr' },
+      body: Buffer.concat(messages),
+    });
+  }
+
+  private async boot(http: string, tcp: string) {
+    const nodeFile = join(this.dir, 'node.json');
+    const args = ['start', '--data-dir', this.dir, '--http', http, '--tcp', tcp, '--rpc', '127.0.0.1:0', ...this.args];
+    this.process = launch(args, { env: this.env });
+    this.info = await until('the node to start', () => {
+      if (!this.process.isRunning) throw new Error(`The node did not start: ${this.process.stderr}`);
+      const info = existsSync(nodeFile) && JSON.parse(readFileSync(nodeFile, 'utf8'));
+      return info?.pid === this.process.child.pid && info;
+    });
+    this.token = readFileSync(join(this.dir, 'rpc.token'), 'utf8');
+  }
+}

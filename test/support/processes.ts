@@ -1,0 +1,76 @@
+import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const children = new Set<Running>();
+const folders: string[] = [];
+
+export function scratchFolder() {
+  folders.push(mkdtempSync(join(tmpdir(), 'keld-test-')));
+  return folders.at(-1)!;
+}
+
+/** Ends every process and removes every folder that this module made. */
+export async function cleanUp() {
+  await Promise.all([...children].map((child) => child.stop('SIGKILL')));
+  for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true });
+}
+
+export class Running {
+  readonly child: ChildProcess;
+  readonly exited: Promise<number | null>;
+  stderr = '';
+  private readonly output: Buffer[] = [];
+
+  constructor(command: string, args: string[], options: SpawnOptions & { input?: Buffer | string } = {}) {
+    this.child = spawn(command, args, options);
+    this.child.stdin!.on('error', () => undefined).end(options.input);
+    this.child.stdout!.on('data', (chunk) => this.output.push(chunk));
+    this.child.stderr!.on('data', (chunk) => (this.stderr = (this.stderr + chunk).slice(-100_000)));
+    this.exited = new Promise((resolve, reject) => this.child.on('error', reject).on('close', resolve));
+    children.add(this);
+    this.child.on('close', () => children.delete(this));
+  }
+
+  get bytes() {
+    return Buffer.concat(this.output);
+  }
+
+  get stdout() {
+    return this.bytes.toString();
+  }
+
+  get isRunning() {
+    return children.has(this);
+  }
+
+  async finished(timeoutMs = 60_000) {
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), timeoutMs);
+    const code = await this.exited.finally(() => clearTimeout(timer));
+    return { code, stdout: this.stdout, stderr: this.stderr, bytes: this.bytes };
+  }
+
+  stop(signal: NodeJS.Signals = 'SIGTERM') {
+    this.child.kill(signal);
+    return this.exited;
+  }
+}
+
+export async function until<T>(what: string, check: () => T | Promise<T>, timeoutMs = 20_000): Promise<NonNullable<T>> {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(25)) {
+    const value = await check();
+    if (value) return value;
+  }
+  throw new Error(`Gave up waiting for ${what}.`);
+}
+
+export async function freePort() {
+  const server = createServer();
+  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+  const { port } = server.address() as { port: number };
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
