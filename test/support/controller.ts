@@ -141,7 +141,7 @@ export class Log {
     return {
       aid: this.aid,
       establishment: { sn, said },
-      signatures: signers.map((key) => indexed(key, raw, this.keys.indexOf(key), undefined)),
+      signatures: signers.map((key) => indexed(key, raw, Math.max(0, this.keys.indexOf(key)), undefined)),
     };
   }
 

@@ -57,10 +57,14 @@ function checkPriorMayCome(ledger: Ledger, prior: EventRef): void {
   const holder = ledger.at('head', prior.aid, prior.sn);
   if (!log || !holder) return;
   const known = ledger.find(prior);
+  // A delegate's verified events can fall with their anchors, so nothing in its log is final.
   const verified = log.delegator === undefined ? log.verified : undefined;
-  // Nothing at or before an undelegated, verified establishment event can be superseded.
-  const closed = verified && prior.sn <= (known ? verified.sn : ledger.get(verified).establishment.sn);
-  if (!closed && !(known && prior.sn <= log.pinned && !isRotation(known.event))) return;
+  const behindRotation = verified !== undefined && prior.sn <= ledger.get(verified).establishment.sn;
+  const lostForGood =
+    known?.event.type === 'ixn' &&
+    known.event.prior === holder.event.prior &&
+    prior.sn <= Math.max(log.pinned, verified?.sn ?? -1);
+  if (!behindRotation && !lostForGood) return;
   throw new Refusal(
     known?.firstSeen || isRotation(holder.event) ? 'superseded' : 'wrong-prior',
     `The event follows ${prior.said}, but the log holds ${holder.event.said} at that position.`,

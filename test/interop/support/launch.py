@@ -1,0 +1,31 @@
+"""Runs kli or keria unchanged, but with its stores in KERI_HOME and its listeners on loopback.
+
+Usage: launch.py kli|keria|keystore ARGUMENTS...
+"""
+
+import importlib
+import os
+import socket
+import sys
+
+bind = socket.socket.bind
+
+
+def bind_to_loopback(self, address):
+    """Neither program has a setting for the interface that it listens on."""
+    return bind(self, ("127.0.0.1", address[1]) if self.family == socket.AF_INET else address)
+
+
+socket.socket.bind = bind_to_loopback
+
+from hio.base import filing
+from keri.db import dbing
+
+for stores in (filing.Filer, dbing.LMDBer):
+    stores.HeadDirPath = stores.AltHeadDirPath = os.environ["KERI_HOME"]
+
+program = sys.argv.pop(1)
+if program == "keystore":
+    importlib.import_module(program)
+else:
+    importlib.import_module({"kli": "keri.app.cli.kli", "keria": "keria.app.cli.keria"}[program]).main()

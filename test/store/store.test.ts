@@ -1,0 +1,200 @@
+import fc from 'fast-check';
+import { Level } from 'level';
+import { afterAll, afterEach, expect, test, vi } from 'vitest';
+import { readSigned } from '../../src/kel/dialects/index.js';
+import { logStateOf } from '../../src/kel/views/key-state.js';
+import { replayWithDelegators } from '../../src/kel/views/replay.js';
+import { PREFIX, rangeOf } from '../../src/store/keyspace.js';
+import { seal } from '../../src/store/record.js';
+import { Store } from '../../src/store/store.js';
+import { Log } from '../support/controller.js';
+import { witnessKey } from '../support/keys.js';
+import { forward } from '../support/mail.js';
+import { cleanUp, scratchFolder } from '../support/processes.js';
+import { createRegistry, issue } from '../support/registry.js';
+import { histories } from '../support/scenarios.js';
+import { nodeKey, openServices } from '../support/services.js';
+
+afterAll(cleanUp);
+afterEach(() => vi.restoreAllMocks());
+
+const witnesses = [nodeKey.text];
+
+async function withLevel<T>(dir: string, work: (level: Level<string, Buffer>) => Promise<T>) {
+  const level = new Level<string, Buffer>(dir, { valueEncoding: 'buffer' });
+  return work(level).finally(() => level.close());
+}
+
+const rows = (dir: string) =>
+  withLevel(dir, async (level) =>
+    (await level.iterator().all()).map(([key, value]) => `${key} ${value.toString('base64')}`),
+  );
+
+/** Replaces the write of every batch. */
+function interceptWrites(replacement: (write: () => Promise<void>, options: unknown) => Promise<void>) {
+  const { batch } = Level.prototype;
+  vi.spyOn(Level.prototype, 'batch').mockImplementation(function (this: Level) {
+    const chained = (batch as any).call(this);
+    const write = chained.write.bind(chained);
+    chained.write = (options: unknown) => replacement(() => write(options), options);
+    return chained;
+  } as any);
+}
+
+test('a rebuilt store equals the live one, byte for byte', async () => {
+  await fc.assert(
+    fc.asyncProperty(histories(nodeKey.text), async ({ tips, shuffled }) => {
+      const dir = scratchFolder();
+      const live = await openServices(dir, { KELD_GUEST_COUNT: '2' });
+      const root = tips[0]!;
+      const registry = createRegistry(root);
+      const issued = issue(registry);
+      const anchoring = root.approve(registry, issued);
+      const guests = [1, 2, 3].map(() => {
+        const guest = Log.incept();
+        const own = createRegistry(guest);
+        const credential = issue(own, issued.seal.i);
+        const location = guest.reply('/loc/scheme', { eid: guest.aid, scheme: 'tcp', url: '' });
+        return Buffer.concat([
+          guest.interact().stream(),
+          guest.rotate({ seals: [own.seal, credential.seal] }).signed(),
+          own.raw,
+          credential.raw,
+          location,
+        ]);
+      });
+      for (const message of shuffled) await live.take(message);
+      await live.take(
+        anchoring.witnessed(),
+        root.interact().signed(),
+        anchoring.receipt(witnessKey()),
+        registry.raw,
+        issued.raw,
+        ...guests,
+      );
+      const view = ({ pipeline }: typeof live) =>
+        pipeline.run(({ ledger }) =>
+          tips.map(({ aid }) => [
+            logStateOf(ledger, aid),
+            Buffer.concat([...replayWithDelegators(ledger, aid)]).toString(),
+          ]),
+        );
+      const seen = await view(live);
+      await live.store.close();
+      const before = await rows(dir);
+
+      await withLevel(dir, (level) => level.clear(rangeOf(PREFIX.positions)));
+      const store = await Store.open(dir);
+      await store.rebuild().finally(() => store.close());
+      expect(await rows(dir)).toEqual(before);
+      const rebuilt = await openServices(dir);
+      expect(await view(rebuilt).finally(() => rebuilt.store.close())).toEqual(seen);
+    }),
+    { seed: 7, numRuns: 20, endOnFailure: true },
+  );
+});
+
+test('a rebuild that was cut short finishes at the next open', async () => {
+  const dir = scratchFolder();
+  const node = await openServices(dir);
+  await node.take(Log.incept({ witnesses }).grow(3).stream());
+  await node.store.close();
+  const before = await rows(dir);
+  await withLevel(dir, async (level) => {
+    await level.put(`${PREFIX.meta}rebuilding`, seal(1));
+    await level.clear(rangeOf(PREFIX.logs));
+  });
+  await (await Store.open(dir)).close();
+  expect(await rows(dir)).toEqual(before);
+});
+
+test('no receipt, state or mail comes out before its synced write, and waiting work shares one batch', async () => {
+  const { pipeline, store, mailboxes } = await openServices(scratchFolder());
+  const held: (() => void)[] = [];
+  const options: unknown[] = [];
+  interceptWrites(async (write, given) => {
+    if (options.push(given) === 1) await new Promise<void>((resolve) => held.push(resolve));
+    return write();
+  });
+  const logs = Array.from({ length: 20 }, () => Log.incept({ witnesses }));
+  const receipt = (log: Log) =>
+    pipeline.run((desk) => {
+      desk.submit(readSigned(log.signed()), { origin: 'public' });
+      return desk.receiptFor(log);
+    });
+  const first = receipt(logs[0]!);
+  await vi.waitFor(() => expect(held).toHaveLength(1));
+  const results = [
+    first,
+    receipt(logs[0]!),
+    pipeline.run(({ ledger }) => logStateOf(ledger, logs[0]!.aid)),
+    ...logs.slice(1).map(receipt),
+    pipeline.run((desk) =>
+      desk.submit(readSigned(forward(logs[1]!, logs[0]!.aid, '/challenge', '{}')), { origin: 'public' }),
+    ),
+    pipeline.run(() => mailboxes.read(logs[0]!.aid, new Map([['/challenge', 0]]), 100)),
+  ];
+  expect(await Promise.race([...results, new Promise((resolve) => setTimeout(resolve, 100, 'nothing'))])).toBe(
+    'nothing',
+  );
+  held[0]!();
+  expect(await Promise.all(results)).not.toContain(undefined);
+  expect(options).toEqual([{ sync: true }, { sync: true }]);
+  await store.close();
+});
+
+test.for(['lost', 'stored but reported failed'])(
+  'after a write that is %s, nothing more is signed until a restart',
+  async (how) => {
+    const dir = scratchFolder();
+    const node = await openServices(dir);
+    const icp = Log.incept({ witnesses });
+    const [first, rival] = [icp.interact(), icp.interact()];
+    await node.take(icp.signed());
+    interceptWrites(async (write) => {
+      if (how !== 'lost') await write();
+      throw new Error('no space');
+    });
+    await expect(node.take(first.signed())).rejects.toThrow('no space');
+    vi.restoreAllMocks();
+    await expect(node.take(rival.signed())).rejects.toThrow('no space');
+    await expect(node.pipeline.run((desk) => desk.receiptFor(first))).rejects.toThrow('no space');
+    await node.store.close();
+
+    const restarted = await openServices(dir);
+    expect((await restarted.take(rival.signed())).counts).toMatchObject(
+      how === 'lost' ? { accepted: 1 } : { duplicitous: 1 },
+    );
+    await restarted.store.close();
+  },
+);
+
+test('unreadable escrow, mail and guest records do not stop a start, and a corrupt event is named, not served', async () => {
+  const dir = scratchFolder();
+  const node = await openServices(dir);
+  const [damaged, owner] = [Log.incept({ witnesses }), Log.incept({ witnesses })];
+  await node.take(
+    damaged.signed(),
+    owner.signed(),
+    owner.signed(),
+    Log.incept().signed(),
+    owner.interact().interact().signed(),
+  );
+  await node.store.close();
+  await withLevel(dir, async (level) => {
+    for (const prefix of [PREFIX.escrow, `${PREFIX.mail}${owner.aid}`, PREFIX.guests, PREFIX.journal]) {
+      const [[key, value]] = (await level.iterator({ ...rangeOf(prefix), limit: 1 }).all()) as [[string, Buffer]];
+      value[value.length - 10]! ^= 1;
+      await level.put(key, value);
+    }
+  });
+
+  const { pipeline, store, mailboxes } = await openServices(dir);
+  expect([pipeline.escrow.size, store.retention.guests.size]).toEqual([0, 0]);
+  expect(mailboxes.read(owner.aid, new Map([['/receipt', 0]]), 1000).map(({ index }) => index)).toEqual([1]);
+  await expect(pipeline.run(({ ledger }) => logStateOf(ledger, damaged.aid))).rejects.toThrow(
+    '"j000000000000" is corrupt',
+  );
+  expect((await pipeline.run(({ ledger }) => logStateOf(ledger, owner.aid)))?.status).toBe('verified');
+  await store.close();
+});
