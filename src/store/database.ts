@@ -144,7 +144,8 @@ export class Database {
       try {
         await this.write(batch);
       } catch (cause) {
-        return this.fail(cause);
+        this.fail(cause);
+        return;
       }
       this.syncing = undefined;
       batch.resolve();

@@ -51,7 +51,10 @@ export async function state(id: string, flags: Flags): Promise<void> {
   const aid = checkedAid(id);
   const node = await connect(flags);
   const log = await unlessRefused('unknown-aid', node.call('kel_state', { aid }));
-  if (log) return print(flags, log, () => describeLog(log));
+  if (log) {
+    print(flags, log, () => describeLog(log));
+    return;
+  }
   const found = await unlessRefused('not-found', node.call('tel_state', { said: aid }));
   if (!found) throw new OperatorError(`${aid} is not an AID, a registry or a credential that this node knows.`);
   const { registry, credentials } = found;

@@ -35,7 +35,8 @@ export async function exportLogs(
   if (flags.json && flags.out === undefined) {
     const all: Buffer[] = [];
     for await (const page of pages) all.push(page);
-    return print(flags, { base64: Buffer.concat(all).toString('base64') }, () => '');
+    print(flags, { base64: Buffer.concat(all).toString('base64') }, () => '');
+    return;
   }
   try {
     await pipeline(pages, flags.out === undefined ? process.stdout : createWriteStream(flags.out));
