@@ -1,0 +1,4 @@
+/** Bytes, JSON or a value that does not fit its Amino type. */
+export class AminoError extends Error {
+  override readonly name = 'AminoError';
+}
