@@ -1,45 +1,23 @@
-// Receipts per second and latency of a keld witness, beside a keripy witness, in one run. docs/performance.md has the method.
+// Runs the benchmarks named as arguments, or all. docs/performance.md has the methods.
 import { availableParallelism, cpus } from 'node:os';
-import { ensureEnvironment } from '../test/interop/support/environments.js';
-import { KeripyWitness } from '../test/interop/support/kli.js';
-import { Node } from '../test/support/keld.js';
 import { cleanUp } from '../test/support/processes.js';
-import { measureReceipts, median } from './load.js';
+import { benchDifference, benchHealing, benchSpread } from './network.js';
+import { benchReceipts } from './receipts.js';
 
-const CLIENTS = 64;
-const ROUNDS = 3;
+const BENCHMARKS: Record<string, () => Promise<void>> = {
+  receipts: benchReceipts,
+  spread: benchSpread,
+  healing: benchHealing,
+  difference: benchDifference,
+};
 
-async function measure(witness: { aid: string; port: number }, logsPerClient: number) {
-  // Latency comes first: keripy's loop skips its sleeps for a while after a busy spell.
-  const { medianMs } = await measureReceipts(witness, 1, 5);
-  const rates = [];
-  for (let round = 0; round < ROUNDS; round++)
-    rates.push((await measureReceipts(witness, CLIENTS, logsPerClient)).perSecond);
-  return {
-    medianMs,
-    rate: median(rates),
-    range: `${Math.round(Math.min(...rates))} to ${Math.round(Math.max(...rates))}`,
-  };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+if (!names.every((name) => name in BENCHMARKS)) {
+  console.error(`Usage: npm run bench -- [${Object.keys(BENCHMARKS).join('|')}]...`);
+  process.exit(2);
 }
-
-ensureEnvironment('keripy');
-try {
-  console.log(`Node ${process.version}, ${availableParallelism()} cores (${cpus()[0]?.model.trim()})`);
-  const peer = await KeripyWitness.start();
-  const keripy = await measure({ aid: peer.aid, port: peer.httpPort }, 1);
-  await peer.process.stop('SIGKILL');
-  const node = await Node.start();
-  const keld = await measure({ aid: node.aid, port: Number(new URL(node.info.http).port) }, 15);
-
-  const row = ({ rate, range, medianMs }: typeof keld) => ({
-    [`receipts/s, ${CLIENTS} clients`]: Math.round(rate),
-    [`range of ${ROUNDS} rounds`]: range,
-    'median ms, 1 client': Number(medianMs.toFixed(2)),
-  });
-  console.table({ 'keripy 1.3.6': row(keripy), keld: row(keld) });
-  console.log(
-    `keld gives ${(keld.rate / keripy.rate).toFixed(1)} times the receipts per second, at 1/${(keripy.medianMs / keld.medianMs).toFixed(0)} of the latency.`,
-  );
-} finally {
-  await cleanUp();
+console.log(`Node ${process.version}, ${availableParallelism()} cores (${cpus()[0]?.model.trim()})`);
+for (const name of names) {
+  console.log(`\n${name}`);
+  await BENCHMARKS[name]!().finally(cleanUp);
 }

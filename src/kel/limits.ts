@@ -4,6 +4,8 @@ export const LIMITS = {
   attachmentBytes: 1 << 20,
   nesting: 64,
   keys: 1024,
+  /** In one list. Each costs dozens of times an Ed25519 key to check. */
+  ecdsaKeys: 128,
   witnesses: 256,
   weightDigits: 20,
   /** After this many bad signatures, the rest of a message's signatures are not checked. */

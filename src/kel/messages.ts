@@ -69,15 +69,29 @@ interface Routed extends Received {
   readonly microseconds: number;
 }
 
-/** What an AID says about where it, or an endpoint that serves it, is to be found. */
+/** What an AID says about where it, or an endpoint that serves it, is to be found; or whom it wants watched. */
 export type Claim = { readonly aid: string } & (
   | { readonly type: 'location'; readonly scheme: string; readonly url: string }
   | { readonly type: 'role'; readonly role: string; readonly endpoint: string; readonly allowed: boolean }
+  | {
+      readonly type: 'watch';
+      readonly watcher: string;
+      readonly watched: string;
+      readonly oobi: string | undefined;
+      readonly allowed: boolean;
+    }
 );
+
+/** What a key-state notice says. It is its signer's word, and proves nothing about the log. */
+export interface Notice extends EventRef {
+  readonly witnesses: readonly string[];
+  readonly delegator: string | undefined;
+}
 
 export interface Reply extends Routed {
   readonly kind: 'reply';
   readonly claim: Claim | undefined;
+  readonly notice: Notice | undefined;
 }
 
 export interface Forward {

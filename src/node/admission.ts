@@ -17,6 +17,8 @@ export interface AllowList {
 /** Decides whose events this node receipts, whose data it keeps for good, and which guests make way for others. */
 export class Admission {
   readonly enforced: boolean;
+  /** Called when the operator has allowed more. */
+  onWidened: () => void = () => undefined;
   private readonly ledger: Ledger;
   private readonly configured: Record<AllowScope, ReadonlySet<string>>;
 
@@ -32,20 +34,29 @@ export class Admission {
       : config.allow.length + config['allow-delegator'].length > 0;
   }
 
+  /** A delegated inception has to be receipted before it is approved, so for that one event a claim is enough. */
   admitsEvent(event: KeyEvent): boolean {
-    return !this.enforced || this.admits(event.aid, this.ledger.delegatorOf(event));
+    return event.type === 'dip' ? this.mayAdmit(event.aid, event.delegator) : this.admits(event.aid);
   }
 
-  admits(aid: string, delegator = this.ledger.log(aid)?.delegator): boolean {
+  admits(aid: string): boolean {
+    return this.mayAdmit(aid, this.approvingDelegator(aid));
+  }
+
+  /** Whether an AID would be admitted if this delegator approved it. */
+  mayAdmit(aid: string, delegator: string | undefined): boolean {
     if (!this.enforced || this.isAllowed(aid, 'aid') || this.isAllowed(aid, 'delegator')) return true;
-    const chain = delegator === undefined ? [] : [delegator, ...this.ledger.delegators(delegator)];
-    return chain.some((each) => this.isAllowed(each, 'delegator'));
+    for (let next = delegator; next !== undefined; next = this.approvingDelegator(next)) {
+      if (this.isAllowed(next, 'delegator')) return true;
+    }
+    return false;
   }
 
   /** A change made here outranks the configuration, and lasts. */
   setAllowed(aid: string, scope: AllowScope, allowed: boolean): void {
     if (this.store.retention.allowance(aid, scope) !== allowed)
       this.store.append({ kind: 'allow', aid, scope, allowed });
+    if (allowed) this.onWidened();
   }
 
   async allowList(): Promise<AllowList> {
@@ -103,11 +114,16 @@ export class Admission {
 
   /** Its delegators, and its witnesses, whose locations an OOBI has to give. */
   private keepCompanions(aid: string): void {
-    const head = this.ledger.log(aid)?.head;
-    const witnesses = head ? this.ledger.authorityOf(this.ledger.get(head)).witnesses : [];
-    for (const each of [...this.ledger.delegators(aid), ...witnesses.map(({ text }) => text)]) {
+    for (const each of [...this.ledger.delegators(aid), ...this.ledger.witnesses(aid)]) {
       if (!this.isKept(each)) this.store.append({ kind: 'keep', aid: each });
     }
+  }
+
+  private approvingDelegator(aid: string): string | undefined {
+    const delegator = this.enforced ? this.ledger.log(aid)?.delegator : undefined;
+    const isApproved =
+      delegator !== undefined && this.ledger.holds(delegator, this.ledger.anchor(delegator, { aid, sn: 0, said: aid }));
+    return isApproved ? delegator : undefined;
   }
 
   private isAllowed(aid: string, scope: AllowScope): boolean {

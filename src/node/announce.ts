@@ -1,22 +1,37 @@
 import { readSigned } from '../kel/dialects/index.js';
-import { writeClaim } from '../kel/dialects/keri1/write.js';
-import type { Claim } from '../kel/messages.js';
+import { type EndpointClaim, writeClaim } from '../kel/dialects/keri1/write.js';
 import { endRolesOf, locationsOf } from '../kel/views/endpoints.js';
+import { CorruptRecordError } from '../store/errors.js';
 import type { Services } from './services.js';
 
 /** Brings the node's own log, locations and role up to date in its ledger, from where OOBIs serve them. */
-export function announce({ pipeline, identity, disk, logger }: Services, urls: readonly string[]): Promise<void> {
+export function announce(
+  { pipeline, identity, disk, logger, store }: Services,
+  urls: readonly string[],
+): Promise<void> {
   const { aid } = identity;
   return pipeline.run((desk) => {
     if (!disk.hasRoom()) return logger.warn('The disk is nearly full: the node will serve reads, and store nothing');
     const submit = (message: Buffer): unknown => desk.submit(readSigned(message), { origin: 'operator' });
+    for (const [part, read] of [
+      ['log', () => desk.ledger.at('head', aid, 0)],
+      ['replies', () => desk.ledger.replies(aid)],
+    ] as const) {
+      try {
+        read();
+      } catch (error) {
+        if (!(error instanceof CorruptRecordError)) throw error;
+        logger.warn(`${error.message} It was this node's own, and is written again.`);
+        store.discardOwn(part, error);
+      }
+    }
     const held = locationsOf(desk.ledger, aid);
     // An empty URL withdraws a scheme that is no longer offered.
     const wanted = new Map([
       ...held.map(({ scheme }) => [scheme, ''] as const),
       ...urls.map((url) => [url.slice(0, url.indexOf(':')), url] as const),
     ]);
-    const claims: Claim[] = [...wanted]
+    const claims: EndpointClaim[] = [...wanted]
       .filter(([scheme, url]) => !held.some((each) => each.scheme === scheme && each.url === url))
       .map(([scheme, url]) => ({ type: 'location', aid, scheme, url }));
     if (!endRolesOf(desk.ledger, aid).some(({ role, endpoint }) => role === 'controller' && endpoint === aid)) {

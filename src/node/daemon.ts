@@ -7,9 +7,11 @@ import { OperatorError } from './errors.js';
 import { listenHttp } from './http/server.js';
 import { loadIdentity } from './identity.js';
 import { isWildcard, type Listener } from './listening.js';
+import { startNetwork } from './p2p.js';
 import { listenRpc } from './rpc/server.js';
 import { createServices, type Services } from './services.js';
 import { listenTcp } from './tcp.js';
+import { Watcher } from './watch/watcher.js';
 
 const DEFAULT_TCP = { host: '127.0.0.1', port: 5632 };
 
@@ -30,11 +32,12 @@ export async function startDaemon(
     onFailure: onStoreFailure,
     onCorrupt: (error) => logger.warn(error.message),
   });
-  const listeners: Listener[] = [];
+  const listeners: Pick<Listener, 'close'>[] = [];
   let services: Services | undefined;
   const stop = async (): Promise<void> => {
     await dataDir.removeNodeFile();
     await Promise.all(listeners.map((listener) => listener.close()));
+    services?.pipeline.stop();
     services?.courier.stop();
     await services?.queries.stop();
     await store.close();
@@ -58,8 +61,13 @@ export async function startDaemon(
     await announce(services, urls);
     const oobiBase = urls.find((url) => url.startsWith('https')) ?? urls.find((url) => url.startsWith('http')) ?? http;
     const oobi = `${oobiBase.replace(/\/$/, '')}/oobi/${aid}/controller`;
-    const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), { urls, oobi }))).url;
-    const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: [] };
+    const watcher = new Watcher(services);
+    listeners.push({ close: () => watcher.stop() });
+    await watcher.start();
+    const network = await startNetwork(services);
+    if (network) listeners.push({ close: () => network.stop() });
+    const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), { urls, oobi, watcher, network }))).url;
+    const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: network?.addresses ?? [] };
     await dataDir.writeNodeFile(nodeFile);
     return { ...nodeFile, oobi, stop };
   } catch (error) {

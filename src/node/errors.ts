@@ -18,6 +18,8 @@ const REASONS: Partial<Record<string, string>> = {
   EROFS: 'the file system is read-only',
   EADDRINUSE: 'the port is already in use',
   EADDRNOTAVAIL: 'this machine has no such address',
+  ECONNREFUSED: 'the connection was refused',
+  ABORT_ERR: 'it did not answer in time',
   ENOTFOUND: 'the host name is unknown',
 };
 

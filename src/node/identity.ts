@@ -19,7 +19,7 @@ export class Identity {
   /** Its whole log, signed. */
   readonly inception: Buffer;
 
-  constructor(seed: Buffer) {
+  constructor(readonly seed: Buffer) {
     this.signer = ed25519Signer(seed);
     this.aid = encodePrimitive('B', this.signer.publicKey);
     this.key = { text: this.aid, suite: 'ed25519', raw: this.signer.publicKey, transferable: false };

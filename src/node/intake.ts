@@ -25,18 +25,11 @@ export class Intake {
     private readonly pipeline: Pipeline,
     private readonly postOffice: PostOffice,
     private readonly queries: Queries,
-    private readonly isWitness: boolean,
   ) {}
 
   take(desk: Desk, signed: Signed, { origin, receiptBy, forReceipt, answers }: Channel): { readonly outcome: Outcome } {
     const { message, attachments } = signed;
     try {
-      if (origin === 'public' && !this.isWitness) {
-        throw new Refusal(
-          forReceipt ? 'not-a-witness' : 'not-admitted',
-          'This node is a watcher, and keeps only what its operator gives it.',
-        );
-      }
       if (message.kind === 'query' && origin === 'public') {
         const question = this.queries.check({ message, attachments });
         if (question.type === 'mailbox') throw new Refusal('bad-request', 'A mailbox query must be sent on its own.');

@@ -22,7 +22,9 @@ export const NODE_LIMITS = {
   faultsPerStream: 100,
   /** An event-stream line, `data: ` included, may have 65,536 bytes before keripy clients fail on it. */
   mailBytes: 65_528,
+  /** Made-up topics with unread mail, and in all: a topic's numbering is kept for good. */
   customTopics: 32,
+  customTopicsEver: 512,
   readersPerMailbox: 64,
   /** How long a mailbox query may wait for keys that prove its signer. Clients ask again after this long. */
   unprovedReaderMs: 30 * SECOND,
@@ -32,6 +34,10 @@ export const NODE_LIMITS = {
   queryWaitMs: 300 * SECOND,
   /** How much of the guest quota one guest may use. */
   guestShare: 1 / 8,
+  /** Clients can add watches until there are this many. The operator can always add more. */
+  watchesForClients: 10_000,
+  clientsPerWatch: 256,
+  polledBytes: 4 * MIB,
   outboundMs: 10 * SECOND,
   outboundResponseBytes: 64 * 1024,
   outboundQueueBytes: 32 * MIB,

@@ -14,6 +14,19 @@ export class Notifier {
     };
   }
 
+  /** Resolves at the next change under the key, or after a time. */
+  next(key: string, timeoutMs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const done = (): void => {
+        clearTimeout(timer);
+        stopListening();
+        resolve();
+      };
+      const timer = setTimeout(done, timeoutMs).unref();
+      const stopListening = this.listen([key], done);
+    });
+  }
+
   count(key: string): number {
     return this.listeners.get(key)?.size ?? 0;
   }

@@ -1,10 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { readSigned } from '../kel/dialects/index.js';
-import type { Entry } from '../kel/ledger/entries.js';
+import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import type { Ledger } from '../kel/ledger/ledger.js';
 import { type EventRef, type Exchange, refOf, type Signed } from '../kel/messages.js';
 import type { Outcome } from '../kel/outcome.js';
+import { Refusal } from '../kel/refusal.js';
 import { attested, receiptBy } from '../kel/rules/witnessing.js';
 import { Escrow } from '../kel/validator/escrow.js';
 import { Ticket } from '../kel/validator/ticket.js';
@@ -34,6 +35,9 @@ export interface Desk {
   receiptFor(event: EventRef): Buffer | undefined;
 }
 
+/** Sees each entry as it is appended, so what it writes is synced with it. `receipted` means that this node signed. */
+export type Observer = (entry: Entry, receipted: boolean) => void;
+
 export interface PipelineParts {
   readonly store: Store;
   readonly admission: Admission;
@@ -41,7 +45,7 @@ export interface PipelineParts {
   readonly identity: Identity;
   readonly isWitness: boolean;
   readonly logger: Logger;
-  readonly deliver?: (exchange: Signed<Exchange>) => Outcome;
+  readonly deliver: (exchange: Signed<Exchange>) => Outcome;
 }
 
 /**
@@ -54,7 +58,9 @@ export class Pipeline {
   readonly escrow: Escrow;
   private readonly validator: Validator;
   private readonly desk: Desk;
+  private readonly observers: Observer[] = [];
   private receipted: EventRef[] = [];
+  private stopped = false;
 
   constructor(private readonly parts: PipelineParts) {
     const { store, admission, identity } = parts;
@@ -78,6 +84,10 @@ export class Pipeline {
       submit: (signed, submission) => this.submit(signed, { ...submission, time: Date.now() }),
       receiptFor: (event) => this.receiptFor(event),
     };
+  }
+
+  observe(observer: Observer): void {
+    this.observers.push(observer);
   }
 
   async restoreEscrow(): Promise<void> {
@@ -104,7 +114,13 @@ export class Pipeline {
     }
   }
 
+  /** Work that is still under way gets a refusal at its next step, and not a closed store. */
+  stop(): void {
+    this.stopped = true;
+  }
+
   async run<T>(work: (desk: Desk) => T): Promise<T> {
+    this.checkRunning();
     try {
       return work(this.desk);
     } finally {
@@ -115,6 +131,7 @@ export class Pipeline {
 
   /** For long input: does one slice of it, and lets other requests in before the next. A `run` must end it. */
   async runSlice(work: (desk: Desk) => void): Promise<void> {
+    this.checkRunning();
     const earlier = this.parts.store.durable();
     work(this.desk);
     await earlier;
@@ -131,6 +148,7 @@ export class Pipeline {
       yield page;
       [page, bytes] = [[], 0];
       await setImmediate();
+      this.checkRunning();
     }
     await this.parts.store.durable();
     if (page.length > 0) yield page;
@@ -138,6 +156,10 @@ export class Pipeline {
 
   async *bytes(messages: Iterable<Buffer>): AsyncGenerator<Buffer> {
     for await (const page of this.pages(messages)) yield Buffer.concat(page);
+  }
+
+  private checkRunning(): void {
+    if (this.stopped) throw new Refusal('busy', 'The node is stopping.');
   }
 
   private submit(signed: Signed, submission: Submission): Submitted {
@@ -149,16 +171,18 @@ export class Pipeline {
   }
 
   private append(entry: Entry): void {
-    const { admission, identity, logger } = this.parts;
-    admission.append(entry);
+    this.parts.admission.append(entry);
     this.changes.notify(entry.aid);
     if (entry.kind === 'registry') this.changes.notify(entry.event.registry);
-    if (entry.kind !== 'event') return;
-    if (entry.fork)
-      logger.warn({ aid: entry.aid, sn: entry.sn, saids: [entry.fork.held, entry.fork.rival] }, 'Duplicity proved');
-    if (entry.signatures.witness.length === 0 || !this.parts.isWitness) return;
-    const place = placeOf(identity.aid, attested(this.desk.ledger, entry).authority.witnesses);
-    if (entry.signatures.witness.some(({ index }) => index === place)) this.receipted.push(refOf(entry));
+    const receipted = entry.kind === 'event' && this.holdsOwnReceipt(entry);
+    if (receipted) this.receipted.push(refOf(entry));
+    for (const observer of this.observers) observer(entry, receipted);
+  }
+
+  private holdsOwnReceipt(entry: EventEntry): boolean {
+    if (entry.signatures.witness.length === 0 || !this.parts.isWitness) return false;
+    const place = placeOf(this.parts.identity.aid, attested(this.desk.ledger, entry).authority.witnesses);
+    return entry.signatures.witness.some(({ index }) => index === place);
   }
 
   private receiptFor(ref: EventRef): Buffer | undefined {

@@ -14,6 +14,10 @@ import { OutboundClient } from './outbound/client.js';
 import { Courier } from './outbound/courier.js';
 import { Pipeline } from './pipeline.js';
 import { Queries } from './queries/queries.js';
+import { Trace } from './trace.js';
+import { Alerts } from './watch/alerts.js';
+import { Sightings } from './watch/sightings.js';
+import { WatchList } from './watch/watch-list.js';
 
 /** The parts of a node, wired together but not yet listening. */
 export interface Services {
@@ -30,6 +34,11 @@ export interface Services {
   readonly mailReader: MailReader;
   readonly postOffice: PostOffice;
   readonly courier: Courier;
+  readonly client: OutboundClient;
+  readonly watchList: WatchList;
+  readonly sightings: Sightings;
+  readonly alerts: Alerts;
+  readonly trace: Trace;
 }
 
 export async function createServices(
@@ -43,13 +52,23 @@ export async function createServices(
   const disk = new DiskGuard(config['data-dir'], config['min-free-bytes']);
   const mailboxes = new Mailboxes(store.mail, config);
   const guard = new AddressGuard(config['outbound-allow'], isLocalOnly(config));
-  const courier = new Courier(new OutboundClient(guard), () => store.durable(), logger);
-  const postOffice = new PostOffice(new Ledger(store.tables), identity, admission, mailboxes, courier);
-  const deliver = isWitness ? postOffice.accept.bind(postOffice) : undefined;
+  const client = new OutboundClient(guard);
+  const ledger = new Ledger(store.tables);
+  const courier = new Courier(client, () => store.durable(), logger);
+  const postOffice = new PostOffice(ledger, identity, admission, mailboxes, courier);
+  const deliver = postOffice.accept.bind(postOffice);
   const pipeline = new Pipeline({ store, admission, disk, identity, isWitness, logger, deliver });
   const queries = new Queries({ pipeline, identity, postOffice, disk, config, logger });
-  const intake = new Intake(pipeline, postOffice, queries, isWitness);
+  const intake = new Intake(pipeline, postOffice, queries);
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');
+  const watchList = new WatchList(store, admission, config.watch.includes('all'));
+  const isWatched = (aid: string): boolean => watchList.isWatched(aid);
+  const sightings = new Sightings(ledger, isWatched);
+  const alerts = new Alerts(store.alerts, ledger, { isWatched, isKept: (aid) => admission.isKept(aid) }, logger);
+  pipeline.observe((entry) => {
+    if (entry.kind === 'event') alerts.observe(entry);
+  });
+  await watchList.load(pipeline);
   await pipeline.restoreEscrow();
   return {
     config,
@@ -65,10 +84,21 @@ export async function createServices(
     mailReader,
     postOffice,
     courier,
+    client,
+    watchList,
+    sightings,
+    alerts,
+    trace: new Trace(),
   };
 }
 
 /** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */
-function isLocalOnly({ http, tcp, 'public-url': publicUrls }: Config): boolean {
-  return publicUrls.length === 0 && isLoopback(http.host) && (typeof tcp !== 'object' || isLoopback(tcp.host));
+function isLocalOnly({ http, tcp, p2p, peer, 'public-url': publicUrls }: Config): boolean {
+  const isLocalNetwork = [p2p ?? [], peer].flat().every((address) => isLoopback(address.split('/')[2] ?? ''));
+  return (
+    isLocalNetwork &&
+    publicUrls.length === 0 &&
+    isLoopback(http.host) &&
+    (typeof tcp !== 'object' || isLoopback(tcp.host))
+  );
 }

@@ -1,5 +1,5 @@
 import { createServer, type Socket } from 'node:net';
-import { type Parsed, StreamParser } from '../kel/cesr/parser.js';
+import { type Frame, type Parsed, StreamParser } from '../kel/cesr/parser.js';
 import type { Query, Signed } from '../kel/messages.js';
 import { isProblem } from '../kel/outcome.js';
 import { Refusal } from '../kel/refusal.js';
@@ -14,6 +14,8 @@ import type { Services } from './services.js';
 
 /** Silence for this long means that the sender is waiting for an answer. */
 const QUIET_MS = 10;
+/** A forward gets no answer, and must not be delivered before the attachments of what it encloses. */
+const EXCHANGE_QUIET_MS = 1000;
 const MAX_ANSWERS_UNDER_WAY = 8;
 
 /** A bare CESR stream each way. Receipts, answers and mail go back on the socket; refusals have no form, and are logged. */
@@ -49,7 +51,7 @@ class Connection {
     socket.on('close', () => this.closed.abort());
   }
 
-  private enqueue(parse: () => Parsed[], isFlush = false): void {
+  private enqueue(parse: () => Parsed[], flushes = 0): void {
     clearTimeout(this.quiet);
     this.socket.pause();
     this.work = this.work
@@ -57,7 +59,9 @@ class Connection {
         await this.handle(parse());
         this.socket.resume();
         clearTimeout(this.quiet);
-        if (!isFlush) this.quiet = setTimeout(() => this.enqueue(() => this.parser.flush(), true), QUIET_MS).unref();
+        const flush = (): void =>
+          this.enqueue(() => this.parser.flush(flushes === 0 ? isNoExchange : undefined), flushes + 1);
+        if (flushes < 2) this.quiet = setTimeout(flush, flushes === 0 ? QUIET_MS : EXCHANGE_QUIET_MS).unref();
       })
       .catch((error: unknown) => this.fail(error));
   }
@@ -114,6 +118,10 @@ class Connection {
     if (!this.socket.destroyed) this.services.logger.error({ err: error }, 'A TCP connection failed');
     this.socket.destroy();
   }
+}
+
+function isNoExchange({ body }: Frame): boolean {
+  return body.text(body.root.fields.get('t')) !== 'exn';
 }
 
 export async function listenTcp(services: Services, address: Address): Promise<Listener> {

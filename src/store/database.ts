@@ -31,6 +31,8 @@ class Batch {
 export interface StoredTable<Value> extends Table<Value> {
   /** Every durable row, in key order. A row that cannot be read is given to `onCorrupt`, if there is one. */
   scan(onCorrupt?: (error: CorruptRecordError, key: string) => void): AsyncGenerator<[string, Value]>;
+  /** The durable rows whose keys start alike. */
+  startingWith(start: string): AsyncGenerator<[string, Value]>;
   /** The durable keys that follow one, in order. */
   keysAfter(key: string, limit: number): Promise<string[]>;
 }
@@ -69,6 +71,7 @@ export class Database {
       set: (key, value) => this.stage(prefix + key, { value, codec, cached }),
       delete: (key) => this.stage(prefix + key, { value: undefined, codec, cached }),
       scan: (onCorrupt) => this.scan(prefix, codec, onCorrupt) as AsyncGenerator<[string, Value]>,
+      startingWith: (start) => this.scan(prefix, codec, undefined, start) as AsyncGenerator<[string, Value]>,
       keysAfter: async (key, limit) => {
         const keys = await this.level.keys({ gt: prefix + key, lt: rangeOf(prefix).lt, limit }).all();
         return keys.map((fullKey) => fullKey.slice(prefix.length));
@@ -94,7 +97,9 @@ export class Database {
   }
 
   async close(): Promise<void> {
-    await this.durable().catch(() => undefined);
+    const pending = this.durable().catch(() => undefined);
+    this.failure ??= new StoreError('The store is closed.');
+    await pending;
     await this.level.close();
   }
 
@@ -112,8 +117,9 @@ export class Database {
     prefix: string,
     codec: Codec<unknown>,
     onCorrupt?: (error: CorruptRecordError, key: string) => void,
+    start = '',
   ): AsyncGenerator<[string, unknown]> {
-    for await (const [fullKey, record] of this.level.iterator(rangeOf(prefix))) {
+    for await (const [fullKey, record] of this.level.iterator(rangeOf(prefix + start))) {
       const key = fullKey.slice(prefix.length);
       try {
         yield [key, decode(record, codec, prefix, key)];

@@ -14,9 +14,21 @@ export type AllowScope = 'aid' | 'delegator';
 /** What the node itself decided about an AID, beside what the validator did. */
 export type PolicyEntry =
   | { readonly kind: 'keep'; readonly aid: string }
-  | { readonly kind: 'allow'; readonly aid: string; readonly scope: AllowScope; readonly allowed: boolean };
+  | { readonly kind: 'allow'; readonly aid: string; readonly scope: AllowScope; readonly allowed: boolean }
+  /** `by` is the AID of the client that asked, or empty for the operator. */
+  | {
+      readonly kind: 'watch';
+      readonly aid: string;
+      readonly by: string;
+      readonly watched: boolean;
+      readonly oobi: string | undefined;
+    };
 
 export type JournalEntry = Entry | PolicyEntry;
+
+export function isPolicy(entry: JournalEntry): entry is PolicyEntry {
+  return entry.kind === 'keep' || entry.kind === 'allow' || entry.kind === 'watch';
+}
 
 // Records hold places in these lists, so they may only be appended to.
 const DIALECTS: readonly Dialect[] = [keri1];
@@ -42,6 +54,7 @@ type PlainEntry =
   | ['u', [aid: string, sn: number, said: string], ...PlainChange]
   | ['r', aid: string, PlainMessage, PlainSignatures]
   | ['t', issuer: string, PlainMessage, PlainSignatures, backers: string[]]
+  | ['w', aid: string, by: string, watched: boolean, oobi: string | undefined]
   | ['k', aid: string]
   | ['a', aid: string, AllowScope, allowed: boolean];
 
@@ -70,6 +83,8 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
           encodeSignatures(entry.signatures),
           encodeKeys(entry.backers),
         ];
+      case 'watch':
+        return ['w', entry.aid, entry.by, entry.watched, entry.oobi];
       case 'keep':
         return ['k', entry.aid];
       case 'allow':
@@ -105,6 +120,8 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
           backers: decodeKeys(plain[4], event.dialect),
         };
       }
+      case 'w':
+        return { kind: 'watch', aid: plain[1], by: plain[2], watched: plain[3], oobi: plain[4] };
       case 'k':
         return { kind: 'keep', aid: plain[1] };
       case 'a':

@@ -3,7 +3,10 @@ export class StoreError extends Error {}
 
 /** A stored record that fails its checksum or cannot be decoded. */
 export class CorruptRecordError extends StoreError {
-  constructor(key: string, cause?: unknown) {
+  constructor(
+    readonly key: string,
+    cause?: unknown,
+  ) {
     super(`The stored record ${JSON.stringify(key)} is corrupt.`, { cause });
   }
 }

@@ -42,6 +42,11 @@ export class Journal {
     this.table.delete(sortable(number));
   }
 
+  /** Throws if any entry is corrupt. */
+  async check(): Promise<void> {
+    for (const entries = this.table.scan(); !(await entries.next()).done;);
+  }
+
   async *entries(): AsyncGenerator<[number, JournalEntry]> {
     for await (const [key, entry] of this.table.scan()) yield [parseInt(key, 16), entry];
   }

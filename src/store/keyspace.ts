@@ -8,6 +8,7 @@ export const PREFIX = {
   escrow: 'e',
   mailboxes: 'b',
   mail: 'm',
+  alerts: 'a',
   projections: 'p',
   logs: 'pl',
   positions: 'pp',
@@ -19,6 +20,9 @@ export const PREFIX = {
   kept: 'pk',
   guests: 'pg',
   allowed: 'pw',
+  watches: 'pv',
+  summaries: 'ps',
+  issued: 'pi',
 } as const;
 
 export function rangeOf(prefix: string): { gte: string; lt: string } {

@@ -1,7 +1,9 @@
 import { project, unproject } from '../kel/ledger/project.js';
+import { numberedKey } from '../kel/ledger/tables.js';
 import type { EscrowRecord } from '../kel/validator/escrow.js';
+import { AlertLog } from './alert-log.js';
 import { Database, type StoredTable } from './database.js';
-import type { JournalEntry } from './entry-codec.js';
+import { isPolicy, type JournalEntry } from './entry-codec.js';
 import { type CorruptRecordError, StoreError } from './errors.js';
 import { Journal } from './journal.js';
 import { FORMAT_VERSION, PREFIX } from './keyspace.js';
@@ -9,6 +11,8 @@ import { MailStore } from './mail-store.js';
 import { openProjections, type Projections } from './projections.js';
 import { plainCodec } from './record.js';
 import { Retention } from './retention.js';
+import { Summaries } from './summaries.js';
+import { Watches } from './watches.js';
 
 const ENTRIES_PER_REBUILD_BATCH = 2000;
 
@@ -23,6 +27,9 @@ export interface StoreEvents {
 export class Store {
   readonly tables: Projections;
   readonly retention: Retention;
+  readonly summaries: Summaries;
+  readonly watches: Watches;
+  readonly alerts: AlertLog;
   readonly mail: MailStore;
   readonly escrow: StoredTable<EscrowRecord>;
   private readonly meta: StoredTable<string | number>;
@@ -33,6 +40,9 @@ export class Store {
   ) {
     this.tables = openProjections(database, journal);
     this.retention = new Retention(database);
+    this.summaries = new Summaries(database);
+    this.watches = new Watches(database);
+    this.alerts = new AlertLog(database);
     this.mail = new MailStore(database);
     this.escrow = database.table(PREFIX.escrow, plainCodec<EscrowRecord>(), { cached: false });
     this.meta = database.table(PREFIX.meta, plainCodec<string | number>());
@@ -73,15 +83,27 @@ export class Store {
     for (const aid of evicted) {
       for (const number of this.retention.removeGuest(aid)?.entries ?? []) {
         const entry = this.journal.get(number);
-        if (entry.kind !== 'keep' && entry.kind !== 'allow') unproject(this.tables, entry);
+        if (!isPolicy(entry)) unproject(this.tables, entry);
         this.journal.remove(number);
       }
+      this.summaries.remove(aid);
       for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
     }
   }
 
+  /** Forgets the owner's own records around a corrupt one. Only these can be written again, since the node is their author. */
+  discardOwn(part: 'log' | 'replies', { key }: CorruptRecordError): void {
+    const aid = this.owner ?? '';
+    if (key.startsWith(PREFIX.journal)) this.journal.remove(parseInt(key.slice(PREFIX.journal.length), 16));
+    if (part === 'replies') return this.tables.replies.delete(aid);
+    this.tables.positions.delete(numberedKey(aid, 0));
+    this.tables.logs.delete(aid);
+  }
+
   /** Recreates every projection from the journal, and returns the number of entries. If cut short, the next open resumes it. */
   async rebuild(): Promise<number> {
+    // A corrupt entry must stop this before the projections, which may still serve every other log, are gone.
+    await this.journal.check();
     this.meta.set('rebuilding', 1);
     await this.database.clear(PREFIX.projections);
     await this.retention.load(() => undefined);
@@ -105,8 +127,10 @@ export class Store {
   }
 
   private project(entry: JournalEntry, number: number): void {
-    if (entry.kind !== 'keep' && entry.kind !== 'allow') project(this.tables, entry, number);
+    if (!isPolicy(entry)) project(this.tables, entry, number);
+    if (entry.kind === 'watch') this.watches.project(entry);
     this.retention.project(entry, number);
+    this.summaries.project(entry, this.retention.isKept(entry.aid));
   }
 
   private async checkFormat(directory: string): Promise<void> {

@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { keld } from '../support/keld.js';
+import { runTendermintVectors } from './tendermint.js';
 
 interface Case {
   file: string;
@@ -95,5 +96,9 @@ for (const set of SETS) {
   };
   await Promise.all([work(), work()]);
 }
+const vectors = runTendermintVectors(corpus);
+for (const failure of vectors.failures) console.log(`FAILED tendermint: ${failure}`);
+totals.passed += vectors.passed;
+totals.failed += vectors.failures.length;
 console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`);
 process.exitCode = totals.failed > 0 || totals.passed === 0 ? 1 : 0;

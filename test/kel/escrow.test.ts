@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Log } from '../support/controller.js';
 import { keys } from '../support/keys.js';
 import { MemoryWitness } from '../support/memory-witness.js';
@@ -53,6 +53,15 @@ test('no flood pushes out what an accepted AID has signed: not strangers, forger
   expect(node.escrow.size).toBe(30);
   node.submit(waiting.prior!.signed());
   expect(node.hasReceipted(waiting)).toBe(true);
+});
+
+test('junk that names future keys of a log is not woken by each of its events', () => {
+  const { node, newLog } = smallWitness();
+  const icp = newLog();
+  node.submit(icp.interact().rotate().reply('/end/role/add', { cid: icp.aid, role: 'mailbox', eid: icp.aid }));
+  const park = vi.spyOn(node.escrow, 'park');
+  node.submit(icp.interact().signed());
+  expect([node.escrow.size, park.mock.calls]).toEqual([1, []]);
 });
 
 test('a forged copy that waits beside the real one does not spoil it', () => {

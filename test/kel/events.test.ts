@@ -60,6 +60,7 @@ describe('refused events', () => {
     ['a key among the next digests', Log.incept({ fields: { n: [w1.text] } }), 'malformed-field'],
     ['an Ed448 key', Log.incept({ fields: { k: [`1AAD${'A'.repeat(76)}`] } }), 'unsupported-key'],
     ['too many keys', Log.incept({ fields: { k: Array(1025).fill(w1.text) } }), 'too-large'],
+    ['too many ECDSA keys', Log.incept({ fields: { k: Array(129).fill(new Key('p256').text) } }), 'too-large'],
     ['anchors that are not a list', plain.interact({ fields: { a: {} } }), 'malformed-field'],
     ['a number in upper case', plain.interact({ fields: { s: 'A' } }), 'malformed-field'],
     ['a number past counting', plain.interact({ fields: { s: 'f'.repeat(32) } }), 'malformed-field'],

@@ -54,6 +54,13 @@ test('a second anchored event at one position is refused', () => {
   ]);
 });
 
+test('of two anchored events at one position, the one anchored first stands in either order', () => {
+  const again = revoke(registry, issued, '2027-01-01T00:00:00.000000+00:00');
+  expect(
+    verified(anchors.approve(again).stream(), registry.raw, issued.raw, again.raw, revoked.raw).credentials,
+  ).toMatchObject([{ d: revoked.said }]);
+});
+
 test('a stranger who issues the same SAID first does not shut the real issuer out', () => {
   const stranger = Log.incept();
   const theirs = createRegistry(stranger);

@@ -64,6 +64,29 @@ test('it signs a second delegated rotation only when the delegator has ruled for
   expect([node.hasReceipted(second), node.state(dip).verified!.d]).toEqual([true, second.said]);
 });
 
+test('it never walks a superseded branch again, where it could sign the rival of an event that it signed', () => {
+  const node = new MemoryWitness();
+  const delegator = Log.incept();
+  const dip = Log.incept({ delegator, witnesses: [node.aid] });
+  const [first, second] = [dip.rotate(), dip.rotate()];
+  const parent = first.interact();
+  const [signed, rival] = [parent.interact(), parent.interact()];
+  const approvals = delegator.approve(dip).approve(first);
+  const withdrawal = approvals.rotate();
+  const order = [
+    ...approvals.history,
+    ...signed.history,
+    approvals.approve(second),
+    second,
+    rival,
+    withdrawal.approve(parent),
+    withdrawal,
+    rival,
+  ];
+  node.submitAll(...order.map((event) => event.signed()));
+  expect(node.signed).toEqual([dip, first, parent, signed, second].map(({ raw }) => raw));
+});
+
 test('once added, it signs from that rotation on, and only when the history has its receipts', () => {
   const node = new MemoryWitness();
   const before = Log.incept({ witnesses: [other] }).interact();

@@ -14,7 +14,14 @@ test('an allow list admits its AIDs and those under its delegators, and changes 
   const root = Log.incept();
   const node = await Node.start({ args: ['--allow-delegator', root.aid] });
   const child = await client(node, { delegator: root });
-  await client(node, { delegator: child });
+  const [grandchild, next] = [Log.incept({ delegator: child, witnesses: [node.aid] }), child.interact()];
+  const statuses = async () => [
+    (await node.receipt(grandchild.signed())).status,
+    (await node.receipt(next.signed())).status,
+  ];
+  expect(await statuses()).toEqual([403, 403]);
+  await node.put(root.approve(child).stream());
+  expect(await statuses()).toEqual([200, 200]);
 
   const outsider = Log.incept({ witnesses: [node.aid] });
   expect(await node.receipt(outsider.signed())).toMatchObject({ status: 403, json: { code: 'not-admitted' } });
@@ -28,7 +35,7 @@ test('an allow list admits its AIDs and those under its delegators, and changes 
   expect(await node.rpc('allow_list')).toEqual({ enforced: true, aids: [outsider.aid], delegators: [] });
   expect([
     (await node.receipt(outsider.signed())).status,
-    (await node.receipt(child.interact().signed())).status,
+    (await node.receipt(next.interact().signed())).status,
   ]).toEqual([200, 403]);
 });
 
@@ -63,13 +70,15 @@ test('one guest cannot use the whole quota', async () => {
   expect((await node.state(tip.aid)).verified.d).toBe(tip.said);
 });
 
-test('a watcher keeps what RPC gives it, takes nothing at its public port, and signs no event', async () => {
+test('a watcher keeps what RPC gives it, holds anything else as a guest, and signs no event', async () => {
   const node = await Node.start({ args: ['--role', 'watcher'] });
   const [plain, listing] = [Log.incept(), Log.incept({ witnesses: [node.aid] })];
-  expect([(await node.post(plain.signed())).status, (await node.receipt(listing.signed())).status]).toEqual([403, 400]);
+  expect([(await node.post(Log.incept().signed())).status, (await node.receipt(listing.signed())).status]).toEqual([
+    204, 400,
+  ]);
   expect(await node.submit(plain.signed(), listing.signed())).toMatchObject({ counts: { accepted: 1, pending: 1 } });
   expect(await node.state(listing.aid)).toMatchObject({ status: 'awaiting-receipts', verified: null, receipts: [] });
-  expect((await node.rpc('node_status')).role).toBe('watcher');
+  expect(await node.rpc('node_status')).toMatchObject({ role: 'watcher', guests: { count: 1 } });
 });
 
 test('near a full disk, writes are refused and reads go on', async () => {

@@ -183,10 +183,7 @@ describe('reading', () => {
 test('a reply yields only to later keys, or to the same keys and a later time', async () => {
   const owner = await client(node);
   const rotated = owner.rotate();
-  await node.put(
-    rotated.signed(),
-    rotated.reply('/end/role/add', { cid: owner.aid, role: 'controller', eid: owner.aid }),
-  );
+  await node.post(owner.reply('/end/role/add', { cid: owner.aid, role: 'controller', eid: owner.aid }));
   const served = async (signer: Log, name: string, time: number) => {
     expect(
       (
@@ -202,7 +199,8 @@ test('a reply yields only to later keys, or to the same keys and a later time', 
     await served(owner, 'older', 1000),
     await served(owner, 'same', 2000),
     await served(owner, 'newer', 3000),
+    await node.post(rotated.signed()).then(() => served(owner, 'retired', 4000)),
     await served(rotated, 'rotated', 1000),
     await served(owner, 'stolen', 9000),
-  ]).toEqual(['first', 'first', 'first', 'newer', 'rotated', 'rotated']);
+  ]).toEqual(['first', 'first', 'first', 'newer', 'newer', 'rotated', 'rotated']);
 });

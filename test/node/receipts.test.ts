@@ -159,6 +159,16 @@ test('receipts of other witnesses are gathered, and served by number or SAID', a
   }
 });
 
+test('endorsements by strangers cannot swell an event', async () => {
+  const icp = await client(node);
+  for (const size of [20, 20, 500]) {
+    const stranger = Log.incept({ keys: keys(size) });
+    await node.put(stranger.signed(), withAttachments(writeReceipt(icp), { groups: [stranger.endorsement(icp.raw)] }));
+  }
+  expect((await node.request(`/log?pre=${icp.aid}`)).text.match(/-DA./g)).toContain('-DAU');
+  expect((await node.request(`/log?pre=${icp.aid}`)).bytes.length).toBeLessThan(8000);
+});
+
 test('PUT takes a stream in any serialization and domain, and names what it refuses', async () => {
   const icp = Log.incept({ witnesses: [node.aid], kind: 'CBOR' });
   const ixn = icp.interact({ kind: 'MGPK' });

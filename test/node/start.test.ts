@@ -1,17 +1,22 @@
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { get } from 'node:https';
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { Level } from 'level';
 import { afterAll, describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/node/config/config.js';
 import { settings } from '../../src/node/config/schema.js';
 import { Database } from '../../src/store/database.js';
-import { PREFIX } from '../../src/store/keyspace.js';
+import { PREFIX, rangeOf } from '../../src/store/keyspace.js';
 import { plainCodec } from '../../src/store/record.js';
-import { keld, Node } from '../support/keld.js';
+import { Log } from '../support/controller.js';
+import { asRequest, keld, Node } from '../support/keld.js';
 import { witnessKey } from '../support/keys.js';
-import { client, Inbox } from '../support/mail.js';
+import { client, Inbox, mailboxQuery } from '../support/mail.js';
 import { cleanUp, scratchFolder, until } from '../support/processes.js';
+import { verified } from '../support/verdicts.js';
 
 afterAll(cleanUp);
 
@@ -49,6 +54,44 @@ test.for(['SIGTERM', 'SIGINT'] as const)(
     expect((await Node.start({ dir: node.dir })).aid).toBe(node.aid);
   },
 );
+
+test('a stop is clean during a long stream, and after queries that were pipelined on one socket', async () => {
+  const node = await Node.start();
+  const { headers, body } = asRequest(mailboxQuery(node, await client(node), { '/receipt': 0 }));
+  const lines = Object.entries({ host: 'x', ...headers, 'content-length': body.length }).map(
+    ([name, value]) => `${name}: ${value}\r\n`,
+  );
+  const socket = connect(Number(new URL(node.info.http).port), '127.0.0.1');
+  socket.write(`POST / HTTP/1.1\r\n${lines.join('')}\r\n${body}`.repeat(2));
+  await once(socket, 'data');
+  socket.destroy();
+  const putting = node.put(...Array.from({ length: 10_000 }, () => Log.incept().signed())).catch(() => undefined);
+  await until('the stream to be under way', async () => (await node.rpc('node_status')).guests.count > 0);
+  node.process.child.kill('SIGTERM');
+  expect(await node.process.finished(10_000)).toMatchObject({
+    code: 0,
+    stderr: expect.not.stringMatching(/"level":[56]0/),
+  });
+  await putting;
+});
+
+test('corrupt records of its own are written again, and a rebuild does not harm a store that it cannot read', async () => {
+  const node = await Node.start();
+  const intact = await client(node);
+  await client(node);
+  await node.restart('SIGTERM', async () => {
+    const level = new Level<string, Buffer>(join(node.dir, 'store'), { valueEncoding: 'buffer' });
+    const journal = await level.iterator(rangeOf(PREFIX.journal)).all();
+    for (const place of [0, 2, journal.length - 1]) await level.put(journal[place]![0], journal[place]![1].reverse());
+    await level.close();
+    expect(await node.cli('store', 'rebuild')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('is corrupt'),
+    });
+  });
+  expect(verified((await node.request('/oobi')).bytes).counts.accepted).toBe(4);
+  expect((await node.receipt(intact.interact().signed())).status).toBe(200);
+});
 
 describe('a start is refused in one line', () => {
   test('for a busy port or a locked folder, and the running node is not disturbed', async () => {

@@ -1,5 +1,6 @@
 import { connect } from 'node:net';
 import { PassThrough } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { writePaced } from '../../src/node/paced-writer.js';
 import { Log } from '../support/controller.js';
@@ -49,17 +50,15 @@ test('a stranger, a fork and junk get no receipt, and what follows them still do
   expect([line.types(), line.text]).toEqual([['rct'], expect.stringContaining(first.said)]);
 });
 
-test('mail is taken and read', async () => {
+test('mail is taken whole, even across a pause, and read', async () => {
   const owner = await client(node);
+  const sent = forward(owner, owner.aid, '/challenge', '{"t":"note"}', '-CAA');
   const line = dial();
-  line.socket.write(
-    Buffer.concat([
-      mailboxQuery(node, owner, { '/challenge': 0 }),
-      forward(owner, owner.aid, '/challenge', '{"t":"note"}'),
-    ]),
-  );
+  line.socket.write(Buffer.concat([mailboxQuery(node, owner, { '/challenge': 0 }), sent.subarray(0, -20)]));
+  await sleep(100);
+  line.socket.write(sent.subarray(-20));
   await until('the mail', () => line.text);
-  expect(line.text).toBe('{"t":"note"}');
+  expect(line.text).toBe('{"t":"note"}-CAA');
   line.socket.destroy();
 });
 

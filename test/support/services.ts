@@ -8,11 +8,11 @@ import { witnessKey } from './keys.js';
 export const nodeKey = witnessKey();
 
 /** A witness on a real store, in this process and with no listener. */
-export async function openServices(dir: string, environment: Record<string, string> = {}) {
+export async function openServices(dir: string, environment: Record<string, string> = {}, key = nodeKey) {
   const services = await createServices(
     await loadConfig({ dataDir: dir }, environment),
     await Store.open(dir),
-    new Identity(nodeKey.seed),
+    new Identity(key.seed),
     pino({ level: 'silent' }),
   );
   const take = (...messages: Buffer[]) =>

@@ -25,6 +25,8 @@ export interface BrokenFrame {
   readonly body?: Body;
 }
 
+const SLICE_BYTES = 16 * 1024;
+
 export type Parsed = Frame | BrokenFrame;
 
 /**
@@ -35,7 +37,7 @@ export class StreamParser {
   private readonly input = new Input();
   private readonly reading = this.readStream();
   private output: Parsed[] = [];
-  private flushing = false;
+  private flushes: (frame: Frame) => boolean = () => false;
   private searchedAgain = 0;
 
   constructor(private readonly options: { readonly keepBytes?: boolean } = {}) {}
@@ -50,10 +52,10 @@ export class StreamParser {
    * message until it is answered, so this gives up the last one if it ends where a group of attachments does.
    * Should more of its attachments follow after all, it is given again with them.
    */
-  flush(): Parsed[] {
-    this.flushing = true;
+  flush(only: (frame: Frame) => boolean = () => true): Parsed[] {
+    this.flushes = only;
     const parsed = this.resume();
-    this.flushing = false;
+    this.flushes = () => false;
     return parsed;
   }
 
@@ -149,7 +151,7 @@ export class StreamParser {
     let givenAt: number | undefined;
     for (;;) {
       while (input.available === 0 && !input.ended) {
-        if (this.flushing && end > (givenAt ?? start)) {
+        if (end > (givenAt ?? start) && this.flushes(frame)) {
           this.output.push({ ...frame, attachments: copyAttachments(frame.attachments) });
           givenAt = end;
         }
@@ -181,7 +183,16 @@ export class StreamParser {
   }
 }
 
-export function parseAll(bytes: Uint8Array): Parsed[] {
+/** Parses a whole stream, or as much as it takes to meet about `maxFaults` faults. */
+export function parseAll(bytes: Uint8Array, maxFaults = Infinity): Parsed[] {
   const parser = new StreamParser();
-  return [...parser.push(bytes), ...parser.end()];
+  const parsed: Parsed[] = [];
+  let faults = 0;
+  for (let start = 0; start < bytes.length; start += SLICE_BYTES) {
+    for (const piece of parser.push(bytes.subarray(start, start + SLICE_BYTES))) {
+      parsed.push(piece);
+      if ('fault' in piece && ++faults >= maxFaults) return parsed;
+    }
+  }
+  return [...parsed, ...parser.end()];
 }

@@ -26,7 +26,7 @@ export function readMessage(frame: Frame): Message {
 
 /** Reads bytes that hold exactly one message, such as those that keld itself wrote or stored. */
 export function readSigned(bytes: Uint8Array): Signed {
-  const [frame, ...rest] = parseAll(bytes);
+  const [frame, ...rest] = parseAll(bytes, 1);
   if (frame && 'fault' in frame) throw frame.fault;
   if (!frame || rest.length > 0) throw new Refusal('not-cesr', 'Expected exactly one message.');
   return { message: readMessage(frame), attachments: frame.attachments };

@@ -58,6 +58,12 @@ export class Ledger {
     return { event: event as Establishment, witnesses, traits };
   }
 
+  /** The AIDs of the witnesses in force at the head. */
+  witnesses(aid: string): string[] {
+    const head = this.log(aid)?.head;
+    return head ? this.authorityOf(this.get(head)).witnesses.map(({ text }) => text) : [];
+  }
+
   /** Where a log sealed this event. The anchor may since have been superseded: see `holds`. */
   anchor(anchoringAid: string, sealed: EventRef, ordered = true): Anchor | undefined {
     return this.tables.anchors.get(anchorKey(anchoringAid, sealed, ordered));

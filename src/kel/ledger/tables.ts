@@ -40,6 +40,7 @@ export function registryKey(registry: string, subject: string, sn: number): stri
 
 /** Claims with the same topic replace one another. */
 export function claimTopic(claim: Claim): string {
+  if (claim.type === 'watch') return `/watch/${claim.watcher}/${claim.watched}`;
   return claim.type === 'location' ? claim.scheme : `${claim.role}/${claim.endpoint}`;
 }
 

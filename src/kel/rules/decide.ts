@@ -38,7 +38,8 @@ export type Decision =
  */
 export function decide(ledger: Ledger, candidate: Candidate, time: number, witness?: Witness): Decision {
   const { event } = candidate;
-  const isNew = !ledger.find(event);
+  const logged = ledger.find(event);
+  const isNew = !logged;
   const unauthorised = isNew ? missingAuthority(candidate) : undefined;
   if (unauthorised) return { logged: false, outcome: unauthorised };
 
@@ -65,7 +66,10 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
     !isPinned &&
     isComplete(candidate.signatures) &&
     (!holderIsVerified || contest(ledger, event, holder, 'verified').result === 'supersedes');
-  const becomesHead = extendsLog || recovers || outranks;
+  // Anchors can swing back to a delegated rotation that was superseded. Where this node has signed, it does not follow:
+  // it would be walking a branch a second time, and could sign the rival of an event that it signed there.
+  const wouldReturn = isPinned && event.type === 'drt' && logged?.firstSeen !== undefined;
+  const becomesHead = (extendsLog || recovers || outranks) && !wouldReturn;
   const accepted = onHead || becomesHead;
 
   // The one place where keld signs an event.
@@ -146,11 +150,9 @@ function keptOut(
       message: `The rotation ${holder.said} holds this position, and supersedes this event.`,
     });
   }
-  return (
-    shortfallOf(ledger, candidate) ??
-    pending(
-      'contested',
-      `The event ${holder.said} holds this position, and what decides between the two has not arrived.`,
-    )
+  const contested = pending(
+    'contested',
+    `The event ${holder.said} holds this position, and what decides between the two has not arrived.`,
   );
+  return result === 'undecided' && settled ? contested : (shortfallOf(ledger, candidate) ?? contested);
 }

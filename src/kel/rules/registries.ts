@@ -77,8 +77,12 @@ export function decideRegistryEvent(
     backing = { backers: named.backers, threshold: named.event.backerChange?.threshold ?? 0 };
   }
 
-  if (!anchorOf(ledger, issuer, event)) return wait(unanchored(issuer), said);
-  if (holder)
+  const anchor = anchorOf(ledger, issuer, event);
+  if (!anchor) return wait(unanchored(issuer), said);
+  // The issuer's log orders two events for one position, so that every node keeps the same one.
+  const heldAnchor = holder && anchorOf(ledger, issuer, holder.event);
+  const isLater = heldAnchor && (anchor.sn - heldAnchor.sn || anchor.index - heldAnchor.index) > 0;
+  if (isLater)
     throw new Refusal('registry-conflict', `The issuer already anchored ${holder.event.said} at this position.`);
   const witness = new SignatureCheck(event.raw).validAmong(backing.backers, offered);
   if (witness.length < backing.threshold) {

@@ -5,7 +5,7 @@ import { claimTopic } from '../ledger/tables.js';
 import { LIMITS } from '../limits.js';
 import { DUPLICATE, type Outcome, skipped } from '../outcome.js';
 import { Refusal } from '../refusal.js';
-import { type Author, signingEventOf } from './authentication.js';
+import { type Author, currentKeysOf, signingEventOf } from './authentication.js';
 
 /** KERI's best-available-data rule: a claim yields only to one under later keys, or with the same keys and a later time. */
 export function decideReply(
@@ -24,6 +24,13 @@ export function decideReply(
     if (order <= 0) return skipped('stale-reply', 'A later reply on the same subject is already held.');
   }
   return { kind: 'reply', aid, reply, signatures };
+}
+
+/** A witness is where an AID's roles are published, so there a thief of retired keys must not be able to add any. */
+export function retiredAtWitness(ledger: Ledger, author: Author): Outcome | undefined {
+  const isRetired = keysSn(author) < (currentKeysOf(ledger, author.aid)?.sn ?? 0);
+  if (!isRetired || (ledger.log(author.aid)?.pinned ?? -1) < 0) return undefined;
+  return skipped('stale-reply', 'The reply is signed by keys that have since been rotated out.');
 }
 
 /** A reply falls with the keys that signed it, if a recovery supersedes them. */

@@ -74,7 +74,7 @@ export class SignatureSet {
     const index = placeOf(signer.text, this.context.authority.witnesses);
     if (index >= 0) return this.addWitness({ ...signature, index }, holds);
     if (signer.transferable || !holds(signer, signature)) return false;
-    if (this.hasRoom && !this.all.couples.some((held) => held.signer.text === signer.text))
+    if (this.room > 0 && !this.all.couples.some((held) => held.signer.text === signer.text))
       this.keep({ couples: [couple] });
     return true;
   }
@@ -85,17 +85,19 @@ export class SignatureSet {
       if (this.unresolved.length < LIMITS.endorsements) this.unresolved.push(group);
       return false;
     }
-    const valid = check.validAmong(signing.keys, group.signatures);
+    const valid = check.validAmong(signing.keys, group.signatures.slice(0, LIMITS.endorsements));
     const held = this.all.groups.filter(({ aid }) => aid === group.aid).flatMap(({ signatures }) => signatures);
     const signatures = valid.filter((each) => !held.some((other) => isSame(other, each)));
-    if (this.hasRoom && signatures.length > 0) {
+    if (signatures.length > 0 && signatures.length <= this.room) {
       this.keep({ groups: [{ aid: group.aid, establishment: { sn: signing.sn, said: signing.said }, signatures }] });
     }
     return valid.length > 0;
   }
 
-  private get hasRoom(): boolean {
-    return this.all.couples.length + this.all.groups.length < LIMITS.endorsements;
+  /** Anyone can endorse an event, so the limit counts signatures: they must not swell it past what clients can read. */
+  private get room(): number {
+    const { couples, groups } = this.all;
+    return groups.reduce((room, { signatures }) => room - signatures.length, LIMITS.endorsements - couples.length);
   }
 
   private keep(signatures: Partial<EventSignatures>): void {

@@ -13,7 +13,7 @@ import { type Context, contextOf } from '../rules/succession.js';
 import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
 import { Ticket } from './ticket.js';
-import { copiesOf, joinCopies, type Workspace } from './workspace.js';
+import { copiesOf, joinCopies, keysOf, type Workspace } from './workspace.js';
 
 /** Takes key events and receipts to the state machine, and follows up on what each decision sets free. */
 export class KeyEventHandler {
@@ -123,7 +123,6 @@ export class KeyEventHandler {
     space.host.append(entry);
     if (entry.verified) for (const seal of ledger.get(entry).event.seals) seals.push(seal);
 
-    // Logged events go before waiting ones, so that what was seen first keeps its place.
     this.reconsiderAt(aid, sn + 1, (event) => event.prior === said);
     this.reconsiderAt(aid, sn, (event) => event.said !== said);
     for (const seal of seals) {
@@ -131,7 +130,7 @@ export class KeyEventHandler {
     }
     for (const seal of seals) space.wake(seal.said);
     space.wake(said);
-    if (entry.verified || entry.pinned) space.wake(aid);
+    if (entry.verified || entry.pinned) space.wake(keysOf({ aid }));
   }
 
   /** The seals that lose their place on the verified trunk when it is cut back to before `sn`. */
@@ -145,13 +144,13 @@ export class KeyEventHandler {
   }
 
   private reconsiderAt(aid: string, sn: number, affected: (event: KeyEvent) => boolean): void {
-    const { ledger, queue } = this.space;
+    const { ledger, toReconsider } = this.space;
     const events = ledger
       .versions(aid, sn)
       .map(({ event }) => event)
       .filter(affected);
     const isHead = (event: KeyEvent): number => Number(ledger.isOn('head', event));
-    for (const event of events.sort((first, second) => isHead(second) - isHead(first))) queue.push(refOf(event));
+    for (const event of events.sort((first, second) => isHead(second) - isHead(first))) toReconsider.push(refOf(event));
   }
 
   /** Receipts that came early may be just what an event needs to take a contested position. */
@@ -196,10 +195,10 @@ export class KeyEventHandler {
     if (groups.length === 0) return;
     const { dialect } = event;
     const message: Receipt = { kind: 'receipt', dialect, raw: dialect.writeReceipt(event), ...refOf(event) };
-    const signers = groups.map(({ aid }) => aid);
+    const signers = groups.map(keysOf);
     const outcome = pending(
       'awaiting-signer',
-      `The receipt is signed by ${signers[0] ?? ''}, whose keys are not known.`,
+      `The receipt is signed by ${groups[0]?.aid ?? ''}, whose keys are not known.`,
     );
     this.space.park(
       { ...job, signed: { message, attachments: { ...noAttachments(), groups } }, checked: false },

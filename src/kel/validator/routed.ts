@@ -3,9 +3,9 @@ import type { Exchange, Reply, Signed } from '../messages.js';
 import { ACCEPTED, type Outcome, skipped } from '../outcome.js';
 import { Refusal } from '../refusal.js';
 import { authenticate, type Author } from '../rules/authentication.js';
-import { decideReply } from '../rules/replies.js';
+import { decideReply, retiredAtWitness } from '../rules/replies.js';
 import type { Job } from './escrow.js';
-import { copiesOf, joinCopies, type Workspace } from './workspace.js';
+import { copiesOf, joinCopies, keysOf, type Workspace } from './workspace.js';
 
 /** Finds who signed a reply or an exchange, then acts on it. Until that is known it counts as skipped. */
 export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Exchange>>): void {
@@ -47,12 +47,7 @@ export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Excha
     space.park({ ...job, signed }, outcome, first.aid, [copiesOf(message.said)], true);
   } else {
     const outcome = skipped('awaiting-signer', `The ${what} is signed by ${first.aid}, whose keys are not known.`);
-    space.park(
-      { ...job, signed },
-      outcome,
-      first.aid,
-      groups.map(({ aid }) => aid),
-    );
+    space.park({ ...job, signed }, outcome, first.aid, groups.map(keysOf));
   }
 }
 
@@ -63,6 +58,8 @@ function actOn(space: Workspace, job: Job<Signed<Reply | Exchange>>, author: Aut
   if (!claim) return ACCEPTED;
   const decision = decideReply(space.ledger, { ...message, claim }, author);
   if ('kind' in decision) {
+    const retired = job.origin === 'public' && retiredAtWitness(space.ledger, author);
+    if (retired) return retired;
     space.host.admit?.(author.aid, job.origin);
     space.host.append(decision);
   }

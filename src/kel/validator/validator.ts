@@ -32,21 +32,27 @@ export class Validator {
 
   /** Judges a message, and then everything that was waiting for it. */
   submit(signed: Signed, { origin, time, forReceipt, firstSeenAt }: Submission): Ticket {
-    const { queue } = this.space;
+    const { toReconsider, woken } = this.space;
     const ticket = new Ticket();
     this.space.now = time;
     this.space.firstSeenAt = firstSeenAt ?? time;
     try {
       this.judge({ signed, origin, arrivedAt: time, ticket }, forReceipt);
-      // The queue grows while it is walked.
-      for (const task of queue) {
-        if ('signed' in task) this.judge(task);
-        else this.keyEvents.reconsider(task);
+      this.settle();
+      // Both queues grow while they are walked.
+      for (const job of woken) {
+        this.judge(job);
+        this.settle();
       }
     } finally {
-      queue.length = 0;
+      toReconsider.length = woken.length = 0;
     }
     return ticket;
+  }
+
+  private settle(): void {
+    for (const ref of this.space.toReconsider) this.keyEvents.reconsider(ref);
+    this.space.toReconsider.length = 0;
   }
 
   private judge(job: Job, forReceipt = false): void {

@@ -1,3 +1,4 @@
+import type { SignatureGroup } from '../cesr/attachments.js';
 import type { Entry } from '../ledger/entries.js';
 import { Ledger } from '../ledger/ledger.js';
 import type { Tables } from '../ledger/tables.js';
@@ -23,13 +24,12 @@ export interface Host {
   deliver?(exchange: Signed<Exchange>): Outcome;
 }
 
-/** Either a message to judge, or a logged event to decide again. */
-export type Task = Job | EventRef;
-
-/** The state that the handlers of all message kinds share, and the queue that keeps their work from recursing. */
+/** The state that the handlers of all message kinds share, and the queues that keep their work from recursing. */
 export class Workspace {
   readonly ledger: Ledger;
-  readonly queue: Task[] = [];
+  /** Logged events to decide again. They go before any waiting message, so that what was seen first keeps its place. */
+  readonly toReconsider: EventRef[] = [];
+  readonly woken: Job[] = [];
   now = 0;
   firstSeenAt = 0;
 
@@ -37,9 +37,9 @@ export class Workspace {
     this.ledger = new Ledger(host.tables);
   }
 
-  /** Queues whatever was waiting for this SAID or AID. */
+  /** Queues whatever was waiting for this key. */
   wake(key: string): void {
-    for (const job of this.take(key)) this.queue.push(job);
+    for (const job of this.take(key)) this.woken.push(job);
   }
 
   take(key: string): Job[] {
@@ -61,6 +61,11 @@ export class Workspace {
 /** Files a message that waits for more signatures, so that the next copy of it finds those gathered so far. */
 export function copiesOf(said: string): string {
   return `copy:${said}`;
+}
+
+/** Files a message under the very event whose keys it claims, or junk would be woken by each event of that log. */
+export function keysOf({ aid, establishment }: Omit<SignatureGroup, 'signatures'>): string {
+  return establishment?.said ?? `keys:${aid}`;
 }
 
 /** Makes one job of a message and its earlier copies. The first copy's ticket stands for them all. */

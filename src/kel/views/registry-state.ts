@@ -1,4 +1,5 @@
 import { type Ledger, present } from '../ledger/ledger.js';
+import type { HeldRegistryEvent } from '../ledger/records.js';
 import { anchorOf, standingEvents } from '../rules/registries.js';
 import { asAttachments, withAttachments } from './replay.js';
 
@@ -74,13 +75,16 @@ export function credentialStatesOf(ledger: Ledger, credential: string): Credenti
   return ledger.registriesOf(credential).flatMap((registry) => credentialStateOf(ledger, registry, credential) ?? []);
 }
 
-/** A registry's own events, or one credential's, each with the seal of its anchor. */
+/** A registry event, with its backers' signatures and the seal of its anchor. */
+export function replayRegistryEvent(ledger: Ledger, { event, issuer, signatures }: HeldRegistryEvent): Buffer {
+  return withAttachments(
+    event.raw,
+    { ...asAttachments(signatures), sourceSeal: anchorOf(ledger, issuer, event) },
+    { wrapped: true },
+  );
+}
+
+/** A registry's own events, or one credential's. */
 export function* replayRegistryLog(ledger: Ledger, registry: string, subject: string): Generator<Buffer> {
-  for (const { event, issuer, signatures } of standingEvents(ledger, registry, subject)) {
-    yield withAttachments(
-      event.raw,
-      { ...asAttachments(signatures), sourceSeal: anchorOf(ledger, issuer, event) },
-      { wrapped: true },
-    );
-  }
+  for (const held of standingEvents(ledger, registry, subject)) yield replayRegistryEvent(ledger, held);
 }

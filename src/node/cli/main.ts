@@ -41,6 +41,7 @@ const daemon = (): Promise<typeof import('./start.js')> => import('./start.js');
 const verifier = (): Promise<typeof import('./verify.js')> => import('./verify.js');
 const nodeCommands = (): Promise<typeof import('./node-commands.js')> => import('./node-commands.js');
 const transfer = (): Promise<typeof import('./transfer.js')> => import('./transfer.js');
+const watching = (): Promise<typeof import('./watch-commands.js')> => import('./watch-commands.js');
 const offline = (): Promise<typeof import('./offline.js')> => import('./offline.js');
 
 withKey(
@@ -56,6 +57,12 @@ withKey(
   .option('--tcp <host:port>', 'where TCP clients connect, or "off" (default: 127.0.0.1:5632)')
   .option('--rpc <host:port>', 'where the other commands connect (default: 127.0.0.1:5652)')
   .option('--public-url <url>', 'a URL that clients are told; repeat for each scheme', repeated)
+  .option('--p2p <multiaddr>', 'where other keld nodes connect, such as /ip4/0.0.0.0/tcp/5662')
+  .option('--peer <multiaddr>', 'a node to stay connected to; repeatable', repeated)
+  .option('--allow-peer <id>', 'talk only to the peers named; repeatable', repeated)
+  .option('--network <name>', 'ignore nodes of any other network (default: keld)')
+  .option('--watch <aid|oobi|all>', 'follow a log, or all that peers hold; repeatable', repeated)
+  .option('--webhook <url>', 'post each alert here')
   .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
   .option('--tls-key <file>', 'the PEM key of that certificate')
   .option('--allow <aid>', 'receipt only the AIDs named; repeatable', repeated)
@@ -84,6 +91,34 @@ viaNode(program, 'export [aid]', "write an AID's log, delegators first, as CESR"
   .option('--all', 'write every log, reply and registry that the node keeps')
   .option('--out <file>', 'write here, not to standard output')
   .action(run(transfer, (module) => module.exportLogs));
+
+const watch = command(program, 'watch', 'choose which logs to follow', 'keld watch add $OOBI');
+viaNode(watch, 'add <aid|oobi>', 'follow a log', 'keld watch add $OOBI').action(
+  run(watching, (module) => module.watchAdd),
+);
+viaNode(watch, 'remove <aid>', 'stop following a log', 'keld watch remove $AID').action(
+  run(watching, (module) => module.watchRemove),
+);
+viaNode(watch, 'list', 'show what is followed', 'keld watch list').action(run(watching, (module) => module.watchList));
+viaNode(
+  program,
+  'duplicity <aid>',
+  "write the proofs of an AID's forks to a file",
+  'keld duplicity $AID --out proof.cesr',
+)
+  .option('--out <file>', 'where to write (default: duplicity-AID.cesr, or nowhere with --json)')
+  .action(run(watching, (module) => module.duplicity));
+viaNode(program, 'tail', 'print alerts as they are raised', 'keld tail --json')
+  .option('--all', 'start with the alerts that are stored')
+  .action(run(watching, (module) => module.tail));
+
+const p2p = command(program, 'p2p', 'look at the network', 'keld p2p peers');
+viaNode(p2p, 'peers', "show the node's addresses and peers", 'keld p2p peers').action(
+  run(watching, (module) => module.peers),
+);
+viaNode(p2p, 'trace', 'print each message to or from a peer, as Amino JSON', 'keld p2p trace').action(
+  run(watching, (module) => module.trace),
+);
 
 const allow = command(program, 'allow', 'show or change whose events the witness receipts', 'keld allow add $AID');
 viaNode(allow, 'list', 'show the allow list', 'keld allow list').action(

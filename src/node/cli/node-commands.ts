@@ -1,11 +1,10 @@
 import { isAid } from '../../kel/cesr/primitives.js';
 import { quote } from '../../kel/refusal.js';
-import type { LogState } from '../../kel/views/key-state.js';
 import type { AllowList } from '../admission.js';
 import { loadConfig } from '../config/config.js';
 import { DataDir } from '../data-dir.js';
 import { OperatorError } from '../errors.js';
-import { RpcClient, RpcError } from '../rpc/client.js';
+import { type ResultOf, RpcClient, RpcError } from '../rpc/client.js';
 import {
   describeCredential,
   describeEvent,
@@ -36,6 +35,7 @@ export async function status(flags: Flags): Promise<void> {
         ['AID', node.aid],
         ['OOBI', node.oobi],
         ['URLs', node.urls],
+        ['p2p', node.p2p.length > 0 ? [...node.p2p, `${node.peers} peers`] : 'off'],
         [
           'store',
           `${store.entries} journal entries${store.writable ? '' : '; the disk is nearly full, and writes are refused'}`,
@@ -91,13 +91,21 @@ function printAllowList(flags: Flags, list: AllowList): void {
   );
 }
 
-function describeLog({ status, verified, head, receipts }: LogState): string {
+function describeLog({ status, verified, head, receipts, witnesses = [] }: ResultOf<'kel_state'>): string {
+  const standings = witnesses.map(({ aid, state, sn, ageSeconds }) => {
+    const seen =
+      ageSeconds === null
+        ? 'never heard from'
+        : `${sn === null ? 'no events' : `at event ${parseInt(sn, 16)}`}, as of ${ageSeconds} s ago`;
+    return `${aid} ${state}, ${seen}`;
+  });
   return `AID ${head.i}\n${table([
     ['status', status],
     ['verified to', verified ? describeEvent(verified) : 'no event yet'],
     ['head', verified?.d === head.d ? [] : describeEvent(head)],
     ...keyStateRows(verified ?? head),
     ['receipts', head.b.length === 0 ? [] : `${receipts.length} of ${head.b.length} witnesses have signed the head`],
+    ['last seen', standings],
   ])}`;
 }
 

@@ -18,7 +18,10 @@ const TYPE_NAMES: Partial<Record<string, string>> = {
 
 /** Prints data as JSON, or for people. Either way, no control character of someone else's reaches the terminal. */
 export function print(flags: Flags, data: unknown, forPeople: () => string): void {
-  const text = flags.json ? JSON.stringify(data, null, 2) : forPeople();
+  printLine(flags.json ? JSON.stringify(data, null, 2) : forPeople());
+}
+
+export function printLine(text: string): void {
   console.log(text.replace(/[^\n\P{C}]/gu, (character) => character.split('').map(escapeUnit).join('')));
 }
 

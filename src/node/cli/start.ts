@@ -26,7 +26,10 @@ export async function start(flags: Flags): Promise<void> {
             `kli incept --name NAME --alias ALIAS --transferable --icount 1 --isith 1 --ncount 1 --nsith 1 --toad 1 --wits ${daemon.aid}`,
           ],
         ]
-      : [['give it a log', `keld import FILE${folder}`]];
+      : [
+          ['watch an AID', `keld watch add OOBI${folder}`],
+          ['see alerts', `keld tail${folder}`],
+        ];
   console.log(`keld is running as a ${config.role}.\n`);
   console.log(
     table([
@@ -35,6 +38,7 @@ export async function start(flags: Flags): Promise<void> {
       ['HTTP', daemon.http],
       ['TCP', daemon.tcp ?? 'off'],
       ['RPC', daemon.rpc],
+      ['p2p', daemon.p2p.length > 0 ? daemon.p2p : 'off'],
       ['data', config['data-dir']],
     ]),
   );

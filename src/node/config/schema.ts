@@ -33,6 +33,20 @@ const subnet = text.refine((value) => {
   return isIP(ip) !== 0 && rest.length === 0 && /^\d+$/.test(bits) && Number(bits) <= (isIP(ip) === 4 ? 32 : 128);
 }, 'must be an IP address or a range, such as 10.0.0.0/8');
 
+export const httpUrl = text
+  .max(LIMITS.urlLength)
+  .refine((value) => /^https?:$/.test(URL.parse(value)?.protocol ?? ''), 'must be an http:// or https:// URL');
+
+const PEER_ID = '12D3KooW[1-9A-HJ-NP-Za-km-z]{44}';
+
+function multiaddr(example: string, suffix = ''): z.ZodType<string> {
+  const pattern = new RegExp(`^/(?:ip([46])/([^/]+)|dns[46]?/[\\w.-]+)/tcp/(\\d{1,5})${suffix}$`);
+  return text.refine((value) => {
+    const [, family, ip = '', port] = pattern.exec(value) ?? [];
+    return Number(port) <= 65535 && (family === undefined || isIP(ip) === Number(family));
+  }, `must be a TCP multiaddr, such as ${example}`);
+}
+
 const aid = text.refine(isAid, 'must be an AID');
 
 function choice<const Options extends readonly [string, ...string[]]>(
@@ -70,6 +84,22 @@ export const settings = z.object({
     (urls) => new Set(urls.map((url) => url.split(':')[0])).size === urls.length,
     'may have only one URL for each scheme',
   ),
+  p2p: multiaddr('/ip4/127.0.0.1/tcp/5662').optional(),
+  'p2p-announce': list(multiaddr('/dns4/witness.example/tcp/5662')),
+  peer: list(multiaddr('/ip4/127.0.0.1/tcp/5662/p2p/12D3KooW...', `(?:/p2p/${PEER_ID})?`)),
+  'allow-peer': list(text.regex(new RegExp(`^${PEER_ID}$`), 'must be a peer id, such as 12D3KooW...')),
+  network: text.regex(/^[\w.-]{1,64}$/, 'must be a name of letters, digits, dots and dashes').default('keld'),
+  discovery: choice('on', 'off').default('on'),
+  'sync-seconds': count(1, 15),
+  watch: list(
+    text.refine(
+      (value) => value === 'all' || isAid(value) || httpUrl.safeParse(value).success,
+      'must be an AID, an OOBI URL or "all"',
+    ),
+  ),
+  'poll-seconds': count(1, 5),
+  'silent-seconds': count(0, 60),
+  webhook: httpUrl.optional(),
   'tls-cert': text.optional(),
   'tls-key': text.optional(),
   admission: choice('open', 'allow-list').optional(),

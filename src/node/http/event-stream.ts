@@ -8,6 +8,7 @@ import { beginStream } from './responses.js';
 
 /** Keeps proxies from closing a quiet stream, and finds readers that have vanished. */
 const KEEP_ALIVE_MS = 45_000;
+const MAX_CLOSE_LISTENERS = 8;
 
 /** Answers a mailbox query with server-sent events. Nothing is sent, not even headers, until the reader is let in. */
 export async function streamMail(
@@ -19,7 +20,13 @@ export async function streamMail(
   if (question.type !== 'mailbox') throw new Refusal('bad-request', 'Expected a mailbox query.');
   const response = reply.raw;
   const closed = new AbortController();
-  response.once('close', () => closed.abort());
+  const abort = (): void => closed.abort();
+  // A response that is queued behind another on its socket never closes by itself.
+  const { socket } = reply.request.raw;
+  if (socket.listenerCount('close') > MAX_CLOSE_LISTENERS)
+    throw new Refusal('busy', 'Send each mailbox query on its own connection.');
+  socket.once('close', abort);
+  if (socket.destroyed) abort();
   let keepAlive: NodeJS.Timeout | undefined;
   try {
     for await (const letters of mailReader.read(query, question, closed.signal)) {
@@ -31,6 +38,7 @@ export async function streamMail(
       if (letters.length > 0 && !(await writePaced(response, Buffer.concat(letters.flatMap(asEvent))))) break;
     }
   } finally {
+    socket.off('close', abort);
     clearInterval(keepAlive);
     if (keepAlive) response.destroy();
   }

@@ -31,7 +31,9 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
           : witnesses.includes(identity.aid) || hasChosen(ledger, aid, identity.aid);
       // This node's own OOBI is of no use without its location, whatever role is asked for.
       if (aid === identity.aid) return introduction(ledger, { aid }, []);
-      return isServed ? introduction(ledger, target, witnesses) : undefined;
+      return isServed
+        ? introduction(ledger, target, [...new Set([...witnesses, ...ledger.witnesses(aid)])])
+        : undefined;
     });
     if (!messages)
       return refuse(

@@ -126,7 +126,7 @@ function readOne(request: FastifyRequest): Signed {
 }
 
 function parseOne(bytes: Buffer): Signed {
-  const [first, second] = parseAll(bytes).slice(0, 2).map(interpret);
+  const [first, second] = parseAll(bytes, 1).slice(0, 2).map(interpret);
   for (const item of [first, second]) if (item && 'refusal' in item) throw item.refusal;
   if (!first || !('signed' in first) || second)
     throw new Refusal('bad-request', 'Expected exactly one message; send a stream by PUT.');

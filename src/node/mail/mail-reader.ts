@@ -28,6 +28,12 @@ export class MailReader {
     const signers = query.attachments.groups.slice(0, 4).map((group) => group.aid);
     const isLetIn = this.doorman(query, aid, signers);
     const stops = [this.pipeline.changes.listen([aid, ...signers], bell.ring)];
+    let endsAt = Infinity;
+    const endSoon = (): void => {
+      endsAt = performance.now() + NODE_LIMITS.unprovedReaderMs;
+      const timer = setTimeout(bell.ring, NODE_LIMITS.unprovedReaderMs + 10);
+      stops.push(() => clearTimeout(timer));
+    };
     closed.addEventListener('abort', bell.ring);
     try {
       await this.awaitAdmission(isLetIn, bell, closed);
@@ -39,10 +45,13 @@ export class MailReader {
         const byOwner = !this.openToAll || isSignedByOwner(ledger, aid, query.message.raw, query.attachments);
         return this.mailboxes.open(aid, topics, byOwner && this.disk.hasRoom());
       });
-      for (let first = true; !closed.aborted; first = false) {
+      for (let first = true; !closed.aborted && performance.now() < endsAt; first = false) {
         const letters = await this.pipeline.run(({ ledger }) => {
           // Keys that are rotated out lose the private topics at once. The rotation's own receipt is public.
-          if (!isLetIn(ledger)) for (const topic of cursors.keys()) if (topic !== '/receipt') cursors.delete(topic);
+          if (endsAt === Infinity && !isLetIn(ledger)) {
+            for (const topic of cursors.keys()) if (topic !== '/receipt') cursors.delete(topic);
+            endSoon();
+          }
           return this.mailboxes.read(aid, cursors, PAGE_BYTES);
         });
         if (first || letters.length > 0) yield letters;

@@ -11,6 +11,9 @@ const ANSWER_TOPICS = ['/receipt', '/replay', '/reply'];
 const STANDARD_TOPICS = ['/challenge', '/delegate', '/multisig', '/credential', '/oobi', '/notify'];
 const DAY_MS = 86_400_000;
 
+/** This node itself, an AID that it keeps, or anyone else. */
+export type Sender = 'node' | 'kept' | 'stranger';
+
 export interface Letter {
   readonly topic: string;
   readonly index: number;
@@ -32,6 +35,7 @@ export function unfitForMail(content: Buffer): Refusal | undefined {
 /**
  * Mailboxes under their quotas. Answers and forwarded mail each have the whole quota, so neither displaces the other.
  * Forwarded mail that its owner has not read is never dropped for room: the new mail is refused instead.
+ * Strangers can fill only half, which leaves room for those whom the node serves.
  */
 export class Mailboxes {
   /** Keyed by recipient. */
@@ -46,8 +50,8 @@ export class Mailboxes {
   ) {}
 
   /** Stores a message, or says why not. */
-  put(aid: string, topic: string, content: Buffer): Refusal | undefined {
-    const refusal = unfitForMail(content) ?? this.makeRoom(aid, topic, content.length);
+  put(aid: string, topic: string, content: Buffer, sender: Sender): Refusal | undefined {
+    const refusal = unfitForMail(content) ?? this.makeRoom(aid, topic, content.length, sender);
     if (refusal) {
       this.dropped++;
       return refusal;
@@ -85,18 +89,21 @@ export class Mailboxes {
     return letters;
   }
 
-  private makeRoom(aid: string, name: string, bytes: number): Refusal | undefined {
+  private makeRoom(aid: string, name: string, bytes: number, sender: Sender): Refusal | undefined {
     const isAnswer = (topic: string): boolean => ANSWER_TOPICS.includes(topic);
     const isCustom = (topic: string): boolean => !isAnswer(topic) && !STANDARD_TOPICS.includes(topic);
-    const custom = this.store.topics(aid).filter((topic) => isCustom(topic.name) && topic.name !== name);
-    if (isCustom(name) && custom.length >= NODE_LIMITS.customTopics && this.store.topic(aid, name).next === 0) {
-      return new Refusal('mailbox-full', `The mailbox has too many topics to take ${quote(name)}.`);
-    }
     this.expire(aid);
-    const fits = isAnswer(name)
-      ? this.evictUntilFits(aid, isAnswer, 1, bytes, true)
-      : (!isCustom(name) || this.evictUntilFits(aid, isCustom, 0.5, bytes, false)) &&
-        this.evictUntilFits(aid, (topic) => !isAnswer(topic), 1, bytes, false);
+    if (isCustom(name)) {
+      const others = this.store.topics(aid).filter((topic) => isCustom(topic.name) && topic.name !== name);
+      const inUse = others.filter(({ first, next, unread }) => Math.max(first, unread) < next);
+      if (inUse.length >= NODE_LIMITS.customTopics || others.length >= NODE_LIMITS.customTopicsEver) {
+        return new Refusal('mailbox-full', `The mailbox has too many topics to take ${quote(name)}.`);
+      }
+    }
+    const share = sender === 'stranger' ? 0.5 : 1;
+    const fits =
+      (!isCustom(name) || this.evictUntilFits(aid, isCustom, share / 2, bytes, false)) &&
+      this.evictUntilFits(aid, (topic) => isAnswer(topic) === isAnswer(name), share, bytes, sender === 'node');
     return fits ? undefined : new Refusal('mailbox-full', `The mailbox of ${aid} is full of unread mail.`);
   }
 

@@ -26,8 +26,8 @@ export class PostOffice {
   }
 
   /** Takes in a `/fwd`. What it encloses is cut from the bytes received, and is not judged. */
-  accept({ message: { forward }, attachments }: Signed<Exchange>): Outcome {
-    if (!forward) return skipped('not-judged', 'A witness acts on no exchange but a forward.');
+  accept({ message: { forward, sender }, attachments }: Signed<Exchange>): Outcome {
+    if (!forward) return skipped('not-judged', 'The node acts on no exchange but a forward.');
     if (!this.serves(forward.recipient)) {
       return rejected({
         code: 'unknown-recipient',
@@ -39,7 +39,12 @@ export class PostOffice {
       ...attachments.pathed.filter(({ path }) => path.join('-') === `e-${label}`).map(({ text }) => Buffer.from(text)),
     ]);
     if (content.length === 0) return rejected({ code: 'malformed-field', message: 'The forward encloses no message.' });
-    const refusal = this.mailboxes.put(forward.recipient, forward.topic, Buffer.concat(content));
+    const refusal = this.mailboxes.put(
+      forward.recipient,
+      forward.topic,
+      Buffer.concat(content),
+      this.admission.isKept(sender) ? 'kept' : 'stranger',
+    );
     return refusal ? rejected(refusal) : ACCEPTED;
   }
 
@@ -54,7 +59,7 @@ export class PostOffice {
 
   /** `introduce` sends this node's own log first, for a mailbox that has not met it. */
   send(route: Route, aid: string, topic: string, messages: readonly Buffer[], introduce: boolean): void {
-    if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message);
+    if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message, 'node');
     for (const endpoint of route.endpoints) {
       const fit = messages.filter((message) => !unfitForMail(message));
       const outgoing = endpoint.wrapped

@@ -13,14 +13,9 @@ export interface Route {
   readonly endpoints: readonly Endpoint[];
 }
 
-export function witnessesOf(ledger: Ledger, aid: string): string[] {
-  const head = ledger.log(aid)?.head;
-  return head ? ledger.authorityOf(ledger.get(head)).witnesses.map(({ text }) => text) : [];
-}
-
 /** Whether an AID has named a node as one of its witnesses, or as its mailbox. */
 export function hasChosen(ledger: Ledger, aid: string, node: string): boolean {
-  return witnessesOf(ledger, aid).includes(node) || endpointsIn(ledger, aid, 'mailbox').includes(node);
+  return ledger.witnesses(aid).includes(node) || endpointsIn(ledger, aid, 'mailbox').includes(node);
 }
 
 /** Where an AID reads: at the endpoints that it has named, or else at any one of its witnesses. */
@@ -41,14 +36,14 @@ export function routeTo(ledger: Ledger, aid: string, ownAid: string, servedHere:
     ...(isMailbox ? [] : reach(mailboxes, true)),
   ];
   if (isMailbox || named.length > 0) return { local: isMailbox, endpoints: named };
-  return { local: servedHere, endpoints: servedHere ? [] : reach(witnessesOf(ledger, aid), true) };
+  return { local: servedHere, endpoints: servedHere ? [] : reach(ledger.witnesses(aid), true) };
 }
 
 function endpointsIn(ledger: Ledger, aid: string, role: string): string[] {
   return endRolesOf(ledger, aid).flatMap((each) => (each.role === role ? each.endpoint : []));
 }
 
-function httpUrlOf(ledger: Ledger, aid: string): string | undefined {
+export function httpUrlOf(ledger: Ledger, aid: string): string | undefined {
   const urls = locationsOf(ledger, aid).map(({ url }) => url);
   return urls.find((url) => url.startsWith('https://')) ?? urls.find((url) => url.startsWith('http://'));
 }

@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns/promises';
-import { request as httpRequest, type OutgoingHttpHeaders } from 'node:http';
+import { request as httpRequest, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
 import { NODE_LIMITS } from '../limits.js';
@@ -15,11 +15,15 @@ export interface OutboundRequest {
   readonly method: 'GET' | 'POST';
   readonly headers?: OutgoingHttpHeaders;
   readonly body?: Buffer;
+  /** An origin that the operator typed, which the guard therefore lets through. */
+  readonly typedOrigin?: string;
+  /** Take this much of a longer response, where otherwise a long one is an error. */
+  readonly cutAtBytes?: number;
 }
 
 export interface OutboundResponse {
   readonly status: number;
-  readonly location: string | undefined;
+  readonly headers: IncomingHttpHeaders;
   readonly body: Buffer;
 }
 
@@ -39,8 +43,8 @@ export class OutboundClient {
       for (let request = first, redirects = 0; ; redirects++) {
         const response = await this.once(request, controller.signal);
         const follows = [307, 308].includes(response.status) && redirects < MAX_REDIRECTS;
-        if (!follows || response.location === undefined) return response;
-        request = { ...request, url: new URL(response.location, request.url) };
+        if (!follows || response.headers.location === undefined) return response;
+        request = { ...request, url: new URL(response.headers.location, request.url) };
       }
     } finally {
       clearTimeout(timer);
@@ -48,31 +52,41 @@ export class OutboundClient {
     }
   }
 
-  private once({ url, method, headers, body }: OutboundRequest, signal: AbortSignal): Promise<OutboundResponse> {
+  private once(
+    { url, method, headers, body, typedOrigin, cutAtBytes }: OutboundRequest,
+    signal: AbortSignal,
+  ): Promise<OutboundResponse> {
     const host = url.hostname.replace(/^\[|\]$/g, '');
+    const isGuarded = url.origin !== typedOrigin;
     // Node looks up only names, so a literal address is checked here.
-    if (!['http:', 'https:'].includes(url.protocol) || (isIP(host) && !this.guard.permits(host))) {
+    if (!['http:', 'https:'].includes(url.protocol) || (isGuarded && isIP(host) && !this.guard.permits(host))) {
       return Promise.reject(forbidden(url.origin));
     }
     return new Promise((resolve, reject) => {
       const send = url.protocol === 'https:' ? httpsRequest : httpRequest;
-      const request = send(url, { method, headers, signal, agent: false, lookup: this.lookup }, (response) => {
-        const chunks: Buffer[] = [];
-        let bytes = 0;
-        const finish = (): void =>
-          resolve({
-            status: response.statusCode ?? 0,
-            location: response.headers.location,
-            body: Buffer.concat(chunks),
+      const request = send(
+        url,
+        { method, headers, signal, agent: false, lookup: isGuarded ? this.lookup : undefined },
+        (response) => {
+          const chunks: Buffer[] = [];
+          let bytes = 0;
+          const finish = (): void =>
+            resolve({
+              status: response.statusCode ?? 0,
+              headers: response.headers,
+              body: Buffer.concat(chunks),
+            });
+          // Some servers follow a 204 with body bytes, which Node then reports as an error.
+          if (response.statusCode === 204) finish();
+          response.on('error', reject).on('end', finish);
+          response.on('data', (chunk: Buffer) => {
+            chunks.push(chunk);
+            if ((bytes += chunk.length) <= (cutAtBytes ?? NODE_LIMITS.outboundResponseBytes)) return;
+            if (cutAtBytes !== undefined) finish();
+            request.destroy(new Error('The response is too large.'));
           });
-        // Some servers follow a 204 with body bytes, which Node then reports as an error.
-        if (response.statusCode === 204) finish();
-        response.on('error', reject).on('end', finish);
-        response.on('data', (chunk: Buffer) => {
-          if ((bytes += chunk.length) <= NODE_LIMITS.outboundResponseBytes) chunks.push(chunk);
-          else request.destroy(new Error('The response is too large.'));
-        });
-      });
+        },
+      );
       request.on('error', reject).end(body);
     });
   }

@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { isAid } from '../../kel/cesr/primitives.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { Refusal } from '../../kel/refusal.js';
 import { logStateOf } from '../../kel/views/key-state.js';
@@ -12,16 +11,9 @@ import { NODE_LIMITS } from '../limits.js';
 import type { Services } from '../services.js';
 import { VERSION } from '../version.js';
 import { method } from './json-rpc.js';
+import { identifier, none, oneAid, type Running } from './parameters.js';
+import { watchMethods } from './watch-methods.js';
 
-/** How the public finds this node. */
-export interface Whereabouts {
-  readonly urls: readonly string[];
-  readonly oobi: string;
-}
-
-const identifier = z.string().refine(isAid, 'is not an AID or a SAID');
-const none = z.strictObject({});
-const oneAid = z.strictObject({ aid: identifier });
 const allowance = z.strictObject({ aid: identifier, delegator: z.boolean().default(false) });
 const submission = z
   .strictObject({
@@ -36,7 +28,8 @@ const submission = z
 export type Methods = ReturnType<typeof createMethods>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function createMethods(services: Services, { urls, oobi }: Whereabouts) {
+export function createMethods(services: Services, running: Running) {
+  const { urls, oobi, network } = running;
   const { pipeline, intake, admission, store, identity, config } = services;
 
   const toBase64 = async (messages: Iterable<Buffer>): Promise<string> => {
@@ -68,15 +61,18 @@ export function createMethods(services: Services, { urls, oobi }: Whereabouts) {
     };
 
   return {
+    ...watchMethods(services, running),
+
     node_status: method(none, () =>
       pipeline.run(() => ({
         aid: identity.aid,
         role: config.role,
         version: VERSION,
-        peers: 0,
+        peers: network?.peers.length ?? 0,
         issuer: null,
         oobi,
         urls,
+        p2p: network?.addresses ?? [],
         uptimeSeconds: Math.round(process.uptime()),
         store: { format: FORMAT_VERSION, entries: store.journal.length, writable: services.disk.hasRoom() },
         escrow: { waiting: pipeline.escrow.size, dropped: pipeline.escrow.dropped },
@@ -101,7 +97,14 @@ export function createMethods(services: Services, { urls, oobi }: Whereabouts) {
       );
     }),
 
-    kel_state: method(oneAid, ({ aid }) => ofKnown(aid, (ledger) => logStateOf(ledger, aid))),
+    kel_state: method(oneAid, ({ aid }) =>
+      ofKnown(aid, (ledger) => {
+        const state = logStateOf(ledger, aid);
+        return (
+          state && { ...state, witnesses: services.watchList.isWatched(aid) ? services.sightings.view(aid) : undefined }
+        );
+      }),
+    ),
 
     kel_log: method(oneAid, async ({ aid }) => ({
       base64: await toBase64(await ofKnown(aid, (ledger) => replayWithDelegators(ledger, aid))),

@@ -7,12 +7,13 @@ import { isWildcard, type Listener } from '../listening.js';
 import { isLoopback } from '../outbound/address-guard.js';
 import type { Services } from '../services.js';
 import { dispatch, failure } from './json-rpc.js';
-import { createMethods, type Whereabouts } from './methods.js';
+import { createMethods } from './methods.js';
+import type { Running } from './parameters.js';
 
 /** The operator's port. */
-export function listenRpc(services: Services, token: string, whereabouts: Whereabouts): Promise<Listener> {
+export function listenRpc(services: Services, token: string, running: Running): Promise<Listener> {
   const { config, logger } = services;
-  const methods = createMethods(services, whereabouts);
+  const methods = createMethods(services, running);
   const app = fastify({ bodyLimit: NODE_LIMITS.rpcRequestBytes, requestTimeout: NODE_LIMITS.requestMs });
   takeBodiesAsBytes(app);
 

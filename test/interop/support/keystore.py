@@ -1,6 +1,6 @@
-"""Prints, as JSON, something that a kli keystore knows and no kli command shows as data.
+"""Prints, as JSON, something from a kli keystore that no kli command gives as data.
 
-Usage: keystore.py state AID | indexes AID WITNESS | credential FILE REGISTRY SAID
+Usage: keystore.py state AID | interact ANCHOR | indexes AID WITNESS | credential FILE REGISTRY SAID
 """
 
 import dataclasses
@@ -17,6 +17,8 @@ habery = habbing.Habery(name="store")
 if what == "state":
     state = habery.db.states.get(keys=arguments[0])
     print(json.dumps(state and dataclasses.asdict(state)))
+elif what == "interact":
+    print(json.dumps(habery.habByName("me").interact(data=arguments).decode()))
 elif what == "indexes":
     print(json.dumps(habery.db.tops.get(tuple(arguments)).topics))
 else:

@@ -113,6 +113,11 @@ export class Kli {
     return this.inspect('indexes', this.aid, witness);
   }
 
+  /** A signed interaction that no witness has been sent. */
+  unsentInteraction(anchor: string): Promise<string> {
+    return this.inspect('interact', anchor);
+  }
+
   /** Has keripy validate a stream, and gives the type of a credential's latest event. */
   credentialEventType(stream: Buffer, registry: string, credential: string) {
     return this.inspect('credential', this.file(stream), registry, credential);

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeEach, expect, test } from 'vitest';
-import { Mailboxes } from '../../../src/node/mail/mailboxes.js';
+import { Mailboxes, type Sender } from '../../../src/node/mail/mailboxes.js';
 import { Store } from '../../../src/store/store.js';
 import { cleanUp, scratchFolder } from '../../support/processes.js';
 
@@ -14,7 +14,8 @@ beforeEach(async () => {
 afterEach(() => store.close());
 afterAll(cleanUp);
 
-const put = (topic: string, size = 1) => mailboxes.put('owner', topic, Buffer.alloc(size, 'x'))?.code ?? 'stored';
+const put = (topic: string, size = 1, sender: Sender = /^\/re/.test(topic) ? 'node' : 'kept') =>
+  mailboxes.put('owner', topic, Buffer.alloc(size, 'x'), sender)?.code ?? 'stored';
 const indexes = (topic: string) => mailboxes.read('owner', new Map([[topic, 0]]), Infinity).map(({ index }) => index);
 
 test('mail expires, and its numbering does not', () => {
@@ -43,6 +44,16 @@ test('the byte quota refuses forwarded mail, and turns answers over', () => {
   expect([indexes('/challenge'), indexes('/receipt'), indexes('/replay')]).toEqual([[0], [0], [1]]);
 });
 
+test('a forward displaces no receipt, and strangers leave room for others', () => {
+  expect([
+    put('/receipt', 10),
+    put('/receipt', 995, 'kept'),
+    put('/challenge', 500, 'stranger'),
+    put('/multisig', 1, 'stranger'),
+    put('/multisig', 500),
+  ]).toEqual(['stored', 'mailbox-full', 'stored', 'mailbox-full', 'stored']);
+});
+
 test('made-up topics cannot crowd out the standard ones', () => {
   expect([put('/junk', 500), put('/junk', 1), put('/credential', 500)]).toEqual(['stored', 'mailbox-full', 'stored']);
 });
@@ -50,4 +61,6 @@ test('made-up topics cannot crowd out the standard ones', () => {
 test('made-up topics are limited in number', () => {
   const results = Array.from({ length: 34 }, (_, number) => put(`/topic${number}`));
   expect([results.lastIndexOf('stored'), put('/topic0'), put('/delegate')]).toEqual([31, 'stored', 'stored']);
+  mailboxes.open('owner', new Map([['/topic1', 1]]), true);
+  expect(put('/another')).toBe('stored');
 });

@@ -10,11 +10,13 @@ import { Fields, parseHex } from '../fields.js';
 const SEAL_LABELS = ['i', 's', 'd'];
 
 export function readKeys(fields: Fields, label: string, limit: number): PublicKey[] {
-  return fields.texts(label, limit).map((text) => {
+  const keys = fields.texts(label, limit).map((text) => {
     const key = decodeKey(text) ?? fields.refuse(label, `a list of public keys, which ${quote(text)} is not`);
     if (key.suite === 'ed448') throw new Refusal('unsupported-key', 'Ed448 keys are not supported.');
     return key;
   });
+  if (keys.filter(({ suite }) => suite !== 'ed25519').length <= LIMITS.ecdsaKeys) return keys;
+  throw new Refusal('too-large', `Field "${label}" has more than ${LIMITS.ecdsaKeys} ECDSA keys.`);
 }
 
 export function readDigests(fields: Fields, label: string): string[] {

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../limits.js';
-import type { Claim, Exchange, Forward, Query, Question, Reply } from '../../messages.js';
+import type { Claim, Exchange, Forward, Notice, Query, Question, Reply } from '../../messages.js';
 import type { Dialect } from '../dialect.js';
 import { type Fields, parseHex } from '../fields.js';
 import { readEventSeal } from './key-fields.js';
@@ -32,7 +32,12 @@ function readEnvelope(fields: Fields, dialect: Dialect): Envelope {
 export function readReply(fields: Fields, dialect: Dialect): Reply {
   fields.requireLabels('rpy', REPLY);
   const envelope = readEnvelope(fields, dialect);
-  return { kind: 'reply', ...envelope, claim: readClaim(fields, envelope.route) };
+  return {
+    kind: 'reply',
+    ...envelope,
+    claim: readClaim(fields, envelope.route),
+    notice: envelope.route.startsWith('/ksn/') ? readNotice(fields.nested('a')) : undefined,
+  };
 }
 
 export function readQuery(fields: Fields, dialect: Dialect): Query {
@@ -69,11 +74,29 @@ function readClaim(fields: Fields, route: string): Claim | undefined {
     }
     return { type: 'location', aid: data.aid('eid'), scheme, url };
   }
+  const [, watcher, action] = /^\/watcher\/([\w-]{44,88})\/(add|cut)$/.exec(route) ?? [];
+  if (watcher !== undefined) {
+    const data = fields.nested('a');
+    const oobi = data.optionalText('oobi');
+    if ((oobi?.length ?? 0) > LIMITS.urlLength) data.refuse('oobi', `a URL of at most ${LIMITS.urlLength} characters`);
+    return { type: 'watch', aid: data.aid('cid'), watcher, watched: data.aid('oid'), oobi, allowed: action === 'add' };
+  }
   if (route !== '/end/role/add' && route !== '/end/role/cut') return undefined;
   const data = fields.nested('a');
   const role = data.text('role');
   if (!ROLE.test(role)) data.refuse('role', 'a word of at most 64 letters');
   return { type: 'role', aid: data.aid('cid'), role, endpoint: data.aid('eid'), allowed: route === '/end/role/add' };
+}
+
+function readNotice(state: Fields): Notice {
+  const delegator = state.optionalText('di') ? state.aid('di') : undefined;
+  return {
+    aid: state.aid('i'),
+    sn: state.hex('s'),
+    said: state.digest('d'),
+    witnesses: state.texts('b', LIMITS.witnesses),
+    delegator,
+  };
 }
 
 function readQuestion(parameters: Fields, route: string): Question | undefined {

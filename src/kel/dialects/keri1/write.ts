@@ -55,7 +55,9 @@ export function writeReply(route: string, data: object, time: number): Buffer {
   return writeBody({ t: 'rpy', d: '', dt: formatTime(time), r: route, a: data });
 }
 
-export function writeClaim(claim: Claim, time: number): Buffer {
+export type EndpointClaim = Exclude<Claim, { type: 'watch' }>;
+
+export function writeClaim(claim: EndpointClaim, time: number): Buffer {
   return claim.type === 'location'
     ? writeReply('/loc/scheme', { eid: claim.aid, scheme: claim.scheme, url: claim.url }, time)
     : writeReply(

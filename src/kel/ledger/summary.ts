@@ -1,0 +1,52 @@
+import { sha256 } from '@noble/hashes/sha2.js';
+import type { EventRef } from '../messages.js';
+import type { Entry } from './entries.js';
+
+/**
+ * Enough about a log to tell whether two nodes hold the same. Beside the head are three sums, each over a few
+ * bytes of each thing held, so they grow one entry at a time and do not depend on the order of arrival.
+ */
+export interface Summary extends EventRef {
+  readonly receipts: number;
+  readonly forks: number;
+  readonly registries: number;
+}
+
+const SUM_BYTES = 6;
+export const PATH_LENGTH = 3;
+
+/** Spreads AIDs evenly, as hex digits whose first few name a gossip topic or a branch of the sync tree. */
+export function pathOf(aid: string): string {
+  return Buffer.from(sha256(Buffer.from(aid)))
+    .toString('hex', 0, 2)
+    .slice(0, PATH_LENGTH);
+}
+
+export function summarise(before: Summary | undefined, entry: Entry): Summary | undefined {
+  if (entry.kind === 'reply') return before;
+  if (entry.kind === 'registry')
+    return before && { ...before, registries: added(before.registries, [tail(entry.event.said)]) };
+  const { aid, fork } = entry;
+  const { sn, said } = before && entry.headAt === undefined ? before : entry;
+  return {
+    aid,
+    sn,
+    said,
+    receipts: added(
+      before?.receipts ?? 0,
+      entry.signatures.witness.map(({ raw }) => raw),
+    ),
+    forks: added(before?.forks ?? 0, fork ? [tail(fork.held), tail(fork.rival)] : []),
+    registries: before?.registries ?? 0,
+  };
+}
+
+function tail(said: string): Buffer {
+  return Buffer.from(said.slice(-8), 'base64url');
+}
+
+function added(sum: number, values: readonly Uint8Array[]): number {
+  const first = (bytes: Uint8Array): number =>
+    bytes.subarray(0, SUM_BYTES).reduce((value, byte) => value * 256 + byte, 0);
+  return values.reduce((total, bytes) => (total + first(bytes)) % 256 ** SUM_BYTES, sum);
+}

@@ -1,0 +1,96 @@
+import { writeFile } from 'node:fs/promises';
+import { isAid } from '../../kel/cesr/primitives.js';
+import { quote } from '../../kel/refusal.js';
+import type { Alert } from '../../store/alert-log.js';
+import { OperatorError, reasonOf } from '../errors.js';
+import { checkedAid, connect } from './node-commands.js';
+import { type Flags, print, printLine, table } from './output.js';
+
+const WAIT_SECONDS = 30;
+
+export async function watchAdd(target: string, flags: Flags): Promise<void> {
+  if (!isAid(target) && !/^https?:\/\//.test(target))
+    throw new OperatorError(`${quote(target)} is neither an AID nor an OOBI URL.`, 2);
+  const result = await (await connect(flags)).call('watch_add', isAid(target) ? { aid: target } : { oobi: target });
+  print(flags, result, () => `Watching ${result.aid}.`);
+}
+
+export async function watchRemove(aid: string, flags: Flags): Promise<void> {
+  const result = await (await connect(flags)).call('watch_remove', { aid: checkedAid(aid) });
+  print(flags, result, () => `No longer watching ${aid}. Its log stays as it is.`);
+}
+
+export async function watchList(flags: Flags): Promise<void> {
+  const list = await (await connect(flags)).call('watch_list', {});
+  const rows = list.watches.map(
+    ({ aid, status, sn }) => `${aid}  ${status ?? 'no log yet'}${sn === null ? '' : `, at event ${parseInt(sn, 16)}`}`,
+  );
+  const lines = [...(list.all ? ['Watching every log that peers hold.'] : []), ...rows];
+  print(
+    flags,
+    list,
+    () => lines.join('\n') || 'Nothing is being watched. Add an AID or an OOBI with "keld watch add".',
+  );
+}
+
+export async function duplicity(aid: string, flags: Flags & { out?: string }): Promise<void> {
+  const proofs = await (await connect(flags)).call('kel_duplicity', { aid: checkedAid(aid) });
+  const out = flags.out ?? (flags.json ? undefined : `duplicity-${aid}.cesr`);
+  if (proofs.length > 0 && out !== undefined) {
+    await writeFile(out, Buffer.concat(proofs.map(({ base64 }) => Buffer.from(base64, 'base64')))).catch(
+      (error: unknown) => {
+        throw new OperatorError(`Cannot write ${out}: ${reasonOf(error)}.`);
+      },
+    );
+  }
+  const forks = proofs.map(
+    ({ sn, saids, witnesses }) =>
+      `Fork at event ${parseInt(sn, 16)}\n${table([
+        ['events', saids],
+        ['signed both', witnesses.length > 0 ? witnesses : 'no witness'],
+      ])}`,
+  );
+  print(flags, proofs, () =>
+    proofs.length === 0
+      ? `No duplicity is known for ${aid}.`
+      : `${forks.join('\n')}\n\nAnyone can check the proof with: keld verify ${out ?? ''}`,
+  );
+}
+
+export async function tail(flags: Flags & { all?: boolean }): Promise<void> {
+  const node = await connect(flags);
+  for (let after = flags.all ? 0 : undefined; process.stdout.writable;) {
+    const { alerts, last } = await node.call('alert_list', { after, waitSeconds: WAIT_SECONDS });
+    for (const alert of alerts) printLine(flags.json ? JSON.stringify(alert) : describeAlert(alert));
+    after = last;
+  }
+}
+
+export async function peers(flags: Flags): Promise<void> {
+  const result = await (await connect(flags)).call('p2p_peers', {});
+  const rows = table([
+    ['listening', result.addresses],
+    ['peers', result.peers.length > 0 ? result.peers.map(({ id, aid }) => `${id} ${aid}`) : 'none'],
+  ]);
+  print(flags, result, () =>
+    result.addresses.length > 0 ? rows : 'The node is on no network: start it with --p2p or --peer.',
+  );
+}
+
+export async function trace(flags: Flags): Promise<void> {
+  const node = await connect(flags);
+  for (let after: number | undefined; process.stdout.writable;) {
+    const { messages, last } = await node.call('p2p_trace', { after, waitSeconds: WAIT_SECONDS });
+    for (const message of messages) printLine(JSON.stringify(message));
+    after = last;
+  }
+}
+
+function describeAlert({ time, type, aid, sn, saids = [], witnesses = [] }: Alert): string {
+  const at = sn === undefined ? '' : ` at event ${parseInt(sn, 16)}`;
+  const who =
+    witnesses.length === 0
+      ? ''
+      : `; ${type === 'duplicity' ? 'both signed by' : 'no answer from'} ${witnesses.join(', ')}`;
+  return `${time.slice(0, 19)}Z  ${type}  ${aid}${at}${saids.length > 0 ? `: ${saids.join(' and ')}` : ''}${who}`;
+}

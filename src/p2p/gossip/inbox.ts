@@ -1,0 +1,157 @@
+import { parseAll } from '../../kel/cesr/parser.js';
+import { isAid } from '../../kel/cesr/primitives.js';
+import { verifySignature } from '../../kel/crypto/signatures.js';
+import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
+import { interpret } from '../../kel/report.js';
+import { verifyStream } from '../../kel/verifier.js';
+import { AminoError, decode } from '../amino/index.js';
+import { P2P_LIMITS } from '../limits.js';
+import { Misbehaviour, readFromPeer } from '../link.js';
+import { gossip, type GossipItem, type LogState } from '../messages.js';
+import type { Hint, Replica } from '../replica.js';
+import { isSame, type Sync } from '../sync/sync.js';
+import { shardOf } from './topics.js';
+
+/** Receipts that are on their way get this long to close the gap that a notice shows. */
+const NOTICE_GRACE_MS = 150;
+
+type Read = { readonly aid: string } & (
+  | { readonly type: 'receipt'; readonly signed: Signed<KeyEvent>; readonly hint: Hint }
+  | { readonly type: 'notice'; readonly signed: Signed; readonly notice: Notice; readonly state: LogState }
+  | { readonly type: 'proof'; readonly stream: Uint8Array }
+);
+
+/**
+ * Checks gossip and acts on it. What decides whether a message is relayed needs no log, so that an honest relay is
+ * never blamed for what it could not know.
+ */
+export class Inbox {
+  /** Told of each receipt for a log that this node holds, as news of where that witness stands. */
+  onReceipt: (witness: string, event: KeyEvent) => void = () => undefined;
+  private noticesWaiting = 0;
+
+  constructor(
+    private readonly replica: Replica,
+    private readonly sync: Sync,
+  ) {}
+
+  /** Throws Misbehaviour for a message that must not be relayed. Otherwise returns the work that it leads to. */
+  receive(shard: string, data: Uint8Array): Promise<unknown> {
+    if (data.length > P2P_LIMITS.gossipBytes) throw new Misbehaviour('Its gossip is too large.');
+    const items = decodeItems(data).map((item) => this.read(item));
+    if (items.some(({ aid }) => shardOf(aid) !== shard)) throw new Misbehaviour('Its gossip is on the wrong topic.');
+    // Signatures come last, being the dearest.
+    for (const item of items) checkSignatures(item);
+    return Promise.all(items.map((item) => this.act(item)));
+  }
+
+  private read({ type, value }: GossipItem): Read {
+    if (type === 'proof') return { type, ...value };
+    const { message, attachments } = readFromPeer(type === 'receipt' ? value.event : value.reply);
+    if (attachments.couples.length !== 1) throw new Misbehaviour('Its gossip does not have exactly one signer.');
+    if (type === 'notice' && message.kind === 'reply' && message.notice) {
+      return {
+        type,
+        aid: message.notice.aid,
+        signed: { message, attachments },
+        notice: message.notice,
+        state: value.state,
+      };
+    }
+    if (type !== 'receipt' || message.kind !== 'event')
+      throw new Misbehaviour(`Its ${type} holds another kind of message.`);
+    const hint = {
+      aid: message.aid,
+      namesMe: value.witnesses.includes(this.replica.aid),
+      delegator: isAid(value.delegator) ? value.delegator : undefined,
+    };
+    return { type, aid: message.aid, signed: { message, attachments }, hint };
+  }
+
+  private async act(item: Read): Promise<void> {
+    const { replica } = this;
+    if (item.type === 'receipt') return this.takeReceipt(item.signed, item.hint);
+    if (item.type === 'notice') return this.followNotice(item);
+    if (!replica.wants({ aid: item.aid, namesMe: false, delegator: undefined })) return;
+    const messages = parseAll(item.stream)
+      .map(interpret)
+      .flatMap((each) => ('signed' in each ? each.signed : []));
+    await replica.take(item.aid, messages, 'gossip');
+  }
+
+  private async takeReceipt(signed: Signed<KeyEvent>, hint: Hint): Promise<void> {
+    const { replica } = this;
+    const { message: event, attachments } = signed;
+    const witness = attachments.couples[0]?.signer.text ?? '';
+    // An inception shows for itself whom it names.
+    const namesMe =
+      event.type !== 'ixn' && event.sn === 0
+        ? event.witnessChange.adds.some(({ text }) => text === replica.aid)
+        : hint.namesMe;
+    if (!replica.wants({ ...hint, namesMe })) return;
+    if (event.sn > 0 && !replica.ledger.log(event.aid)) return this.fetch(event.aid, witness);
+    const [outcome] = await replica.take(event.aid, [signed], 'gossip');
+    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) this.onReceipt(witness, event);
+    const lacksPrior =
+      outcome &&
+      'code' in outcome &&
+      ['awaiting-prior', 'wrong-prior'].includes(outcome.code) &&
+      !replica.ledger.find(event);
+    const delegator = replica.ledger.log(event.aid)?.delegator;
+    if (lacksPrior) await this.fetch(event.aid, witness);
+    else if (delegator !== undefined && event.type !== 'ixn') await this.fetch(delegator, witness);
+  }
+
+  private async followNotice({ signed, notice, state }: Extract<Read, { type: 'notice' }>): Promise<void> {
+    const { replica } = this;
+    const { aid, witnesses, delegator } = notice;
+    const showsGap = (): boolean => {
+      const ours = replica.summary(aid);
+      const isOld = ours !== undefined && ours.sn > state.sn && replica.ledger.isOn('head', { aid, ...state });
+      return !replica.ledger.find(notice) || !(isOld || isSame(ours, state));
+    };
+    if (
+      this.noticesWaiting >= P2P_LIMITS.hintsWaiting ||
+      !replica.wants({ aid, namesMe: witnesses.includes(replica.aid), delegator }) ||
+      !showsGap()
+    )
+      return;
+    this.noticesWaiting++;
+    await new Promise((resolve) => setTimeout(resolve, NOTICE_GRACE_MS).unref());
+    this.noticesWaiting--;
+    const signer = this.linkTo(signed.attachments.couples[0]?.signer.text);
+    if (showsGap()) await this.sync.fetch(aid, signer, signer === undefined ? undefined : { ...state, sn: notice.sn });
+  }
+
+  /** From the witness itself if it is a peer. A relay may not keep the log, so otherwise every peer is asked. */
+  private fetch(aid: string, witness: string): Promise<void> {
+    return this.sync.fetch(aid, this.linkTo(witness));
+  }
+
+  private linkTo(aid: string | undefined): string | undefined {
+    return this.sync.links.find(({ key }) => key.text === aid)?.id;
+  }
+}
+
+function decodeItems(data: Uint8Array): readonly GossipItem[] {
+  try {
+    return decode(gossip, data).value.items;
+  } catch (error) {
+    throw error instanceof AminoError ? new Misbehaviour(error.message) : error;
+  }
+}
+
+function checkSignatures(item: Read): void {
+  if (item.type === 'proof') {
+    const proves = verifyStream(item.stream).problems.some(
+      ({ verdict, aid }) => verdict === 'duplicitous' && aid === item.aid,
+    );
+    if (!proves) throw new Misbehaviour('Its proof proves no duplicity.');
+    return;
+  }
+  const { message, attachments } = item.signed;
+  const [couple] = attachments.couples;
+  if (!couple || couple.signer.transferable || !verifySignature(couple.signer, couple.signature, message.raw)) {
+    throw new Misbehaviour(`Its ${item.type} has a signature that does not verify.`);
+  }
+}

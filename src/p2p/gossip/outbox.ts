@@ -1,0 +1,138 @@
+import type { EventRef } from '../../kel/messages.js';
+import { attested, receiptBy } from '../../kel/rules/witnessing.js';
+import { duplicityProofs } from '../../kel/views/proofs.js';
+import { withAttachments } from '../../kel/views/replay.js';
+import { encode } from '../amino/index.js';
+import { P2P_LIMITS } from '../limits.js';
+import { gossip, type GossipItem } from '../messages.js';
+import type { Replica } from '../replica.js';
+import { shardOf } from './topics.js';
+
+/** After a send, what comes in this long is sent together. The first item after a lull goes at once. */
+const BATCH_MS = 10;
+/** One notice covers all of a log's changes in this long. */
+const NOTICE_MS = 200;
+const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
+
+interface Queued {
+  readonly aid: string;
+  readonly make: () => GossipItem | undefined;
+}
+
+/** Gathers what this node has to tell, and publishes it once it is on disk. Whatever is dropped here, sync repairs. */
+export class Outbox {
+  private queue: Queued[] = [];
+  private readonly changed = new Set<string>();
+  private sending: Promise<void> | undefined;
+  private noticeTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly replica: Replica,
+    private readonly publish: (shard: string, data: Uint8Array) => void,
+    private readonly onFailure: (error: unknown) => void,
+  ) {}
+
+  receipt(ref: EventRef): void {
+    this.add(ref.aid, () => {
+      const { ledger, aid: own } = this.replica;
+      const subject = attested(ledger, ref);
+      const { event, authority, signatures } = subject;
+      const [signature, signer] = [receiptBy(own, subject), authority.witnesses.find(({ text }) => text === own)];
+      if (!signature || !signer) return undefined;
+      const signed = withAttachments(event.raw, {
+        controller: [...signatures.controller],
+        couples: [{ signer, signature }],
+      });
+      const witnesses = authority.witnesses.map(({ text }) => text);
+      return { type: 'receipt', value: { event: signed, witnesses, delegator: ledger.delegatorOf(event) ?? '' } };
+    });
+  }
+
+  proof(aid: string, rival: string): void {
+    this.add(aid, () => {
+      const messages: Buffer[] = [];
+      let bytes = 0;
+      for (const message of duplicityProofs(this.replica.ledger, aid).find(({ saids }) => saids[1] === rival)?.stream ??
+        []) {
+        // The notice that follows leads peers to a proof too long to gossip.
+        if ((bytes += message.length) > ITEM_BYTES) return undefined;
+        messages.push(message);
+      }
+      return bytes > 0 ? { type: 'proof', value: { aid, stream: Buffer.concat(messages) } } : undefined;
+    });
+  }
+
+  notice(aid: string): void {
+    if (this.changed.size < P2P_LIMITS.gossipQueue) this.changed.add(aid);
+    this.noticeTimer ??= setTimeout(() => this.queueNotices(), NOTICE_MS).unref();
+  }
+
+  stop(): void {
+    clearTimeout(this.noticeTimer);
+    this.queue = [];
+  }
+
+  private queueNotices(): void {
+    this.noticeTimer = undefined;
+    for (const aid of this.changed) {
+      this.add(aid, () => {
+        const [reply, state] = [this.replica.notice(aid), this.replica.summary(aid)];
+        return reply && state && { type: 'notice', value: { reply, state } };
+      });
+    }
+    this.changed.clear();
+  }
+
+  private add(aid: string, make: Queued['make']): void {
+    if (this.queue.length < P2P_LIMITS.gossipQueue) this.queue.push({ aid, make });
+    this.sending ??= this.sendUntilIdle();
+  }
+
+  private async sendUntilIdle(): Promise<void> {
+    // The change that queued this is still being made.
+    await Promise.resolve();
+    while (this.queue.length > 0) {
+      try {
+        const taken = this.queue.splice(0, 1000);
+        for (const [shard, items] of await this.replica.read(() => inBatches(taken))) {
+          this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
+        }
+      } catch (error) {
+        this.onFailure(error);
+      }
+      await new Promise((resolve) => setTimeout(resolve, BATCH_MS));
+    }
+    this.sending = undefined;
+  }
+}
+
+function inBatches(queued: readonly Queued[]): [shard: string, items: GossipItem[]][] {
+  const batches: [string, GossipItem[]][] = [];
+  const open = new Map<string, { items: GossipItem[]; bytes: number }>();
+  for (const { aid, make } of queued) {
+    const item = make();
+    const bytes = item ? sizeOf(item) : Infinity;
+    if (!item || bytes > ITEM_BYTES) continue;
+    const shard = shardOf(aid);
+    let batch = open.get(shard);
+    if (!batch || batch.bytes > ITEM_BYTES) {
+      open.set(shard, (batch = { items: [], bytes: 0 }));
+      batches.push([shard, batch.items]);
+    }
+    batch.items.push(item);
+    batch.bytes += bytes;
+  }
+  return batches;
+}
+
+/** An upper bound. */
+function sizeOf({ type, value }: GossipItem): number {
+  return (
+    256 +
+    (type === 'receipt'
+      ? value.event.length + 50 * value.witnesses.length
+      : type === 'notice'
+        ? value.reply.length
+        : value.stream.length)
+  );
+}

@@ -1,0 +1,44 @@
+import { readSigned } from '../kel/dialects/index.js';
+import type { PublicKey } from '../kel/crypto/signatures.js';
+import type { Signed } from '../kel/messages.js';
+import { Refusal } from '../kel/refusal.js';
+import { P2P_LIMITS } from './limits.js';
+import type { Request, Response, ValueOf } from './messages.js';
+
+/** A connected peer that has proved its AID. */
+export interface Link {
+  readonly id: string;
+  readonly key: PublicKey;
+  request(request: Request): Promise<Response>;
+  penalise(error: Misbehaviour): void;
+}
+
+/** Something that no honest peer sends. */
+export class Misbehaviour extends Error {
+  constructor(
+    message: string,
+    readonly penalty: number = P2P_LIMITS.penalty.forgery,
+  ) {
+    super(message);
+  }
+}
+
+/** Undefined if the peer does not have what was asked for. */
+export async function ask<Tag extends Response['type']>(
+  link: Link,
+  request: Request,
+  expected: Tag,
+): Promise<ValueOf<Response, Tag> | undefined> {
+  const { type, value } = await link.request(request);
+  if (type === 'unavailable') return undefined;
+  if (type !== expected) throw new Misbehaviour(`It answered a request for ${request.type} with ${type}.`);
+  return value as never;
+}
+
+export function readFromPeer(bytes: Uint8Array): Signed {
+  try {
+    return readSigned(bytes);
+  } catch (error) {
+    throw error instanceof Refusal ? new Misbehaviour(error.message) : error;
+  }
+}

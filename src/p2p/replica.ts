@@ -1,0 +1,38 @@
+import type { Signer } from '../kel/crypto/signatures.js';
+import type { Ledger } from '../kel/ledger/ledger.js';
+import type { Summary } from '../kel/ledger/summary.js';
+import type { Signed } from '../kel/messages.js';
+import type { Outcome } from '../kel/outcome.js';
+
+/** What a peer says about a log, before anything is verified. */
+export interface Hint {
+  readonly aid: string;
+  readonly namesMe: boolean;
+  readonly delegator: string | undefined;
+}
+
+/** All that the network needs from the node. */
+export interface Replica {
+  readonly aid: string;
+  /** Used only for sign bytes, which no KERI message can be mistaken for. */
+  readonly signer: Signer;
+  /** For looking only. What is to be sent must come through `read` or `pages`. */
+  readonly ledger: Ledger;
+  /** Resolves once all that `work` saw is on disk. */
+  read<T>(work: () => T): Promise<T>;
+  pages(messages: Iterable<Buffer>): AsyncIterable<Buffer[]>;
+  summary(aid: string): Summary | undefined;
+  /** Whether peers may be told of this log. */
+  shares(aid: string): boolean;
+  /** The durable summaries of the shared logs under a path, in order. */
+  summaries(path: string): AsyncIterable<[path: string, summary: Summary]>;
+  /** An issuer's registry events, numbered in the order that this node took them. */
+  registryEvent(issuer: string, number: number): Buffer | undefined;
+  /** A signed key-state notice. */
+  notice(aid: string): Buffer | undefined;
+  wants(hint: Hint): boolean;
+  /** Gives the validator those messages that concern this log, with no more authority than the public port has. */
+  take(aid: string, messages: readonly Signed[], via: 'gossip' | 'sync'): Promise<Outcome[]>;
+  /** Runs the first fetch of a log, and afterwards drops the log if it proves to be none of this node's business. */
+  introduce(aid: string, fetch: () => Promise<void>): Promise<void>;
+}
