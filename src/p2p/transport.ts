@@ -84,7 +84,7 @@ export async function createTransport(options: TransportOptions): Promise<Transp
         },
       }),
     },
-  }) as unknown as Promise<Transport>;
+  });
 }
 
 /** Each request and each response is all that is written to one side of a stream. */

@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { get } from 'node:https';
@@ -11,6 +10,7 @@ import { settings } from '../../src/node/config/schema.js';
 import { Database } from '../../src/store/database.js';
 import { PREFIX, rangeOf } from '../../src/store/keyspace.js';
 import { plainCodec } from '../../src/store/record.js';
+import { selfSignedCertificate } from '../support/certificate.js';
 import { Log } from '../support/controller.js';
 import { asRequest, keld, Node } from '../support/keld.js';
 import { witnessKey } from '../support/keys.js';
@@ -20,8 +20,8 @@ import { verified } from '../support/verdicts.js';
 
 afterAll(cleanUp);
 
-function file(content: string | Buffer, name = 'file') {
-  const path = join(scratchFolder(), name);
+function file(content: string | Buffer) {
+  const path = join(scratchFolder(), 'file');
   writeFileSync(path, content);
   return path;
 }
@@ -195,11 +195,8 @@ test('a public URL is kept whole, its path may be stripped or not, and an old lo
 });
 
 test('TLS', async () => {
-  const [cert, key] = [file('', 'cert.pem'), file('', 'key.pem')];
-  const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  execFileSync('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-out', cert, '-keyout', key, ...subject], {
-    stdio: 'ignore',
-  });
+  const pem = selfSignedCertificate();
+  const [cert, key] = [file(pem.cert), file(pem.key)];
   const node = await Node.start({ args: ['--tls-cert', cert, '--tls-key', key] });
   const body = await new Promise<Buffer[]>((resolve, reject) =>
     get(node.oobi, { ca: readFileSync(cert) }, (response) => resolve(response.toArray())).on('error', reject),

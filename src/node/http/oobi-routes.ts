@@ -31,9 +31,9 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
           : witnesses.includes(identity.aid) || hasChosen(ledger, aid, identity.aid);
       // This node's own OOBI is of no use without its location, whatever role is asked for.
       if (aid === identity.aid) return introduction(ledger, { aid }, []);
-      return isServed
-        ? introduction(ledger, target, [...new Set([...witnesses, ...ledger.witnesses(aid)])])
-        : undefined;
+      // A follower of the log also needs the witnesses that its head adds, and those of its delegators.
+      const upcoming = [aid, ...ledger.delegators(aid)].flatMap((each) => ledger.witnesses(each));
+      return isServed ? introduction(ledger, target, [...new Set([...witnesses, ...upcoming])]) : undefined;
     });
     if (!messages)
       return refuse(

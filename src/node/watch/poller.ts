@@ -35,6 +35,8 @@ export class Poller {
   private readonly queues = new Map<string, Map<string, () => Promise<void>>>();
   /** By AID and witness: the first-seen number, at that witness, of its latest event that is verified here. */
   private readonly cursors = new LRUCache<string, number>({ max: 500_000 });
+  /** The locations that a witness was last asked for. An OOBI brings the whole log, so it is not asked for at every poll. */
+  private readonly askedFor = new LRUCache<string, string>({ max: 100_000, ttl: NODE_LIMITS.outboundPauseMs });
   private readonly silences = new LRUCache<string, Silence>({ max: 100_000 });
   private readonly workers = new Set<Promise<void>>();
   private timer: NodeJS.Timeout | undefined;
@@ -73,9 +75,7 @@ export class Poller {
       return url ? { witness, url } : [];
     });
     for (const { witness, url } of located)
-      this.enqueue(url, `${aid} ${witness}`, () =>
-        this.pollWitness(aid, witness, url, located.length < witnesses.length),
-      );
+      this.enqueue(url, `${aid} ${witness}`, () => this.pollWitness(aid, witness, url));
     if (located.length > 0) return;
     // With no witness to ask, the OOBIs are the only way to the log.
     for (const oobi of this.oobisFor(aid)) {
@@ -87,7 +87,7 @@ export class Poller {
     }
   }
 
-  private async pollWitness(aid: string, witness: string, base: URL, lacksLocations: boolean): Promise<void> {
+  private async pollWitness(aid: string, witness: string, base: URL): Promise<void> {
     const { ledger, fetcher, sightings } = this.parts;
     const key = `${aid} ${witness}`;
     const get = (path: string): ReturnType<Fetcher['get']> =>
@@ -127,12 +127,13 @@ export class Poller {
     if (cursor === undefined) this.cursors.delete(key);
     else this.cursors.set(key, cursor);
 
-    for (const each of [...(lacksLocations ? [aid] : []), ...this.unlocatedDelegators(aid)]) {
-      await fetcher.take(
-        each,
-        (await get(`oobi/${each}/witness`)).messages.filter((signed) => this.isNews(signed)),
-      );
-    }
+    const unlocated = this.unlocatedWitnesses(aid);
+    if (unlocated.length === 0 || this.askedFor.get(key) === unlocated.join()) return;
+    this.askedFor.set(key, unlocated.join());
+    await fetcher.take(
+      aid,
+      (await get(`oobi/${aid}/witness`)).messages.filter((signed) => this.isNews(signed)),
+    );
   }
 
   /** Most of each answer is known already, and need not be verified again. */
@@ -143,11 +144,11 @@ export class Poller {
     );
   }
 
-  private unlocatedDelegators(aid: string): string[] {
+  private unlocatedWitnesses(aid: string): string[] {
     const { ledger } = this.parts;
-    return ledger
-      .delegators(aid)
-      .filter((each) => ledger.witnesses(each).some((witness) => httpUrlOf(ledger, witness) === undefined));
+    return [aid, ...ledger.delegators(aid)]
+      .flatMap((each) => ledger.witnesses(each))
+      .filter((witness) => httpUrlOf(ledger, witness) === undefined);
   }
 
   private noteSilence(aid: string, witness: string): void {
