@@ -2,40 +2,9 @@ import { Command, CommanderError } from 'commander';
 import { StoreError } from '../../store/errors.js';
 import { codeOf, OperatorError } from '../errors.js';
 import { VERSION } from '../version.js';
+import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
 
 const program = new Command('keld').description('A KERI witness and watcher.').version(VERSION).exitOverride();
-
-function command(parent: Command, usage: string, description: string, example: string): Command {
-  return parent.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`);
-}
-
-function inFolder(target: Command): Command {
-  return target
-    .option('--data-dir <dir>', "the node's folder (default: ~/.keld)")
-    .option('--config <file>', 'a TOML file of settings');
-}
-
-function withKey(target: Command): Command {
-  return inFolder(target)
-    .option('--key-file <file>', 'an Ed25519 seed as CESR text (default: node.key in the folder)')
-    .option('--passphrase-file <file>', 'the passphrase that encrypts the key file');
-}
-
-function withJson(target: Command): Command {
-  return target.option('--json', 'print JSON');
-}
-
-function repeated(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
-
-/** Each command's code is loaded only when it runs, which keeps `--help` and `verify` quick. */
-function run<Module, Args extends unknown[]>(
-  load: () => Promise<Module>,
-  pick: (module: Module) => (...args: Args) => Promise<void>,
-): (...args: Args) => Promise<void> {
-  return async (...args) => pick(await load())(...args);
-}
 
 const daemon = (): Promise<typeof import('./start.js')> => import('./start.js');
 const verifier = (): Promise<typeof import('./verify.js')> => import('./verify.js');
@@ -74,8 +43,6 @@ withKey(
 withJson(
   command(program, 'verify <files...>', 'validate streams, with no node; - is standard input', 'keld verify log.cesr'),
 ).action(run(verifier, (module) => module.verify));
-
-const viaNode = (...args: Parameters<typeof command>): Command => withJson(inFolder(command(...args)));
 
 viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
 viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID').action(

@@ -1,0 +1,38 @@
+import type { Command } from 'commander';
+
+export function command(parent: Command, usage: string, description: string, example: string): Command {
+  return parent.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`);
+}
+
+export function inFolder(target: Command): Command {
+  return target
+    .option('--data-dir <dir>', "the node's folder (default: ~/.keld)")
+    .option('--config <file>', 'a TOML file of settings');
+}
+
+export function withKey(target: Command): Command {
+  return inFolder(target)
+    .option('--key-file <file>', 'an Ed25519 seed as CESR text (default: node.key in the folder)')
+    .option('--passphrase-file <file>', 'the passphrase that encrypts the key file');
+}
+
+export function withJson(target: Command): Command {
+  return target.option('--json', 'print JSON');
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** Each command's code is loaded only when it runs, which keeps `--help` and `verify` quick. */
+export function run<Module, Args extends unknown[]>(
+  load: () => Promise<Module>,
+  pick: (module: Module) => (...args: Args) => Promise<void>,
+): (...args: Args) => Promise<void> {
+  return async (...args) => pick(await load())(...args);
+}
+
+/** A command that asks the running node. */
+export function viaNode(...args: Parameters<typeof command>): Command {
+  return withJson(inFolder(command(...args)));
+}
