@@ -1,4 +1,5 @@
 // The package's public surface. Whatever is exported here has to keep working in every later release.
+export type { Mend } from './cesr/mending.js';
 export type { OutcomeCode, Verdict } from './outcome.js';
 export type { Counts, Problem } from './report.js';
 export type { Status } from './rules/standing.js';

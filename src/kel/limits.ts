@@ -6,6 +6,8 @@ export const LIMITS = {
   keys: 1024,
   /** In one list. Each costs dozens of times an Ed25519 key to check. */
   ecdsaKeys: 128,
+  /** In a rotation of a draft log, unless it had more before. Many more would let anyone open its XOR commitment. */
+  draftRotationKeys: 12,
   witnesses: 256,
   weightDigits: 20,
   /** After this many bad signatures, the rest of a message's signatures are not checked. */

@@ -1,4 +1,5 @@
-import type { Attachments, EventId } from './cesr/attachments.js';
+import type { Attachments, Couple, EventId } from './cesr/attachments.js';
+import type { Table } from './cesr/count-codes.js';
 import type { PublicKey } from './crypto/signatures.js';
 import type { Dialect } from './dialects/dialect.js';
 import type { Threshold } from './threshold.js';
@@ -54,13 +55,29 @@ export interface Establishment extends EventBase {
   readonly traits: readonly string[];
   /** Named by a delegated inception only. */
   readonly delegator: string | undefined;
+  /** In the drafts, a delegated event says where its anchor is to be. */
+  readonly anchoredAt?: AnchorPlace | undefined;
+  /** Present if its backers are ledger registrars: those for which it has a seal. */
+  readonly registrars?: readonly string[];
+}
+
+/** An event that may not exist yet, named by its place, its type and the digest of the event before it. */
+export interface AnchorPlace {
+  readonly aid: string;
+  readonly sn: number;
+  readonly type: string;
+  readonly prior: string;
 }
 
 export type KeyEvent = Interaction | Establishment;
 
-/** Names an event; the signatures attached to it cover that event, not the receipt. */
+/** Names an event, by its place alone if `said` is empty. The signatures attached cover that event, not the receipt. */
 export interface Receipt extends Received, EventRef {
   readonly kind: 'receipt';
+  /** The establishment event under whose keys the attached indexed signatures are made, if the body names one. */
+  readonly endorser?: EventRef | undefined;
+  /** Signatures that are in the body itself. */
+  readonly enclosed?: readonly Couple[] | undefined;
 }
 
 interface Routed extends Received {
@@ -156,6 +173,8 @@ export type Message = KeyEvent | Receipt | Reply | Exchange | Query | RegistryEv
 export interface Signed<M extends Message = Message> {
   readonly message: M;
   readonly attachments: Attachments;
+  /** The count codes that its sender used, and so can read. */
+  readonly table?: Table | undefined;
 }
 
 export function isRotation(event: KeyEvent): event is Establishment {
@@ -168,6 +187,18 @@ export function needsAnchor(event: KeyEvent): boolean {
 
 export function priorOf({ aid, sn, prior }: KeyEvent): EventRef | undefined {
   return prior === undefined ? undefined : { aid, sn: sn - 1, said: prior };
+}
+
+/** Whether a digest names this event. */
+export function isNamedBy(event: KeyEvent, digest: string | undefined): boolean {
+  if (event.said === digest) return true;
+  // An event has one digest under each code, so only another code is worth a search.
+  if (digest === undefined || digest.startsWith(event.said.charAt(0))) return false;
+  return otherNamesOf(event).some(({ said }) => said === digest);
+}
+
+export function otherNamesOf(event: KeyEvent): readonly EventId[] {
+  return event.dialect.otherNamesOf?.(event) ?? [];
 }
 
 export function refOf({ aid, sn, said }: EventRef): EventRef {

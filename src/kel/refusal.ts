@@ -23,6 +23,9 @@ export type RefusalCode =
   | 'not-transferable'
   | 'establishment-only'
   | 'wrong-rotation-type'
+  | 'mixed-dialects'
+  | 'dialect-off'
+  | 'bad-traits'
   | 'delegation-forbidden'
   | 'superseded'
   | 'wrong-signer'
@@ -48,6 +51,8 @@ export class Refusal extends Error {
   constructor(
     readonly code: RefusalCode,
     message: string,
+    /** Where in its body the message goes wrong, if one place can be named. */
+    readonly at?: number,
   ) {
     super(message);
   }

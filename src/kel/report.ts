@@ -1,5 +1,6 @@
+import { StreamFault } from './cesr/input.js';
 import type { Parsed } from './cesr/parser.js';
-import { claimedPlace, readMessage } from './dialects/index.js';
+import { claimedPlace, readFrame } from './dialects/index.js';
 import type { Message, Signed } from './messages.js';
 import { type Explained, isProblem, type Outcome, rejected, type Verdict } from './outcome.js';
 import { Refusal } from './refusal.js';
@@ -33,11 +34,15 @@ export function interpret(parsed: Parsed): Item {
   const { offset, body } = parsed;
   try {
     if ('fault' in parsed) throw parsed.fault;
-    const message = readMessage(parsed);
-    return { offset, ...placeOf(message), signed: { message, attachments: parsed.attachments } };
+    const signed = readFrame(parsed);
+    return { offset, ...placeOf(signed.message), signed };
   } catch (refusal) {
     if (!(refusal instanceof Refusal)) throw refusal;
-    return { offset, ...(body && claimedPlace(body)), refusal };
+    return {
+      offset: refusal instanceof StreamFault ? refusal.offset : offset,
+      ...(body && claimedPlace(body)),
+      refusal,
+    };
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Mend } from './cesr/mending.js';
 import { type Parsed, StreamParser } from './cesr/parser.js';
 import { project } from './ledger/project.js';
 import { memoryTables } from './ledger/tables.js';
@@ -23,6 +24,11 @@ export interface VerifyReport extends Report {
 export interface VerifierOptions {
   /** The first-seen time to give events, in milliseconds since 1970. The verifier reads no clock. */
   readonly time?: number;
+  /**
+   * For files: has the verifier undo pretty-printing, stray line ends and byte-order marks, and is told of each kind.
+   * Sizes, digests and signatures must then hold as ever.
+   */
+  readonly onMend?: (mend: Mend) => void;
 }
 
 const ESCROW_LIMITS = { count: 1_000_000, bytes: 1 << 30, ageMs: Infinity };
@@ -34,13 +40,16 @@ export class Verifier {
   private readonly tally = new Tally();
   private readonly aids = new Set<string>();
   private readonly subjectsByRegistry = new Map<string, Set<string>>();
-  private parser = new StreamParser();
+  private readonly newParser: () => StreamParser;
+  private parser: StreamParser;
   private bodies = 0;
 
   constructor(options: VerifierOptions = {}) {
     const tables = memoryTables();
     let entries = 0;
     this.time = options.time ?? 0;
+    this.newParser = () => new StreamParser({ onMend: options.onMend });
+    this.parser = this.newParser();
     this.validator = new Validator({
       tables,
       escrow: new Escrow({ signed: ESCROW_LIMITS, claimed: ESCROW_LIMITS, stranger: ESCROW_LIMITS }),
@@ -71,7 +80,7 @@ export class Verifier {
   /** Ends the current stream. The next chunk starts another, at offset zero. */
   end(file = ''): void {
     this.judge(this.parser.end(), file);
-    this.parser = new StreamParser();
+    this.parser = this.newParser();
   }
 
   state(aid: string): LogState | undefined {

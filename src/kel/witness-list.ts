@@ -1,4 +1,4 @@
-import type { PublicKey } from './crypto/signatures.js';
+import { aidOf, type PublicKey } from './crypto/signatures.js';
 import { LIMITS } from './limits.js';
 import type { WitnessChange } from './messages.js';
 import { quote, Refusal } from './refusal.js';
@@ -7,7 +7,7 @@ import { quote, Refusal } from './refusal.js';
 export function applyWitnessChange(current: readonly PublicKey[], { cuts, adds }: WitnessChange): readonly PublicKey[] {
   if (cuts.length + adds.length === 0) return current;
   const kept = current.filter(({ text }) => !cuts.includes(text));
-  return [...kept, ...adds.filter((added) => placeOf(added.text, kept) < 0)];
+  return [...kept, ...adds.filter((added) => placeOf(aidOf(added), kept) < 0)];
 }
 
 /** The list after a change, if the change is a valid one. */
@@ -17,7 +17,7 @@ export function checkWitnessChange(current: readonly PublicKey[], change: Witnes
     const repeated = list.find((aid, place) => list.indexOf(aid) !== place);
     if (repeated !== undefined) throw new Refusal('bad-witnesses', `The witness ${quote(repeated)} is listed twice.`);
   }
-  const stranger = cuts.find((aid) => placeOf(aid, current) < 0);
+  const stranger = cuts.find((aid) => !current.some(({ text }) => text === aid));
   if (stranger !== undefined)
     throw new Refusal('bad-witnesses', `The event cuts ${quote(stranger)}, which is not a witness.`);
   const witnesses = applyWitnessChange(current, change);
@@ -36,6 +36,7 @@ export function checkWitnessChange(current: readonly PublicKey[], change: Witnes
   return witnesses;
 }
 
+/** `aid` is in today's padding, whichever the list has. */
 export function placeOf(aid: string, witnesses: readonly PublicKey[]): number {
-  return witnesses.findIndex(({ text }) => text === aid);
+  return witnesses.findIndex((witness) => aidOf(witness) === aid);
 }

@@ -2,6 +2,7 @@ import type { Entry } from '../kel/ledger/entries.js';
 import { Ledger } from '../kel/ledger/ledger.js';
 import type { KeyEvent } from '../kel/messages.js';
 import { Refusal } from '../kel/refusal.js';
+import { isAnchored } from '../kel/rules/delegation.js';
 import type { AllowScope } from '../store/entry-codec.js';
 import type { Store } from '../store/store.js';
 import type { Config } from './config/config.js';
@@ -121,9 +122,8 @@ export class Admission {
 
   private approvingDelegator(aid: string): string | undefined {
     const delegator = this.enforced ? this.ledger.log(aid)?.delegator : undefined;
-    const isApproved =
-      delegator !== undefined && this.ledger.holds(delegator, this.ledger.anchor(delegator, { aid, sn: 0, said: aid }));
-    return isApproved ? delegator : undefined;
+    const inception = delegator === undefined ? undefined : this.ledger.at('head', aid, 0)?.event;
+    return inception && isAnchored(this.ledger, inception) ? delegator : undefined;
   }
 
   private isAllowed(aid: string, scope: AllowScope): boolean {

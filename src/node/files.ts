@@ -9,14 +9,18 @@ export async function readTextFile(path: string, what: string): Promise<string> 
     if ((await stat(path)).size > NODE_LIMITS.smallFileBytes)
       throw new Error(`it is over ${NODE_LIMITS.smallFileBytes} bytes`);
     const bytes = await readFile(path);
-    const bigEndian = bytes[0] === 0xfe || bytes[0] === 0;
-    const littleEndian = bytes[0] === 0xff || bytes[1] === 0;
-    const encoding = bigEndian ? 'utf-16be' : littleEndian ? 'utf-16le' : 'utf-8';
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
   } catch (error) {
     const reason = error instanceof TypeError ? 'it is not UTF-8 or UTF-16 text' : reasonOf(error);
     throw new OperatorError(`Cannot read the ${what} ${path}: ${reason}.`);
   }
+}
+
+/** By its byte-order mark, or else by where the zero bytes of its first characters fall. */
+export function encodingOf(start: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  const shape = start.toString('latin1', 0, 4);
+  if (/^(?:\xff\xfe|[\t-~]\0(?:[^\0]\0|$))/.test(shape)) return 'utf-16le';
+  return /^(?:\xfe\xff|\0[\t-~](?:\0[^\0]|$))/.test(shape) ? 'utf-16be' : 'utf-8';
 }
 
 export async function exists(path: string): Promise<boolean> {

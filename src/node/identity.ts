@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
+import { type Codes, withAttachments } from '../kel/cesr/attachment-writer.js';
 import type { Couple } from '../kel/cesr/attachments.js';
 import { encodePrimitive } from '../kel/cesr/primitives.js';
 import { ed25519Signer, type PublicKey, type Signer } from '../kel/crypto/signatures.js';
 import { writeOwnInception } from '../kel/dialects/keri1/write.js';
-import { withAttachments } from '../kel/views/replay.js';
 import type { Store } from '../store/store.js';
 import { type Config, passphraseOf } from './config/config.js';
 import type { DataDir } from './data-dir.js';
@@ -32,8 +32,8 @@ export class Identity {
     return { signer: this.key, signature: this.signer.sign(ownBody) };
   }
 
-  signed(ownBody: Buffer): Buffer {
-    return withAttachments(ownBody, { couples: [this.couple(ownBody)] }, { wrapped: true });
+  signed(ownBody: Buffer, codes?: Codes): Buffer {
+    return withAttachments(ownBody, { couples: [this.couple(ownBody)] }, { codes, wrapped: true });
   }
 }
 

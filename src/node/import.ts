@@ -1,10 +1,13 @@
-import { type Parsed, StreamParser } from '../kel/cesr/parser.js';
+import { genusCode } from '../kel/cesr/count-codes.js';
+import type { OnMend } from '../kel/cesr/mending.js';
+import { type Frame, type Parsed, StreamParser } from '../kel/cesr/parser.js';
+import { writeFrame } from '../kel/cesr/transcode.js';
 import { rejected, type Verdict } from '../kel/outcome.js';
 import { interpret, noCounts, type Problem, problemOf, type Report } from '../kel/report.js';
 
 export interface ImportOptions {
   readonly submit: (stream: Buffer) => Promise<Report>;
-  readonly onProgress?: (bytes: number) => void;
+  readonly onMend?: OnMend;
   readonly batchBytes?: number;
 }
 
@@ -19,7 +22,7 @@ export async function importStream(
   chunks: AsyncIterable<Buffer>,
   options: ImportOptions,
 ): Promise<Report & { bodies: number }> {
-  const { submit, onProgress, batchBytes = 1 << 20 } = options;
+  const { submit, batchBytes = 1 << 20 } = options;
   const broken: Problem[] = [];
   const counts = noCounts();
   const problems: Problem[] = [];
@@ -33,9 +36,12 @@ export async function importStream(
       if (verdict !== 'pending') counts[again && verdict === 'duplicate' ? 'accepted' : verdict] += count;
     }
     let end = 0;
-    const byOffset = new Map(batch.map((piece) => [(end += piece.bytes.length) - piece.bytes.length, piece]));
+    const ends = batch.map(({ bytes }) => (end += bytes.length));
+    let place = 0;
+    // Problems come in the order of the stream.
     return report.problems.flatMap((problem): [Piece, Problem][] => {
-      const piece = byOffset.get(problem.offset);
+      while ((ends[place] ?? Infinity) <= problem.offset) place++;
+      const piece = batch[place];
       const placed = { ...problem, offset: piece?.offset ?? problem.offset };
       if (piece && problem.verdict === 'pending') return [[piece, placed]];
       problems.push(placed);
@@ -55,17 +61,14 @@ export async function importStream(
   };
 
   const messages = async function* (): AsyncGenerator<Piece> {
-    const parser = new StreamParser({ keepBytes: true });
+    const parser = new StreamParser({ onMend: options.onMend });
     const sorted = (parsed: Parsed[]): Piece[] =>
       parsed.flatMap((each) => {
         if (each.body) bodies++;
         if ('fault' in each) broken.push(problemOf(interpret(each), rejected(each.fault)));
-        return 'fault' in each || !each.bytes ? [] : { offset: each.offset, bytes: each.bytes };
+        return 'fault' in each ? [] : { offset: each.offset, bytes: withGenus(each) };
       });
-    for await (const chunk of chunks) {
-      yield* sorted(parser.push(chunk));
-      onProgress?.(chunk.length);
-    }
+    for await (const chunk of chunks) yield* sorted(parser.push(chunk));
     yield* sorted(parser.end());
   };
 
@@ -82,6 +85,11 @@ export async function importStream(
     ),
     bodies,
   };
+}
+
+/** Each message is sent apart from the stream that chose its codes. */
+function withGenus(frame: Frame): Buffer {
+  return Buffer.concat([Buffer.from(genusCode(frame.table)), writeFrame(frame)]);
 }
 
 async function* inBatches(pieces: AsyncIterable<Piece> | Iterable<Piece>, batchBytes: number): AsyncGenerator<Piece[]> {

@@ -28,12 +28,12 @@ export class Intake {
   ) {}
 
   take(desk: Desk, signed: Signed, { origin, receiptBy, forReceipt, answers }: Channel): { readonly outcome: Outcome } {
-    const { message, attachments } = signed;
+    const { message, attachments, table } = signed;
     try {
       if (message.kind === 'query' && origin === 'public') {
         const question = this.queries.check({ message, attachments });
         if (question.type === 'mailbox') throw new Refusal('bad-request', 'A mailbox query must be sent on its own.');
-        this.queries.ask(desk.ledger, { message, attachments }, question, answers);
+        this.queries.ask(desk.ledger, { message, attachments, table }, question, answers);
         return { outcome: ACCEPTED };
       }
       const { ticket, receipted } = desk.submit(signed, { origin, forReceipt });
@@ -42,7 +42,7 @@ export class Intake {
       const toMail = receipted.filter(({ said }) => said !== own?.said);
       if (own && receiptBy === 'mailbox' && ticket.outcome.verdict !== 'rejected') toMail.unshift(own);
       for (const event of toMail) {
-        const receipt = desk.receiptFor(event);
+        const receipt = desk.receiptFor(event, event === own ? table : undefined);
         if (receipt) this.postOffice.sendReceipt(event.aid, receipt);
       }
       return ticket;

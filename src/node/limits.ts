@@ -13,6 +13,9 @@ export const NODE_LIMITS = {
   rpcLogBytes: 256 * MIB,
   rpcBatchCalls: 100,
   smallFileBytes: MIB,
+  /** A JSON document that holds a stream in a string is read whole. */
+  wrappedStreamBytes: 64 * MIB,
+  inspectedBytes: 32 * MIB,
   connections: 4096,
   /** A keripy client never reconnects, and leaves its socket idle while other witnesses answer. */
   idleConnectionMs: 600 * SECOND,

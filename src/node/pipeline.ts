@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import type { Table } from '../kel/cesr/count-codes.js';
 import { readSigned } from '../kel/dialects/index.js';
 import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import type { Ledger } from '../kel/ledger/ledger.js';
@@ -10,7 +11,7 @@ import { attested, receiptBy } from '../kel/rules/witnessing.js';
 import { Escrow } from '../kel/validator/escrow.js';
 import { Ticket } from '../kel/validator/ticket.js';
 import { type Submission, Validator } from '../kel/validator/validator.js';
-import { withAttachments } from '../kel/views/replay.js';
+import { writeReceipt } from '../kel/views/receipts.js';
 import { placeOf } from '../kel/witness-list.js';
 import type { Store } from '../store/store.js';
 import type { Admission } from './admission.js';
@@ -32,7 +33,7 @@ export interface Desk {
   readonly ledger: Ledger;
   submit(signed: Signed, submission: Omit<Submission, 'time'>): Submitted;
   /** This node's receipt for an event on the head trunk, if it has given one. */
-  receiptFor(event: EventRef): Buffer | undefined;
+  receiptFor(event: EventRef, table?: Table): Buffer | undefined;
 }
 
 /** Sees each entry as it is appended, so what it writes is synced with it. `receipted` means that this node signed. */
@@ -44,6 +45,7 @@ export interface PipelineParts {
   readonly disk: DiskGuard;
   readonly identity: Identity;
   readonly isWitness: boolean;
+  readonly dialectsOff: readonly string[];
   readonly logger: Logger;
   readonly deliver: (exchange: Signed<Exchange>) => Outcome;
 }
@@ -82,7 +84,7 @@ export class Pipeline {
     this.desk = {
       ledger: this.validator.ledger,
       submit: (signed, submission) => this.submit(signed, { ...submission, time: Date.now() }),
-      receiptFor: (event) => this.receiptFor(event),
+      receiptFor: (event, table) => this.receiptFor(event, table),
     };
   }
 
@@ -164,6 +166,9 @@ export class Pipeline {
 
   private submit(signed: Signed, submission: Submission): Submitted {
     this.parts.disk.check();
+    const { name } = signed.message.dialect;
+    if (this.parts.dialectsOff.includes(name))
+      throw new Refusal('dialect-off', `This node does not take messages in ${name}.`);
     const receipted = (this.receipted = []);
     const ticket = this.validator.submit(signed, submission);
     this.parts.admission.trimGuests();
@@ -185,14 +190,11 @@ export class Pipeline {
     return entry.signatures.witness.some(({ index }) => index === place);
   }
 
-  private receiptFor(ref: EventRef): Buffer | undefined {
+  private receiptFor(ref: EventRef, table?: Table): Buffer | undefined {
     const { ledger } = this.desk;
     const { identity, isWitness } = this.parts;
     const subject = isWitness && ledger.isOn('head', ref) ? attested(ledger, ref) : undefined;
     const signature = subject && receiptBy(identity.aid, subject);
-    return (
-      signature &&
-      withAttachments(subject.event.dialect.writeReceipt(ref), { couples: [{ signer: identity.key, signature }] })
-    );
+    return signature && writeReceipt(subject.event, { couples: [{ signer: identity.key, signature }] }, table);
   }
 }

@@ -1,3 +1,4 @@
+import { aidOf } from '../kel/crypto/signatures.js';
 import type { Ledger } from '../kel/ledger/ledger.js';
 import type { Signed } from '../kel/messages.js';
 import { type Outcome, rejected } from '../kel/outcome.js';
@@ -17,7 +18,7 @@ export function relatedTo(ledger: Ledger, aid: string, messages: readonly Signed
   const isSpeaker = (signer: string): boolean =>
     logs.has(signer) ||
     [...logs].some((each) => ledger.witnesses(each).includes(signer)) ||
-    events.some((event) => logs.has(event.aid) && event.witnessChange.adds.some(({ text }) => text === signer));
+    events.some((event) => logs.has(event.aid) && event.witnessChange.adds.some((key) => aidOf(key) === signer));
   return messages.filter(({ message }) => {
     if (message.kind === 'event' || message.kind === 'receipt') return logs.has(message.aid);
     if (message.kind === 'reply')

@@ -57,7 +57,16 @@ export async function createServices(
   const courier = new Courier(client, () => store.durable(), logger);
   const postOffice = new PostOffice(ledger, identity, admission, mailboxes, courier);
   const deliver = postOffice.accept.bind(postOffice);
-  const pipeline = new Pipeline({ store, admission, disk, identity, isWitness, logger, deliver });
+  const pipeline = new Pipeline({
+    store,
+    admission,
+    disk,
+    identity,
+    isWitness,
+    dialectsOff: config['dialects-off'],
+    logger,
+    deliver,
+  });
   const queries = new Queries({ pipeline, identity, postOffice, disk, config, logger });
   const intake = new Intake(pipeline, postOffice, queries);
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');

@@ -4,6 +4,7 @@ import type { Query, Signed } from '../kel/messages.js';
 import { isProblem } from '../kel/outcome.js';
 import { Refusal } from '../kel/refusal.js';
 import { interpret } from '../kel/report.js';
+import { inTable } from '../kel/views/versions.js';
 import type { Address } from './config/config.js';
 import type { Channel } from './intake.js';
 import { NODE_LIMITS } from './limits.js';
@@ -78,7 +79,7 @@ class Connection {
     const item = interpret(piece);
     try {
       if ('refusal' in item) throw item.refusal;
-      const { message, attachments } = item.signed;
+      const { message, attachments, table } = item.signed;
       if (message.kind === 'query' && this.answers.size >= MAX_ANSWERS_UNDER_WAY)
         throw new Refusal('busy', 'Too many answers are unread.');
       if (message.kind === 'query' && message.question?.type === 'mailbox') {
@@ -87,10 +88,13 @@ class Connection {
       }
       const { outcome } = intake.take(desk, item.signed, this.channel);
       if (isProblem(outcome)) logger.debug({ aid: item.aid, ...outcome }, 'A TCP message was not accepted');
-      const receipt = message.kind === 'event' && outcome.verdict !== 'rejected' ? desk.receiptFor(message) : undefined;
+      const receipt =
+        message.kind === 'event' && outcome.verdict !== 'rejected' ? desk.receiptFor(message, table) : undefined;
       if (!receipt) return [];
       // A client that knows this node only by its socket has yet to see its log.
-      return item.sn === 0 ? [identity.inception, receipt] : [receipt];
+      return item.sn === 0 && message.dialect.name === 'keri1'
+        ? [...inTable([identity.inception], table), receipt]
+        : [receipt];
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       this.faults++;

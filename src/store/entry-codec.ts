@@ -1,8 +1,9 @@
-import { Body, bodyKindOf } from '../kel/cesr/body/body.js';
-import { findVersion, VERSION_WINDOW } from '../kel/cesr/version.js';
+import { bodyOf } from '../kel/cesr/body-reader.js';
 import type { IndexedSignature, PublicKey, Suite } from '../kel/crypto/signatures.js';
 import type { Dialect } from '../kel/dialects/dialect.js';
-import { keri1 } from '../kel/dialects/keri1/index.js';
+import { kid2020, kid2021 } from '../kel/dialects/drafts/index.js';
+import { keri1, keri1OldPad } from '../kel/dialects/keri1/index.js';
+import { keri2 } from '../kel/dialects/keri2/index.js';
 import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import { present } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
@@ -31,7 +32,7 @@ export function isPolicy(entry: JournalEntry): entry is PolicyEntry {
 }
 
 // Records hold places in these lists, so they may only be appended to.
-const DIALECTS: readonly Dialect[] = [keri1];
+const DIALECTS: readonly Dialect[] = [keri1, keri2, keri1OldPad, kid2021, kid2020];
 const SUITES: readonly Suite[] = ['ed25519', 'secp256k1', 'p256', 'ed448'];
 
 type PlainMessage = [dialect: number, raw: Buffer];
@@ -150,10 +151,7 @@ function encodeMessage({ dialect, raw }: Message): PlainMessage {
 }
 
 function decodeMessage([dialect, raw]: PlainMessage): Message {
-  const kind = present(bodyKindOf(raw.readUInt8()), 'a body');
-  const version = findVersion(raw.toString('latin1', 0, VERSION_WINDOW), kind);
-  if (typeof version !== 'object') throw new Error('The body has no version string.');
-  return present(DIALECTS[dialect], 'a dialect').read({ body: new Body(raw, kind), version });
+  return present(DIALECTS[dialect], 'a dialect').read(bodyOf(raw));
 }
 
 /** Signatures are stored decoded, since each reader may need them under different codes. */
@@ -162,7 +160,7 @@ function encodeSignatures({ controller, witness, couples, groups }: EventSignatu
     controller.map(encodeIndexed),
     witness.map(encodeIndexed),
     couples.map(({ signer, signature }) => [
-      DIALECTS.findIndex((each) => each.readKey(signer.text)),
+      DIALECTS.indexOf(signer.today === undefined ? keri1 : keri1OldPad),
       signer.text,
       signature.raw,
     ]),

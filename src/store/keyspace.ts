@@ -14,6 +14,7 @@ export const PREFIX = {
   positions: 'pp',
   firstSeen: 'pf',
   anchors: 'pa',
+  places: 'pn',
   replies: 'pr',
   registryEvents: 'pt',
   credentials: 'pc',

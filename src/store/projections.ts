@@ -51,6 +51,7 @@ export function openProjections(database: Database, journal: Journal): Projectio
     positions: database.table(PREFIX.positions, positionCodec(journal)),
     firstSeen: database.table(PREFIX.firstSeen, plainCodec()),
     anchors: withHashedKeys(database.table(PREFIX.anchors, plainCodec<Anchor>())),
+    places: database.table(PREFIX.places, plainCodec()),
     replies: database.table(PREFIX.replies, repliesCodec(journal)),
     registryEvents: database.table(PREFIX.registryEvents, registryEventCodec(journal)),
     credentials: database.table(PREFIX.credentials, plainCodec()),

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { digestOf } from '../../src/kel/cesr/primitives.js';
 import { writeReceipt } from '../../src/kel/dialects/keri1/write.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { indexed, Log } from '../support/controller.js';
 import { Key, keys, witnessKey, witnessKeys } from '../support/keys.js';
 import { verified } from '../support/verdicts.js';

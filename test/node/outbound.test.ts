@@ -1,8 +1,8 @@
 import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { afterAll, describe, expect, test } from 'vitest';
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { writeClaim } from '../../src/kel/dialects/keri1/write.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { AddressGuard } from '../../src/node/outbound/address-guard.js';
 import { ForbiddenAddressError, OutboundClient } from '../../src/node/outbound/client.js';
 import { Log } from '../support/controller.js';

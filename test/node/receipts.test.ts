@@ -1,7 +1,7 @@
 import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { LIMITS } from '../../src/kel/limits.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { writeReceipt } from '../../src/kel/dialects/keri1/write.js';
 import { Log } from '../support/controller.js';
 import { asRequest, keld, Node } from '../support/keld.js';

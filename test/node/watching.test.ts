@@ -1,8 +1,8 @@
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { afterEach, expect, test } from 'vitest';
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { writeClaim } from '../../src/kel/dialects/keri1/write.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
 import { witnessKey } from '../support/keys.js';

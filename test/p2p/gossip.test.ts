@@ -1,9 +1,9 @@
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import '../../src/p2p/polyfill.js';
 import { randomBytes } from 'node:crypto';
 import { multiaddr } from '@multiformats/multiaddr';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { writeReply } from '../../src/kel/dialects/keri1/write.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { encode } from '../../src/p2p/amino/index.js';
 import { SHARDS, shardOf } from '../../src/p2p/gossip/topics.js';
 import { checkHello, writeHello } from '../../src/p2p/hello.js';

@@ -1,14 +1,20 @@
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { digestOf } from '../../src/kel/cesr/primitives.js';
-import { writeBody, type WriteOptions, writeReceipt } from '../../src/kel/dialects/keri1/write.js';
+import { bodyOf } from '../../src/kel/cesr/body-reader.js';
+import { isDraft } from '../../src/kel/dialects/drafts/index.js';
+import { claimedPlace } from '../../src/kel/dialects/index.js';
+import { writeBody } from '../../src/kel/dialects/keri1/write.js';
 import { formatTime } from '../../src/kel/time.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { Key, keys as newKeys } from './keys.js';
+import { digestIn, spell, type Style, type StyleName, type StyleOptions, STYLES } from './styles.js';
 
 /** A key that a test holds, or the AID of a running node. */
 export type WitnessName = Key | string;
 type Fields = Record<string, unknown>;
 
-export interface EventOptions extends WriteOptions {
+export interface EventOptions extends StyleOptions {
+  /** That of the event before, unless given. */
+  style?: StyleName;
   keys?: Key[];
   next?: Key[];
   /** Written over the event's fields before its SAID is taken. */
@@ -16,12 +22,13 @@ export interface EventOptions extends WriteOptions {
   seals?: unknown[];
 }
 
-const nameOf = (witness: WitnessName) => (typeof witness === 'string' ? witness : witness.text);
+const namesOf = (style: Style, names: WitnessName[]) =>
+  names.map((name) => spell(style, typeof name === 'string' ? name : name.text));
 const hex = (number: number) => number.toString(16);
 let anchors = 0;
 
 export function saidOf(raw: Buffer) {
-  return /[E-I][\w-]{43}|0[D-G][\w-]{86}/.exec(raw.toString('latin1', 24))![0];
+  return /[E-I][\w-]{43}|0[D-G][\w-]{86}/.exec(raw.toString('latin1', raw[0] === 0x2d ? 20 : 24))![0];
 }
 
 export const indexed = (key: Key, raw: Buffer, index: number, priorIndex: number | undefined) => ({
@@ -36,6 +43,7 @@ export class Log {
   readonly aid: string;
 
   private constructor(
+    readonly style: Style,
     readonly raw: Buffer,
     readonly keys: Key[],
     readonly next: Key[],
@@ -46,42 +54,50 @@ export class Log {
     basicPrefix?: string,
     readonly sn: number = prior ? prior.sn + 1 : 0,
   ) {
-    this.said = saidOf(raw);
-    this.aid = prior?.aid ?? basicPrefix ?? this.said;
+    const draft = isDraft(style.dialect);
+    this.said = draft ? digestOf(raw, 'E', 'trailing') : saidOf(raw);
+    this.aid = prior?.aid ?? basicPrefix ?? (draft ? claimedPlace(bodyOf(raw).body).aid! : this.said);
   }
 
   static incept(options: EventOptions & { witnesses?: WitnessName[]; delegator?: Log; basic?: boolean } = {}) {
     const { keys = newKeys(1), next = newKeys(1), witnesses = [], delegator, basic, seals = [] } = options;
-    const prefix = basic ? keys[0]!.text : undefined;
+    const style: Style = options.style ? STYLES[options.style] : (delegator?.style ?? STYLES.keri1);
+    const prefix = basic ? spell(style, keys[0]!.text) : undefined;
     const fields = {
-      ...{ t: delegator ? 'dip' : 'icp', d: '', i: prefix, s: '0', ...keyFields(keys, next, options) },
+      ...{ t: delegator ? 'dip' : 'icp', d: '', i: prefix, s: '0', ...keyFields(style, keys, next, options) },
       ...{
         bt: hex(witnesses.length),
-        b: witnesses.map(nameOf),
+        b: namesOf(style, witnesses),
         c: [],
         a: seals,
         ...(delegator && { di: delegator.aid }),
       },
     };
-    const raw = writeBody({ ...fields, ...options.fields }, { saidLabels: basic ? ['d'] : ['d', 'i'], ...options });
-    return new Log(raw, keys, next, witnesses, !!delegator, true, undefined, prefix);
+    const raw = style.write(
+      { ...fields, ...options.fields },
+      { saidLabels: basic ? ['d'] : ['d', 'i'], nextKeys: namesOf(style, next), anchorAfter: delegator, ...options },
+    );
+    return new Log(style, raw, keys, next, witnesses, !!delegator, true, undefined, prefix);
   }
 
   interact(options: EventOptions = {}) {
     const { seals = [{ d: digestOf(Buffer.from(`anchor ${anchors++}`)) }], keys = this.keys } = options;
-    const raw = writeBody({ ...this.link('ixn'), a: seals, ...options.fields }, options);
-    return new Log(raw, keys, this.next, this.witnesses, this.delegated, false, this);
+    const style: Style = options.style ? STYLES[options.style] : this.style;
+    const raw = style.write({ ...this.link('ixn'), a: seals, ...options.fields }, options);
+    return new Log(style, raw, keys, this.next, this.witnesses, this.delegated, false, this);
   }
 
   rotate(options: EventOptions & { cuts?: WitnessName[]; adds?: WitnessName[] } = {}) {
     const { keys = this.next, next = newKeys(1), cuts = [], adds = [], seals = [] } = options;
+    const style: Style = options.style ? STYLES[options.style] : this.style;
     const witnesses = [...new Set([...this.witnesses.filter((each) => !cuts.includes(each)), ...adds])];
     const fields = {
-      ...{ ...this.link(this.delegated ? 'drt' : 'rot'), ...keyFields(keys, next, options) },
-      ...{ bt: hex(witnesses.length), br: cuts.map(nameOf), ba: adds.map(nameOf), a: seals },
+      ...{ ...this.link(this.delegated ? 'drt' : 'rot'), ...keyFields(style, keys, next, options) },
+      ...{ bt: hex(witnesses.length), br: namesOf(style, cuts), ba: namesOf(style, adds), a: seals },
     };
     return new Log(
-      writeBody({ ...fields, ...options.fields }, options),
+      style,
+      style.write({ ...fields, ...options.fields }, { nextKeys: namesOf(style, next), ...options }),
       keys,
       next,
       witnesses,
@@ -104,7 +120,7 @@ export class Log {
   }
 
   get seal() {
-    return { i: this.aid, s: hex(this.sn), d: this.said };
+    return this.style.seal(this) as { i: string; s: string; d: string };
   }
 
   get history() {
@@ -115,7 +131,7 @@ export class Log {
 
   /** With the controller's signatures alone. */
   signed(signers = this.keys) {
-    return withAttachments(this.raw, { controller: this.signatures(signers) });
+    return withAttachments(this.raw, { controller: this.signatures(signers) }, this.style.dialect);
   }
 
   /** With every signature that the test can make. */
@@ -123,7 +139,7 @@ export class Log {
     const witness = witnesses.flatMap((each) =>
       each instanceof Key ? indexed(each, this.raw, this.witnesses.indexOf(each), this.witnesses.indexOf(each)) : [],
     );
-    return withAttachments(this.raw, { controller: this.signatures(this.keys), witness });
+    return withAttachments(this.raw, { controller: this.signatures(this.keys), witness }, this.style.dialect);
   }
 
   /** The whole log up to here. */
@@ -132,7 +148,9 @@ export class Log {
   }
 
   receipt(...witnesses: Key[]) {
-    return withAttachments(writeReceipt(this), { couples: witnesses.map((key) => key.couple(this.raw)) });
+    const { dialect } = this.style;
+    const couples = witnesses.map((key) => key.couple(this.raw));
+    return withAttachments(dialect.writeReceipt(this), { couples }, { codes: dialect.receiptCodes ?? dialect.codes });
   }
 
   /** This AID's signatures on some other message. */
@@ -172,11 +190,11 @@ export class Log {
   }
 }
 
-function keyFields(keys: Key[], next: Key[], { digest }: WriteOptions) {
+function keyFields(style: Style, keys: Key[], next: Key[], { digest }: StyleOptions) {
   return {
     kt: hex(keys.length),
-    k: keys.map(({ text }) => text),
+    k: namesOf(style, keys),
     nt: hex(next.length),
-    n: next.map(({ text }) => digestOf(Buffer.from(text), digest)),
+    n: namesOf(style, next).map((text) => digestIn(style, text, digest)),
   };
 }

@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { bodyKindOf } from '../../src/kel/cesr/body/body.js';
+import { findNativeVersion, findVersion } from '../../src/kel/cesr/version.js';
 import type { NodeFile } from '../../src/node/data-dir.js';
 import { Running, scratchFolder, until } from './processes.js';
 
@@ -21,10 +23,9 @@ export const keld = (...args: Parameters<typeof launch>) => launch(...args).fini
 
 /** Cuts one JSON message into the body and the header that HTTP carries it in. */
 export function asRequest(message: Buffer) {
-  const size = parseInt(
-    /(?:JSON|CBOR|MGPK)([\da-f]{6})_/.exec(message.toString('latin1', 0, 48))?.[1] ?? message.length.toString(16),
-    16,
-  );
+  const start = message.toString('latin1', 0, 56);
+  const size =
+    (findVersion(start, bodyKindOf(message[0]!) ?? 'JSON') ?? findNativeVersion(start))?.size ?? message.length;
   const headers = { 'content-type': 'application/cesr+json', 'cesr-attachment': message.toString('latin1', size) };
   return { method: 'POST', headers, body: message.subarray(0, size) };
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { p256 } from '@noble/curves/nist.js';
 import { secp256k1 } from '@noble/curves/secp256k1.js';
-import { encodePrimitive } from '../../src/kel/cesr/primitives.js';
+import { decodeKey, encodePrimitive } from '../../src/kel/cesr/primitives.js';
 import { ed25519Signer, type Signature } from '../../src/kel/crypto/signatures.js';
 
 const CODES = { ed25519: ['B', 'D'], secp256k1: ['1AAA', '1AAB'], p256: ['1AAI', '1AAJ'] };
@@ -32,7 +32,7 @@ export class Key {
 
   couple(message: Uint8Array) {
     return {
-      signer: { text: this.text, suite: this.suite, raw: new Uint8Array(), transferable: false },
+      signer: { text: this.text, suite: this.suite, raw: decodeKey(this.text)!.raw, transferable: false },
       signature: this.sign(message),
     };
   }

@@ -1,6 +1,6 @@
 import { type IncomingMessage, request } from 'node:http';
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { ENCLOSURE_PATH, writeForward } from '../../src/kel/dialects/keri1/write.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { Log } from './controller.js';
 import { asRequest, type Node } from './keld.js';
 import { until } from './processes.js';

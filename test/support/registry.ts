@@ -1,6 +1,6 @@
+import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { digestOf } from '../../src/kel/cesr/primitives.js';
 import { writeBody } from '../../src/kel/dialects/keri1/write.js';
-import { withAttachments } from '../../src/kel/views/replay.js';
 import { indexed, type Log, saidOf } from './controller.js';
 import type { Key } from './keys.js';
 

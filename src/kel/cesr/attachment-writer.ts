@@ -1,67 +1,67 @@
 import type { IndexedSignature } from '../crypto/signatures.js';
-import type { Attachments, EventId, SignatureGroup } from './attachments.js';
-import { numberToBase64 } from './base64.js';
+import type { Attachments, EventId } from './attachments.js';
+import type { GroupKind, Table } from './count-codes.js';
+import { writeGroup } from './group-writer.js';
 import { encodeIndexedSignature } from './indexed-signatures.js';
-import { encodeOrdinal, encodePath, encodeSignature, encodeTimestamp } from './primitives.js';
+import {
+  encodeNumber,
+  encodeOrdinal,
+  encodePath,
+  encodeSignature,
+  encodeTimestamp,
+  type Padding,
+  spellKey,
+} from './primitives.js';
 
-const MAX_SMALL_COUNT = 64 ** 2 - 1;
+/** How a dialect spells its attachments. */
+export interface Codes {
+  readonly table: Table;
+  readonly padding: Padding;
+}
 
 export interface AttachmentStyle {
+  /** Those of KERI 1.0, unless given. */
+  readonly codes?: Codes;
   /** Put everything in one group that states its size, as a replay does. */
   readonly wrapped?: boolean;
-  /** Write transferable signatures as receipt quadruples, the form that readers expect after a key event. */
-  readonly quadruples?: boolean;
+  /** Write transferable signatures as receipts, the form that readers expect after a key event. */
+  readonly asReceipts?: boolean;
 }
 
-/** Writes attachments as CESR 1.0 text. */
+/** Writes attachments as CESR text. */
 export function writeAttachments(attachments: Partial<Readonly<Attachments>>, style: AttachmentStyle = {}): string {
   const { controller = [], witness = [], couples = [], groups = [], pathed = [], sourceSeal, firstSeen } = attachments;
-  const text =
-    indexed('-A', controller) +
-    indexed('-B', witness) +
-    (sourceSeal ? counted('-G', [eventId(sourceSeal)]) : '') +
-    signatureGroups(groups, style) +
-    counted(
-      '-C',
-      couples.map(({ signer, signature }) => signer.text + encodeSignature(signature)),
-    ) +
-    (firstSeen ? counted('-E', [encodeOrdinal(firstSeen.number) + encodeTimestamp(firstSeen.timestamp)]) : '') +
-    pathed.map((material) => sized('L', encodePath(material.path) + material.text)).join('');
-  return style.wrapped ? sized('V', text) : text;
-}
+  const { table = 'cesr1', padding = 'leading' } = style.codes ?? {};
+  const group = (kind: GroupKind, items: readonly string[]): string =>
+    items.length > 0 ? writeGroup(kind, items, table) : '';
+  const number = (value: number): string => (table === 'cesr2' ? encodeNumber(value) : encodeOrdinal(value, padding));
+  const eventId = ({ sn, said }: EventId): string => number(sn) + said;
+  const indexed = (signatures: readonly IndexedSignature[]): string[] =>
+    signatures.map((each) => encodeIndexedSignature(each, padding));
 
-function signatureGroups(groups: readonly SignatureGroup[], style: AttachmentStyle): string {
   const atEvent: string[] = [];
   const atLatest: string[] = [];
   for (const { aid, establishment, signatures } of groups) {
-    const nested = indexed('-A', signatures) || '-AAA';
+    const nested = writeGroup('controller', indexed(signatures), table);
     if (!establishment) atLatest.push(aid + nested);
-    else if (!style.quadruples) atEvent.push(aid + eventId(establishment) + nested);
-    else atEvent.push(...signatures.map((each) => aid + eventId(establishment) + encodeIndexedSignature(each)));
+    else if (!style.asReceipts || table === 'cesr2') atEvent.push(aid + eventId(establishment) + nested);
+    else atEvent.push(...indexed(signatures).map((each) => aid + eventId(establishment) + each));
   }
-  return counted(style.quadruples ? '-D' : '-F', atEvent) + counted('-H', atLatest);
+  const text =
+    group('controller', indexed(controller)) +
+    group('witness', indexed(witness)) +
+    group('sourceSeal', sourceSeal ? [eventId(sourceSeal)] : []) +
+    group(style.asReceipts ? 'endorsements' : 'signers', atEvent) +
+    group('latestSigners', atLatest) +
+    group(
+      'couples',
+      couples.map(({ signer, signature }) => spellKey(signer, padding) + encodeSignature(signature, padding)),
+    ) +
+    group('firstSeen', firstSeen ? [number(firstSeen.number) + encodeTimestamp(firstSeen.timestamp)] : []) +
+    pathed.map((material) => writeGroup('pathed', [material.text], table, encodePath(material.path))).join('');
+  return style.wrapped ? writeGroup('wrapper', [text], table) : text;
 }
 
-function eventId({ sn, said }: EventId): string {
-  return encodeOrdinal(sn) + said;
-}
-
-function indexed(code: string, signatures: readonly IndexedSignature[]): string {
-  return counted(code, signatures.map(encodeIndexedSignature));
-}
-
-function counted(code: string, items: readonly string[]): string {
-  let text = '';
-  for (let start = 0; start < items.length; start += MAX_SMALL_COUNT) {
-    const group = items.slice(start, start + MAX_SMALL_COUNT);
-    text += code + numberToBase64(group.length, 2) + group.join('');
-  }
-  return text;
-}
-
-function sized(letter: string, content: string): string {
-  const quadlets = content.length / 4;
-  return quadlets <= MAX_SMALL_COUNT
-    ? `-${letter}${numberToBase64(quadlets, 2)}${content}`
-    : `-0${letter}${numberToBase64(quadlets, 5)}${content}`;
+export function withAttachments(raw: Buffer, ...[attachments, style]: Parameters<typeof writeAttachments>): Buffer {
+  return Buffer.concat([raw, Buffer.from(writeAttachments(attachments, style), 'latin1')]);
 }

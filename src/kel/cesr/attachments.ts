@@ -40,15 +40,3 @@ export interface Attachments {
 export function noAttachments(): Attachments {
   return { controller: [], witness: [], couples: [], groups: [], pathed: [] };
 }
-
-export function copyAttachments(attachments: Attachments): Attachments {
-  const { controller, witness, couples, groups, pathed } = attachments;
-  return {
-    ...attachments,
-    controller: [...controller],
-    witness: [...witness],
-    couples: [...couples],
-    groups: [...groups],
-    pathed: [...pathed],
-  };
-}

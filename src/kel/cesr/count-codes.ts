@@ -1,127 +1,96 @@
-import type { IndexedSignature } from '../crypto/signatures.js';
-import { LIMITS } from '../limits.js';
-import { quote } from '../refusal.js';
-import { type Attachments, type EventId, noAttachments } from './attachments.js';
-import { type Reading, StreamFault } from './input.js';
-import type { CountCode, PrimitiveReader } from './primitive-reader.js';
-import {
-  decodeKey,
-  decodeOrdinal,
-  decodePath,
-  decodeSignature,
-  decodeTimestamp,
-  digestCodeOf,
-  isAid,
-} from './primitives.js';
+/** The two tables of count codes, and the variant of 1.0 in which the drafts count a receipt's couples by `-A`. */
+export type Table = 'cesr1' | 'cesr2' | 'draft-receipt';
 
-type ItemReader = (reader: PrimitiveReader, into: Attachments, depth: number) => Reading<void>;
+/** What an item of a group is made of. `nested` is a group, and `signed` is a group of signatures or a lone one. */
+export type Part = 'primitive' | 'number' | 'signature' | 'signed' | 'nested';
 
-/** The CESR 1.0 groups whose count is of items, and how to read one item. */
-const ITEMS: Partial<Record<string, ItemReader>> = {
-  *'-A'(reader, into) {
-    into.controller.push(yield* reader.indexedSignature());
-  },
-  *'-B'(reader, into) {
-    into.witness.push(yield* reader.indexedSignature());
-  },
-  *'-C'(reader, into) {
-    const signer = yield* reader.primitive('a public key', decodeKey);
-    into.couples.push({ signer, signature: yield* reader.primitive('a signature', decodeSignature) });
-  },
-  *'-D'(reader, into) {
-    const aid = yield* readAid(reader);
-    const establishment = yield* readEventId(reader);
-    into.groups.push({ aid, establishment, signatures: [yield* reader.indexedSignature()] });
-  },
-  *'-E'(reader, into) {
-    const number = yield* reader.primitive('a first-seen number', decodeOrdinal);
-    into.firstSeen = { number, timestamp: yield* reader.primitive('a time', decodeTimestamp) };
-  },
-  *'-F'(reader, into) {
-    const aid = yield* readAid(reader);
-    const establishment = yield* readEventId(reader);
-    into.groups.push({ aid, establishment, signatures: yield* readSignatures(reader) });
-  },
-  *'-G'(reader, into) {
-    into.sourceSeal = yield* readEventId(reader);
-  },
-  *'-H'(reader, into) {
-    const aid = yield* readAid(reader);
-    into.groups.push({ aid, signatures: yield* readSignatures(reader) });
-  },
-  // The rest belong to credentials and encrypted payloads: they are checked for form and dropped.
-  *'-I'(reader) {
-    yield* readAid(reader);
-    yield* readEventId(reader);
-  },
-  *'-J'(reader, _into, depth) {
-    yield* reader.primitive('a path', decodePath);
-    yield* readNested(reader, ['-A', '-C', '-F', '-J'], depth);
-  },
-  '-K': (reader, _into, depth) => readNested(reader, ['-J'], depth),
-  '-Z': readPayload,
-  '-0Z': readPayload,
+export interface GroupType {
+  readonly meaning: string;
+  /** The letter of its code in each table that has it. CESR 2.0 reuses the letters of 1.0 for other groups. */
+  readonly cesr1?: string;
+  readonly cesr2?: string;
+  /** A part that comes once, before the items. */
+  readonly lead?: Part;
+  /** With no item, the rest of the group is kept as it stands. */
+  readonly item?: readonly Part[];
+  /** CESR 1.0 counts this group in quadlets, as 2.0 does every group, and not in items. */
+  readonly sized?: true;
+}
+
+const EVENT_SEAL = ['primitive', 'number', 'primitive'] as const;
+
+const TYPES = {
+  controller: { meaning: 'controller signatures', cesr1: 'A', cesr2: 'K', item: ['signature'] },
+  witness: { meaning: 'witness signatures', cesr1: 'B', cesr2: 'L', item: ['signature'] },
+  couples: { meaning: 'signatures by non-transferable AIDs', cesr1: 'C', cesr2: 'M', item: ['primitive', 'primitive'] },
+  endorsements: { meaning: 'receipts by transferable AIDs', cesr1: 'D', cesr2: 'N', item: [...EVENT_SEAL, 'signed'] },
+  firstSeen: { meaning: 'first-seen number and time', cesr1: 'E', cesr2: 'O', item: ['number', 'primitive'] },
+  signers: { meaning: 'signatures under a named key state', cesr1: 'F', cesr2: 'X', item: [...EVENT_SEAL, 'nested'] },
+  sourceSeal: { meaning: 'the place of the anchor', cesr1: 'G', cesr2: 'S', item: ['number', 'primitive'] },
+  latestSigners: { meaning: 'signatures under the latest keys', cesr1: 'H', cesr2: 'Y', item: ['primitive', 'nested'] },
+  sourceEvent: { meaning: 'the log and place of the anchor', cesr1: 'I', cesr2: 'T', item: EVENT_SEAL },
+  partSigners: { meaning: 'signatures on a part of a credential', cesr1: 'J', item: ['primitive', 'nested'] },
+  partSignerList: { meaning: 'signatures on parts of a credential', cesr1: 'K', lead: 'primitive', item: ['nested'] },
+  pathed: { meaning: 'attachments of an enclosed message', cesr1: 'L', cesr2: 'P', lead: 'primitive', sized: true },
+  wrapper: { meaning: 'all attachments', cesr1: 'V', cesr2: 'C', item: ['nested'], sized: true },
+  generic: { meaning: 'a generic group', cesr1: 'W', cesr2: 'A', item: ['nested'], sized: true },
+  payload: { meaning: 'an encrypted payload', cesr1: 'Z', cesr2: 'Z', item: ['primitive'] },
+  digestSeals: { meaning: 'digest seals', cesr2: 'Q', item: ['primitive'] },
+  rootSeals: { meaning: 'Merkle root seals', cesr2: 'R', item: ['primitive'] },
+  latestSeals: { meaning: 'seals of latest establishment events', cesr2: 'U', item: ['primitive'] },
+  backerSeals: { meaning: 'registrar backer seals', cesr2: 'V', item: ['primitive', 'primitive'] },
+  typedSeals: { meaning: 'typed digest seals', cesr2: 'W', item: ['primitive', 'primitive'] },
+  blindedState: { meaning: 'blinded credential state', cesr2: 'a' },
+  boundState: { meaning: 'bound blinded credential state', cesr2: 'b' },
+  media: { meaning: 'typed media', cesr2: 'c' },
+} as const satisfies Record<string, GroupType>;
+
+export type GroupKind = keyof typeof TYPES;
+export const GROUP_TYPES: Record<GroupKind, GroupType> = TYPES;
+
+function kindsByLetter(table: 'cesr1' | 'cesr2'): Map<string | undefined, GroupKind> {
+  return new Map((Object.keys(TYPES) as GroupKind[]).map((kind) => [GROUP_TYPES[kind][table], kind]));
+}
+
+const KINDS: Record<Table, Map<string | undefined, GroupKind>> = {
+  cesr1: kindsByLetter('cesr1'),
+  cesr2: kindsByLetter('cesr2'),
+  'draft-receipt': kindsByLetter('cesr1').set('A', 'couples'),
 };
 
-export const GENERIC_GROUPS = ['-W', '-0W'];
-export const GENUS = '--AAA';
-const WRAPPERS = ['-V', '-0V', ...GENERIC_GROUPS];
-const PATHED_GROUPS = ['-L', '-0L'];
-
-/** Reads the group that follows a CESR 1.0 count code. */
-export function* readGroup(reader: PrimitiveReader, group: CountCode, into: Attachments, depth = 0): Reading<void> {
-  const { code, count, offset } = group;
-  if (depth > LIMITS.nesting) {
-    throw new StreamFault('too-large', `Attachment groups nest more than ${LIMITS.nesting} deep.`, offset);
-  }
-  const readItem = ITEMS[code];
-  if (readItem) {
-    if (code === '-K') yield* reader.primitive('a root path', decodePath);
-    for (let item = 0; item < count; item++) yield* readItem(reader, into, depth);
-  } else if (WRAPPERS.includes(code)) {
-    yield* reader.within(count, function* () {
-      while (reader.groupHasMore) yield* readGroup(reader, yield* reader.countCode(), into, depth + 1);
-    });
-  } else if (PATHED_GROUPS.includes(code)) {
-    yield* reader.within(count, function* () {
-      const path = yield* reader.primitive('a path', decodePath);
-      into.pathed.push({ path, text: yield* reader.restOfGroup() });
-    });
-  } else if (code === GENUS) {
-    checkGenus(group);
-  } else {
-    throw reader.fault(`${quote(code)} is not a CESR 1.0 count code.`, offset);
-  }
+export function kindOf(letter: string, table: Table): GroupKind | undefined {
+  return KINDS[table].get(letter);
 }
 
-export function checkGenus({ count, offset }: CountCode): void {
-  const major = count >> 12;
-  if (major !== 1) throw new StreamFault('unsupported-version', `CESR version ${major} is not supported.`, offset);
+export function letterOf(kind: GroupKind, table: Table): string | undefined {
+  if (table !== 'draft-receipt') return GROUP_TYPES[kind][table];
+  return kind === 'couples' ? 'A' : GROUP_TYPES[kind].cesr1;
 }
 
-function readAid(reader: PrimitiveReader): Reading<string> {
-  return reader.primitive('an AID', (text) => (isAid(text) ? text : undefined));
+export function nameOf(table: Table): string {
+  return table === 'cesr2' ? 'CESR 2.0' : 'CESR 1.0';
 }
 
-function* readEventId(reader: PrimitiveReader): Reading<EventId> {
-  const sn = yield* reader.primitive('a sequence number', decodeOrdinal);
-  return { sn, said: yield* reader.primitive('a digest', (text) => digestCodeOf(text) && text) };
+/** The code that selects a table for the rest of a stream. */
+export function genusCode(table: Table): string {
+  return table === 'cesr2' ? '-_AAACAA' : '-_AAABAA';
 }
 
-function* readSignatures(reader: PrimitiveReader): Reading<IndexedSignature[]> {
-  const nested = noAttachments();
-  yield* readNested(reader, ['-A'], 0, nested);
-  return nested.controller;
+// Each pattern is a group's letter and the first characters of what it holds.
+const SIGNATURE = '(?:[A-F]|[023][A-F])';
+const ONLY_IN_CESR1 = new RegExp(`^(?:[AB]${SIGNATURE}|C[B1]|[DFHI]|[EG]0A|J[4-6]|V-)`);
+const ONLY_IN_CESR2 = new RegExp(`^(?:C-|[KL]${SIGNATURE}|[MNOPSTXY]\\w)`);
+
+/**
+ * Streams may omit the genus code, and get joined to one another. A message's first group nearly always shows its
+ * table, since it would be malformed under the other.
+ */
+export function tableShownBy(letter: string, content: string): Table | undefined {
+  if (ONLY_IN_CESR1.test(letter + content)) return 'cesr1';
+  return ONLY_IN_CESR2.test(letter + content) ? 'cesr2' : undefined;
 }
 
-function* readNested(reader: PrimitiveReader, codes: string[], depth: number, into = noAttachments()): Reading<void> {
-  const group = yield* reader.countCode();
-  if (!codes.includes(group.code)) {
-    throw reader.fault(`Expected the count code ${codes.join(' or ')}, but found ${quote(group.code)}.`, group.offset);
-  }
-  yield* readGroup(reader, group, into, depth + 1);
-}
-
-function* readPayload(reader: PrimitiveReader): Reading<void> {
-  yield* reader.primitive('a payload', (text) => text);
+/** Whether a group is a message body: native with fixed fields, native with labels, or wrapped in a primitive. */
+export function isBodyGroup(letter: string, content: string): boolean {
+  return /^(?:F(?:0O|Y)|G0J|H[4-9])/.test(letter + content);
 }

@@ -1,6 +1,6 @@
 import type { IndexedSignature, Suite } from '../crypto/signatures.js';
 import { base64ToNumber, numberToBase64 } from './base64.js';
-import { decodeRaw, encodePrimitive } from './primitives.js';
+import { decodeRaw, encodePrimitive, type Padding } from './primitives.js';
 
 interface Form {
   readonly code: string;
@@ -36,29 +36,36 @@ const FORMS = [
   pair('3A', '3B', 'ed448', [3, 3], 160),
 ].flat();
 
-function formOf(text: string): Form | undefined {
-  return FORMS.find((form) => text.startsWith(form.code));
+/** Under the old padding no signature has a second index, and `B` is secp256k1. The large codes are today's. */
+const OLD_FORMS = FORMS.filter(({ code }) => ['A', 'C', '0A', '2A', '2C'].includes(code)).map((form) =>
+  form.code === 'C' ? { ...form, code: 'B' } : form,
+);
+
+function formOf(text: string, padding: Padding = 'leading'): Form | undefined {
+  return (padding === 'leading' ? FORMS : OLD_FORMS).find((form) => text.startsWith(form.code));
 }
 
 export function indexedSignatureLength(start: string): number | undefined {
   return formOf(start)?.length;
 }
 
-export function decodeIndexedSignature(text: string): IndexedSignature | undefined {
-  const form = formOf(text);
+export function decodeIndexedSignature(text: string, padding: Padding = 'leading'): IndexedSignature | undefined {
+  const form = formOf(text, padding);
   if (form?.length !== text.length) return undefined;
   const indexEnd = form.code.length + form.indexDigits;
   const codeEnd = indexEnd + form.priorDigits;
   const index = base64ToNumber(text.slice(form.code.length, indexEnd));
   const second = base64ToNumber(text.slice(indexEnd, codeEnd));
-  const raw = decodeRaw(text, codeEnd);
+  const raw = decodeRaw(text, codeEnd, padding);
   if (!raw || (form.currentOnly && second !== 0)) return undefined;
-  const priorIndex = form.currentOnly ? undefined : form.priorDigits === 0 ? index : second;
+  const priorIndex = form.currentOnly ? undefined : form.priorDigits === 0 || padding === 'trailing' ? index : second;
   return { suite: form.suite, raw, index, priorIndex };
 }
 
-export function encodeIndexedSignature({ suite, raw, index, priorIndex }: IndexedSignature): string {
-  const form = FORMS.find(
+export function encodeIndexedSignature(signature: IndexedSignature, padding: Padding = 'leading'): string {
+  const { suite, raw, index } = signature;
+  const priorIndex = padding === 'leading' ? signature.priorIndex : index;
+  const form = (padding === 'leading' ? FORMS : OLD_FORMS).find(
     (each) =>
       each.suite === suite &&
       each.currentOnly === (priorIndex === undefined) &&
@@ -68,5 +75,5 @@ export function encodeIndexedSignature({ suite, raw, index, priorIndex }: Indexe
   );
   if (!form) throw new RangeError(`No signature code holds index ${index}.`);
   const digits = numberToBase64(index, form.indexDigits) + numberToBase64(priorIndex ?? 0, form.priorDigits);
-  return encodePrimitive(form.code + digits, raw);
+  return encodePrimitive(form.code + digits, raw, padding);
 }

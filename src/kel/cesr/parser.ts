@@ -1,21 +1,21 @@
 import { LIMITS } from '../limits.js';
 import { quote, Refusal } from '../refusal.js';
-import { type Attachments, copyAttachments, noAttachments } from './attachments.js';
+import { peekVersion, readBodyGroup, type VersionedBody } from './body-reader.js';
 import { Body, bodyKindOf } from './body/body.js';
 import { isWhiteSpace } from './body/json.js';
-import { checkGenus, GENERIC_GROUPS, GENUS, readGroup } from './count-codes.js';
+import { isBodyGroup, type Table, tableShownBy } from './count-codes.js';
+import { type Group, readGroup, readUncounted } from './groups.js';
 import { Input, type Reading, StreamFault } from './input.js';
+import { type OnMend, readReprinted, skipByteOrderMark } from './mending.js';
 import { type CountCode, PrimitiveReader, startsCountCode } from './primitive-reader.js';
-import { findVersion, type Version, VERSION_WINDOW } from './version.js';
+import { findNativeVersion, findVersion, VERSION_WINDOW } from './version.js';
 
 /** One message cut from a stream, not yet interpreted. */
-export interface Frame {
+export interface Frame extends VersionedBody {
   readonly offset: number;
-  readonly version: Version;
-  readonly body: Body;
-  readonly attachments: Attachments;
-  /** The whole message as it stood in the stream, if the parser was asked to keep that. */
-  readonly bytes?: Buffer;
+  readonly groups: readonly Group[];
+  /** The count codes that its groups came under. */
+  readonly table: Table;
 }
 
 export interface BrokenFrame {
@@ -25,9 +25,18 @@ export interface BrokenFrame {
   readonly body?: Body;
 }
 
-const SLICE_BYTES = 16 * 1024;
-
 export type Parsed = Frame | BrokenFrame;
+
+export interface ParserOptions {
+  /** Makes the parser undo what editors and shells do to a file, and is told of each thing undone. */
+  readonly onMend?: OnMend;
+  /** Told of each genus code, and of each group that holds whole messages. */
+  readonly onStreamCode?: (code: CountCode) => void;
+}
+
+const SLICE_BYTES = 16 * 1024;
+/** How far back a search for the next message may go, in multiples of the stream so far. */
+const SEARCH_BUDGET = 8;
 
 /**
  * Cuts a CESR stream into messages. Chunks may end anywhere, and the result does not depend on where.
@@ -39,8 +48,12 @@ export class StreamParser {
   private output: Parsed[] = [];
   private flushes: (frame: Frame) => boolean = () => false;
   private searchedAgain = 0;
+  /** The size that the body being read declares. */
+  private bodyBytes = 0;
+  /** The table of the last genus code, and whether no attachments have come since. */
+  private genus: { readonly table: Table; isFresh: boolean } | undefined;
 
-  constructor(private readonly options: { readonly keepBytes?: boolean } = {}) {}
+  constructor(private readonly options: ParserOptions = {}) {}
 
   push(chunk: Uint8Array): Parsed[] {
     this.input.append(chunk);
@@ -75,7 +88,9 @@ export class StreamParser {
     const { input } = this;
     while (yield* input.has(1)) {
       input.release();
+      const { onMend } = this.options;
       if (isWhiteSpace(input.byte())) input.position++;
+      else if (onMend && (yield* skipByteOrderMark(input, onMend))) continue;
       else if (!(yield* this.readNext())) yield* this.findMessage();
     }
   }
@@ -84,24 +99,18 @@ export class StreamParser {
   private *readNext(): Reading<boolean> {
     const { input } = this;
     const offset = input.position;
-    let body: Body | undefined;
-    let bodyBytes = 0;
+    let read: VersionedBody | undefined;
+    let bodyEnd: number | undefined;
+    this.bodyBytes = 0;
     try {
-      if (startsCountCode(input.byte())) {
-        this.skipStreamCode(yield* new PrimitiveReader(input, offset).countCode());
-        return true;
-      }
-      const version = yield* this.readVersion();
-      yield* input.require(version.size, `a message body of ${version.size} bytes`);
-      bodyBytes = version.size;
-      body = new Body(input.copy(offset, offset + version.size), version.kind);
-      input.position += version.size;
-      yield* this.readAttachments({ offset, version, body, attachments: noAttachments() });
+      read = startsCountCode(input.byte()) ? yield* this.readCoded() : yield* this.readMapBody();
+      bodyEnd = input.position;
+      if (read) yield* this.readAttachments(offset, read);
       return true;
     } catch (fault) {
       if (!(fault instanceof Refusal)) throw fault;
-      this.output.push({ offset: fault instanceof StreamFault ? fault.offset : offset, fault, body });
-      input.position = offset + (body ? bodyBytes : this.skipOfBadBody(offset, bodyBytes));
+      this.output.push({ offset: fault instanceof StreamFault ? fault.offset : offset, fault, body: read?.body });
+      input.position = bodyEnd ?? offset + this.skipOfBadBody(offset);
       return false;
     }
   }
@@ -110,65 +119,108 @@ export class StreamParser {
    * A bad body may overstate its size, so the search for the next message starts inside it. A stream made of
    * nothing else would cost the square of its length; past a budget, stated sizes are believed.
    */
-  private skipOfBadBody(offset: number, bodyBytes: number): number {
+  private skipOfBadBody(offset: number): number {
+    this.input.position = offset;
+    const bodyBytes = this.bodyBytes <= this.input.available ? this.bodyBytes : 0;
     this.searchedAgain += bodyBytes;
-    return this.searchedAgain > 8 * (offset + LIMITS.bodyBytes) ? Math.max(bodyBytes, 1) : 1;
+    return this.isOverBudget(offset) ? Math.max(bodyBytes, 1) : 1;
   }
 
-  private skipStreamCode(group: CountCode): void {
-    if (group.code === GENUS) checkGenus(group);
-    else if (group.code.startsWith('-_')) throw new Refusal('unsupported-version', 'CESR 2.0 is not supported.');
-    else if (!GENERIC_GROUPS.includes(group.code)) {
-      throw new Refusal('not-cesr', `The attachment group ${quote(group.code)} follows no message.`);
-    }
+  private isOverBudget(offset: number): boolean {
+    return this.searchedAgain > SEARCH_BUDGET * (offset + LIMITS.bodyBytes);
   }
 
-  private *readVersion(): Reading<Version> {
+  private *readMapBody(): Reading<VersionedBody> {
     const { input } = this;
-    const kind = bodyKindOf(input.byte());
-    const whole = kind && (yield* input.has(VERSION_WINDOW));
-    const version = kind && findVersion(input.text(VERSION_WINDOW, 'latin1'), kind);
-    if (version === 'version-2') throw new Refusal('unsupported-version', 'KERI 2.0 is not supported.');
-    if (!version) {
-      if (!whole && input.text(6, 'latin1') === '{"v":"') {
-        throw new Refusal('truncated', 'The stream ends inside a version string.');
-      }
-      throw new Refusal('not-cesr', 'No message starts here: there is no version string and no count code.');
-    }
-    if (version.kind !== kind) {
-      throw new Refusal('malformed-body', `The body is ${kind}, but its version string says ${version.kind}.`);
-    }
-    if (version.size > LIMITS.bodyBytes) {
-      throw new Refusal('too-large', `The body declares ${version.size} bytes, and the limit is ${LIMITS.bodyBytes}.`);
-    }
-    return version;
-  }
-
-  private *readAttachments(frame: Frame): Reading<void> {
-    const { input } = this;
+    const { onMend } = this.options;
+    const version = yield* peekVersion(input);
+    const { size, kind } = version;
     const start = input.position;
-    let end = start;
-    let givenAt: number | undefined;
+    try {
+      yield* input.require(size, `a message body of ${size} bytes`);
+      this.bodyBytes = size;
+      const body = new Body(input.copy(start, start + size), kind);
+      input.position += size;
+      return { version, body };
+    } catch (fault) {
+      const raw =
+        onMend && kind === 'JSON' && !this.isOverBudget(start) ? yield* readReprinted(input, size, onMend) : undefined;
+      if (raw) return { version, body: new Body(raw, kind) };
+      if (onMend) this.searchedAgain += size;
+      throw fault;
+    }
+  }
+
+  /** Reads a body that is a group, or passes over a code that comes between messages. */
+  private *readCoded(): Reading<VersionedBody | undefined> {
+    const { input } = this;
+    const reader = new PrimitiveReader(input, input.position);
+    const counter = yield* reader.countCode();
+    const content = counter.count > 0 ? yield* reader.lookAhead() : '';
+    if (isBodyGroup(counter.letter, content)) {
+      this.bodyBytes = 4 * counter.count > LIMITS.bodyBytes ? 0 : 3 * counter.count;
+      return yield* readBodyGroup(input, reader, counter);
+    }
+    if (this.skipStreamCode(counter, tableShownBy(counter.letter, content) ?? 'cesr2')) return undefined;
+    throw new Refusal('not-cesr', `The attachment group ${quote(counter.code)} follows no message.`);
+  }
+
+  /** A group of whole messages adds nothing to them, so only its code is passed over. */
+  private skipStreamCode(counter: CountCode, table: Table): boolean {
+    const { genus, letter } = counter;
+    const holdsMessages = letter === 'W' || (table === 'cesr2' && (letter === 'A' || letter === 'B'));
+    if (genus) this.genus = { table: genus, isFresh: true };
+    if (genus || holdsMessages) this.options.onStreamCode?.(counter);
+    return genus !== undefined || holdsMessages;
+  }
+
+  private *readAttachments(offset: number, { version, body }: VersionedBody): Reading<void> {
+    const { input } = this;
+    const { onMend } = this.options;
+    const start = input.position;
+    const fixed = draftTableOf(body);
+    const groups: Group[] = [];
+    let table = fixed ?? this.genus?.table ?? (version.major > 1 ? 'cesr2' : 'cesr1');
+    let [given, blanks] = [0, 0];
     for (;;) {
       while (input.available === 0 && !input.ended) {
-        if (end > (givenAt ?? start) && this.flushes(frame)) {
-          this.output.push({ ...frame, attachments: copyAttachments(frame.attachments) });
-          givenAt = end;
+        const frame = { offset, version, body, table, groups };
+        if (groups.length > given && this.flushes(frame)) {
+          this.output.push({ ...frame, groups: [...groups] });
+          given = groups.length;
         }
         yield;
       }
-      if (input.available === 0 || !startsCountCode(input.byte())) break;
-      const reader = new PrimitiveReader(input, start);
-      const group = yield* reader.countCode();
-      // A generic group may hold the next messages, and not this one's attachments.
-      const opensMessages =
-        GENERIC_GROUPS.includes(group.code) && (yield* input.has(1)) && !startsCountCode(input.byte());
-      if (opensMessages) break;
-      yield* readGroup(reader, group, frame.attachments);
-      if (group.code !== GENUS) end = input.position;
+      if (input.available === 0) break;
+      if (onMend && isWhiteSpace(input.byte()) && input.position - start < LIMITS.attachmentBytes) {
+        blanks++;
+        input.position++;
+        continue;
+      }
+      const at = input.position;
+      const reader = new PrimitiveReader(input, start, onMend && (() => onMend('split-attachments')));
+      if (startsCountCode(input.byte())) {
+        const counter = yield* reader.countCode();
+        const content = counter.count > 0 ? yield* reader.lookAhead() : '';
+        if (isBodyGroup(counter.letter, content)) {
+          input.position = at;
+          break;
+        }
+        if (!fixed && groups.length === 0) {
+          table = this.genus?.isFresh ? this.genus.table : (tableShownBy(counter.letter, content) ?? table);
+        }
+        if (table === 'draft-receipt' && groups.length === 0 && counter.letter !== 'A') table = 'cesr1';
+        if (this.skipStreamCode(counter, table)) continue;
+        groups.push(yield* readGroup(reader, counter, table));
+        if (this.genus) this.genus.isFresh = false;
+      } else if (body.root.fields.has('vs') && /^[\dAB]/.test(input.text(1, 'latin1'))) {
+        groups.push(yield* readUncounted(reader, table, at));
+      } else break;
+      if (blanks > 0) onMend?.('split-attachments');
+      blanks = 0;
     }
-    if (givenAt === end) return;
-    this.output.push(this.options.keepBytes ? { ...frame, bytes: input.copy(frame.offset, end) } : frame);
+    if (blanks > 0 && input.available > 0) onMend?.('blank-space');
+    if (given === 0 || groups.length > given) this.output.push({ offset, version, body, groups, table });
   }
 
   private *findMessage(): Reading<void> {
@@ -176,11 +228,21 @@ export class StreamParser {
     for (; input.available > 0 || (yield* input.has(1)); input.position++) {
       const kind = bodyKindOf(input.byte());
       input.release();
-      if (!kind) continue;
+      if (!kind && !startsCountCode(input.byte())) continue;
       if (input.available < VERSION_WINDOW) yield* input.has(VERSION_WINDOW);
-      if (findVersion(input.text(VERSION_WINDOW, 'latin1'), kind)) return;
+      const start = input.text(VERSION_WINDOW, kind || input.byte() === 0x2d ? 'latin1' : 'base64url');
+      if (kind ? findVersion(start, kind) : findNativeVersion(start)) return;
     }
   }
+}
+
+/** The drafts came before any genus code. Only they put the identifier before the type. */
+function draftTableOf(body: Body): Table | undefined {
+  const { fields } = body.root;
+  const type = fields.get('ilk') ?? fields.get('t');
+  const isDraft = fields.has('vs') || (type !== undefined && type.start > (fields.get('i')?.start ?? Infinity));
+  if (!isDraft) return undefined;
+  return body.text(type) === 'rct' ? 'draft-receipt' : 'cesr1';
 }
 
 /** Parses a whole stream, or as much as it takes to meet about `maxFaults` faults. */

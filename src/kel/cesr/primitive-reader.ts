@@ -1,111 +1,174 @@
-import type { IndexedSignature } from '../crypto/signatures.js';
 import { LIMITS } from '../limits.js';
 import { quote } from '../refusal.js';
 import { base64ToNumber, isBase64 } from './base64.js';
-import { decodeIndexedSignature, indexedSignatureLength } from './indexed-signatures.js';
+import { isWhiteSpace } from './body/json.js';
+import type { Table } from './count-codes.js';
+import type { Token } from './groups.js';
+import { indexedSignatureLength } from './indexed-signatures.js';
 import { type Input, type Reading, StreamFault } from './input.js';
 import { primitiveLength } from './primitives.js';
 
 export interface CountCode {
   readonly code: string;
+  /** The code's last character, which is the same in its small and its large form. */
+  readonly letter: string;
   readonly count: number;
   readonly offset: number;
+  /** The table that it selects, if it is a genus code. */
+  readonly genus?: Table;
 }
+
+/** A long primitive is read in pieces, so that each line end in it does not cost its whole length. */
+const PIECE_CHARACTERS = 256;
+const GENERA: Partial<Record<string, Table>> = { AAAB: 'cesr1', AAAC: 'cesr2' };
 
 export function startsCountCode(byte: number): boolean {
   // "-" is Base64 digit 62, which leads the byte in the binary domain.
-  return byte === 0x2d || byte >> 2 === 62;
+  return byte === 0x2d || isBinaryCountCode(byte);
 }
 
-/** Reads the primitives of one attachment group as text, whether the stream holds them as text or binary. */
+function isBinaryCountCode(byte: number): boolean {
+  return byte >> 2 === 62;
+}
+
+/** Reads the primitives of one group as text, whether the stream holds them as text or binary. */
 export class PrimitiveReader {
-  private readonly binary: boolean;
+  readonly binary: boolean;
+  /** In characters, as group sizes are. */
+  private taken = 0;
   private groupEnd = Infinity;
 
+  /** With `onWhiteSpace`, white space among the characters is passed over and reported. */
   constructor(
     private readonly input: Input,
     private readonly attachmentsStart: number,
+    private readonly onWhiteSpace?: () => void,
   ) {
-    this.binary = input.byte() !== 0x2d;
+    this.binary = isBinaryCountCode(input.byte());
   }
 
   *countCode(): Reading<CountCode> {
-    const offset = this.input.position;
-    const start = yield* this.peek(4);
-    if (!start.startsWith('-')) throw this.fault(`Expected a count code, but found ${quote(start)}.`);
-    const [codeLength, length] = start.startsWith('--') ? [5, 8] : start.startsWith('-0') ? [3, 8] : [2, 4];
-    const text = yield* this.take(length);
-    return { code: text.slice(0, codeLength), count: base64ToNumber(text.slice(codeLength)), offset };
+    const { text: start, offset } = yield* this.take(4);
+    if (!start.startsWith('-')) throw this.fault(`Expected a count code, but found ${quote(start)}.`, offset);
+    const isLarge = /^-[-_0]/.test(start);
+    const text = isLarge ? start + (yield* this.take(4)).text : start;
+    if (text.startsWith('-_') || /^--AAA[BC]AA/.test(text)) {
+      const genus = GENERA[text.slice(2, 6)];
+      if (genus) return { code: text, letter: '_', count: 0, offset, genus };
+      throw new StreamFault(
+        'unsupported-version',
+        `The genus code ${quote(text)} is not CESR 1 or 2 for KERI.`,
+        offset,
+      );
+    }
+    const code = text.slice(0, isLarge ? 3 : 2);
+    return { code, letter: code.slice(-1), count: base64ToNumber(text.slice(code.length)), offset };
   }
 
-  *primitive<T>(what: string, decode: (text: string) => T | undefined): Reading<T> {
-    let start = yield* this.peek(4);
-    if (/^[789]/.test(start)) start = yield* this.peek(8);
-    return yield* this.decoded(what, start, primitiveLength(start), decode);
+  /** The next two characters, unread and unchecked. Fewer if the stream ends. */
+  *lookAhead(): Reading<string> {
+    const { input } = this;
+    let ahead = 0;
+    while (this.mendsText && ahead < LIMITS.attachmentBytes && (yield* input.has(ahead + 1))) {
+      if (!isWhiteSpace(input.byte(ahead))) break;
+      ahead++;
+    }
+    if (input.available < ahead + 2) yield* input.has(ahead + 2);
+    return input.text(ahead + 2, this.binary ? 'base64url' : 'latin1').slice(ahead, ahead + 2);
   }
 
-  *indexedSignature(): Reading<IndexedSignature> {
-    const start = yield* this.peek(4);
-    return yield* this.decoded('an indexed signature', start, indexedSignatureLength(start), decodeIndexedSignature);
+  *atCountCode(): Reading<boolean> {
+    return (yield* this.lookAhead()).startsWith('-');
   }
 
-  /** Runs `read` on a group that states its own size, and checks that nothing reaches past it. */
-  *within(quadlets: number, read: () => Reading<void>): Reading<void> {
+  *primitive(): Reading<Token> {
+    let start = yield* this.take(4);
+    if (/^[789]/.test(start.text)) start = { ...start, text: start.text + (yield* this.take(4)).text };
+    return yield* this.finish(start, primitiveLength(start.text), 'a primitive');
+  }
+
+  *indexedSignature(): Reading<Token> {
+    const start = yield* this.take(4);
+    return yield* this.finish(start, indexedSignatureLength(start.text), 'an indexed signature');
+  }
+
+  /** Starts on a group that states its own size, so that nothing may reach past it. Returns what `leave` needs. */
+  enter(quadlets: number): number {
     const outerEnd = this.groupEnd;
-    this.groupEnd = this.endOf(4 * quadlets);
-    yield* read();
+    this.checkRoom(4 * quadlets, this.input.position);
+    this.groupEnd = this.taken + 4 * quadlets;
+    return outerEnd;
+  }
+
+  leave(outerEnd: number): void {
     this.groupEnd = outerEnd;
   }
 
   get groupHasMore(): boolean {
-    return this.input.position < this.groupEnd;
+    return this.taken < this.groupEnd;
   }
 
-  *restOfGroup(): Reading<string> {
-    const bytes = this.groupEnd - this.input.position;
-    return yield* this.take(this.binary ? (bytes / 3) * 4 : bytes);
+  restOfGroup(): Reading<Token> {
+    return this.take(this.groupEnd - this.taken);
   }
 
-  fault(message: string, offset = this.input.position): StreamFault {
+  fault(message: string, offset: number): StreamFault {
     return new StreamFault('malformed-attachment', message, offset);
   }
 
-  private *decoded<T>(
-    what: string,
-    start: string,
-    length: number | undefined,
-    decode: (text: string) => T | undefined,
-  ): Reading<T> {
-    const offset = this.input.position;
-    if (length === undefined) throw this.fault(`Expected ${what}, but no such code starts with ${quote(start)}.`);
-    const text = yield* this.take(length);
-    const value = decode(text);
-    if (value !== undefined) return value;
-    throw this.fault(
-      `Expected ${what}, but ${quote(text, 12)} has another code or pad bits that are not zero.`,
-      offset,
-    );
+  private get mendsText(): boolean {
+    return this.onWhiteSpace !== undefined && !this.binary;
   }
 
-  private *take(characters: number): Reading<string> {
-    const text = yield* this.peek(characters);
-    this.input.position = this.endOf(characters);
-    return text;
+  private *finish({ text, offset }: Token, length: number | undefined, what: string): Reading<Token> {
+    if (length === undefined)
+      throw this.fault(`Expected ${what}, but no such code starts with ${quote(text)}.`, offset);
+    return { text: text + (yield* this.take(length - text.length, offset)).text, offset };
   }
 
-  private *peek(characters: number): Reading<string> {
-    const bytes = this.endOf(characters) - this.input.position;
-    if (this.input.available < bytes) yield* this.input.require(bytes, 'an attachment');
-    const text = this.input.text(bytes, this.binary ? 'base64url' : 'latin1');
-    if (isBase64(text)) return text;
-    const at = text.search(/[^\w-]/);
-    throw this.fault(`An attachment holds ${quote(text.charAt(at))}, which is not Base64.`, this.input.position + at);
+  /** `from` is the start of the primitive that these characters belong to. */
+  private *take(characters: number, from = this.input.position): Reading<Token> {
+    const { input } = this;
+    this.checkRoom(characters, from);
+    this.taken += characters;
+    let [text, offset] = ['', input.position];
+    while (text.length < characters) {
+      const bytes = this.bytesOf(Math.min(characters - text.length, PIECE_CHARACTERS));
+      if (input.available < bytes && !(yield* input.has(bytes))) {
+        throw new StreamFault('truncated', 'The stream ends inside an attachment.', from);
+      }
+      const piece = input.text(bytes, this.binary ? 'base64url' : 'latin1');
+      if (isBase64(piece)) {
+        input.position += bytes;
+        text += piece;
+        continue;
+      }
+      const at = piece.search(/[^\w-]/);
+      if (!this.mendsText || !isWhiteSpace(piece.charCodeAt(at))) {
+        throw this.fault(`An attachment holds ${quote(piece.charAt(at))}, which is not Base64.`, input.position + at);
+      }
+      this.onWhiteSpace?.();
+      const [blanks = ''] = /^\s+/.exec(piece.slice(at, at + 64)) ?? [];
+      text += piece.slice(0, at);
+      input.position += at + blanks.length;
+      if (text === '') offset = input.position;
+      this.checkSize(0, from);
+    }
+    return { text, offset };
   }
 
-  private endOf(characters: number): number {
-    const end = this.input.position + (this.binary ? (characters / 4) * 3 : characters);
-    if (end > this.groupEnd) throw this.fault('An attachment runs past the end of its group.');
-    if (end - this.attachmentsStart <= LIMITS.attachmentBytes) return end;
-    throw new StreamFault('too-large', `The attachments exceed ${LIMITS.attachmentBytes} bytes.`, this.input.position);
+  private bytesOf(characters: number): number {
+    return this.binary ? (characters / 4) * 3 : characters;
+  }
+
+  private checkRoom(characters: number, offset: number): void {
+    if (this.taken + characters > this.groupEnd)
+      throw this.fault('An attachment runs past the end of its group.', offset);
+    this.checkSize(characters, offset);
+  }
+
+  private checkSize(characters: number, offset: number): void {
+    if (this.input.position + this.bytesOf(characters) - this.attachmentsStart <= LIMITS.attachmentBytes) return;
+    throw new StreamFault('too-large', `The attachments exceed ${LIMITS.attachmentBytes} bytes.`, offset);
   }
 }

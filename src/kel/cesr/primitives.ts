@@ -2,18 +2,29 @@ import { type DigestCode, HASHES } from '../crypto/digests.js';
 import type { PublicKey, Signature, Suite } from '../crypto/signatures.js';
 import { base64ToNumber, isBase64, numberToBase64 } from './base64.js';
 
-/** Length in characters of each fixed-size primitive that KERI messages use. */
+/**
+ * Where a primitive's spare zero bits go: before its bytes, or, until September 2022, after them.
+ * Codes and lengths are the same under both, so the wrong one can give wrong bytes and no error.
+ */
+export type Padding = 'leading' | 'trailing';
+
+/** Length in characters of each fixed-size primitive. */
 const LENGTHS = new Map<string, number>(
   Object.entries({
-    4: ['M'],
-    8: ['0H', 'R'],
-    12: ['N'],
-    24: ['0A'],
+    4: ['M', 'V', 'W', 'X', '0J', '0K', '1AAK', '1AAL', '1AAM', '1AAO', '1AAP'],
+    8: ['R', 'Y', 'b', '0H', '0L', '0M', '1AAF'],
+    12: ['N', 'Z', '0N', '0O', '1AAN'],
+    16: ['S'],
+    20: ['T'],
+    24: ['U', '0A'],
     36: ['1AAG'],
-    44: ['A', 'B', 'D', 'E', 'F', 'G', 'H', 'I'],
+    44: ['A', 'B', 'C', 'D', 'E', 'F', 'G', 'H', 'I', 'J', 'O', 'Q', 'a'],
     48: ['1AAA', '1AAB', '1AAI', '1AAJ'],
+    76: ['K', 'L'],
     80: ['1AAC', '1AAD'],
     88: ['0B', '0C', '0D', '0E', '0F', '0G', '0I'],
+    100: ['1AAH'],
+    124: ['P'],
     156: ['1AAE'],
   }).flatMap(([length, codes]) => codes.map((code): [string, number] => [code, Number(length)])),
 );
@@ -31,7 +42,8 @@ const KEY_CODES = new Map<string, { suite: Suite; transferable: boolean }>([
 
 const SIGNATURE_CODES: Record<Suite, string> = { ed25519: '0B', secp256k1: '0C', p256: '0I', ed448: '1AAE' };
 const SUITES = Object.keys(SIGNATURE_CODES) as Suite[];
-const NUMBER_CODES = new Set(['M', '0H', 'R', 'N', '0A']);
+/** Shortest first. */
+const NUMBER_CODES = ['M', '0H', 'R', 'N', 'S', 'T', '0A', 'U'];
 
 export function codeOf(text: string): string {
   const selector = text.charAt(0);
@@ -45,73 +57,105 @@ export function primitiveLength(start: string): number | undefined {
   return LENGTHS.get(codeOf(start));
 }
 
-/** The bytes after a code, or undefined if the pad bits between the two are not zero. */
-export function decodeRaw(text: string, codeLength: number): Buffer | undefined {
-  const padding = codeLength % 4;
-  const bytes = Buffer.from('A'.repeat(padding) + text.slice(codeLength), 'base64url');
-  for (let at = 0; at < padding; at++) if (bytes[at] !== 0) return undefined;
-  return bytes.subarray(padding);
+/** The bytes after a code, or undefined if the pad bits are not zero. */
+export function decodeRaw(text: string, codeLength: number, padding: Padding = 'leading'): Buffer | undefined {
+  if (!hasZeroPadBits(text, codeLength, padding)) return undefined;
+  if (padding === 'trailing') return Buffer.from(text.slice(codeLength), 'base64url');
+  const padBytes = codeLength % 4;
+  return Buffer.from('A'.repeat(padBytes) + text.slice(codeLength), 'base64url').subarray(padBytes);
 }
 
-export function encodePrimitive(code: string, raw: Uint8Array): string {
-  const padding = code.length % 4;
-  const padded = Buffer.allocUnsafe(padding + raw.length).fill(0, 0, padding);
-  padded.set(raw, padding);
-  return code + padded.toString('base64url').slice(padding);
+export function encodePrimitive(code: string, raw: Uint8Array, padding: Padding = 'leading'): string {
+  const padBytes = padding === 'leading' ? code.length % 4 : 0;
+  const padded = Buffer.allocUnsafe(padBytes + raw.length).fill(0, 0, padBytes);
+  padded.set(raw, padBytes);
+  return code + padded.toString('base64url').slice(padBytes);
 }
 
-/** Checks a fixed-size primitive without decoding it: the pad bits lead the first character after the code. */
-function isWellFormed(text: string, code: string): boolean {
-  const firstDigit = base64ToNumber(text.charAt(code.length));
-  return LENGTHS.get(code) === text.length && isBase64(text) && firstDigit < 64 >> (2 * (code.length % 4));
+function hasZeroPadBits(text: string, codeLength: number, padding: Padding): boolean {
+  const padBits = 2 * (codeLength % 4);
+  return padding === 'leading'
+    ? base64ToNumber(text.charAt(codeLength)) < 64 >> padBits
+    : base64ToNumber(text.slice(-1)) % (1 << padBits) === 0;
 }
 
-export function decodePrimitive(text: string): { code: string; raw: Buffer } | undefined {
+/** Checks a fixed-size primitive without decoding it. */
+function isWellFormed(text: string, code: string, padding: Padding): boolean {
+  return LENGTHS.get(code) === text.length && isBase64(text) && hasZeroPadBits(text, code.length, padding);
+}
+
+export function decodePrimitive(text: string, padding: Padding = 'leading'): { code: string; raw: Buffer } | undefined {
   const code = codeOf(text);
-  const raw = isWellFormed(text, code) ? decodeRaw(text, code.length) : undefined;
+  const raw = LENGTHS.get(code) === text.length && isBase64(text) ? decodeRaw(text, code.length, padding) : undefined;
   return raw && { code, raw };
 }
 
-export function decodeKey(text: string): PublicKey | undefined {
-  const primitive = decodePrimitive(text);
+export function decodeKey(text: string, padding: Padding = 'leading'): PublicKey | undefined {
+  const primitive = decodePrimitive(text, padding);
   const kind = primitive && KEY_CODES.get(primitive.code);
-  return kind && { text, suite: kind.suite, raw: primitive.raw, transferable: kind.transferable };
+  if (!kind) return undefined;
+  const { code, raw } = primitive;
+  const key = { text, suite: kind.suite, raw, transferable: kind.transferable };
+  if (padding === 'leading') return key;
+  // P-256 got its codes after the padding changed.
+  return kind.suite === 'p256' ? undefined : { ...key, today: encodePrimitive(code, raw) };
 }
 
-export function digestCodeOf(text: string): DigestCode | undefined {
+/** A key's text under a padding, which need not be the one that it came in. */
+export function spellKey({ text, raw, today }: PublicKey, padding: Padding): string {
+  if (padding === 'leading') return today ?? text;
+  return today === undefined ? encodePrimitive(codeOf(text), raw, padding) : text;
+}
+
+export function digestCodeOf(text: string, padding: Padding = 'leading'): DigestCode | undefined {
   const code = codeOf(text);
-  return Object.hasOwn(HASHES, code) && isWellFormed(text, code) ? (code as DigestCode) : undefined;
+  return Object.hasOwn(HASHES, code) && isWellFormed(text, code, padding) ? (code as DigestCode) : undefined;
 }
 
-export function digestOf(bytes: Uint8Array, code: DigestCode = 'E'): string {
-  return encodePrimitive(code, HASHES[code](bytes));
+export function digestOf(bytes: Uint8Array, code: DigestCode = 'E', padding: Padding = 'leading'): string {
+  return encodePrimitive(code, HASHES[code](bytes), padding);
 }
 
-/** An AID is a public key or a digest. */
+/** An AID is a public key or a digest. In the drafts it may also be a signature. */
+export function isAidUnder(text: string, padding: Padding): boolean {
+  const code = codeOf(text);
+  const fits = KEY_CODES.has(code) || Object.hasOwn(HASHES, code) || (code === '0B' && padding === 'trailing');
+  return fits && isWellFormed(text, code, padding);
+}
+
+/** Whether this is an AID in any dialect. */
 export function isAid(text: string): boolean {
-  const code = codeOf(text);
-  return (KEY_CODES.has(code) || Object.hasOwn(HASHES, code)) && isWellFormed(text, code);
+  return isAidUnder(text, 'leading') || isAidUnder(text, 'trailing');
 }
 
-export function decodeSignature(text: string): Signature | undefined {
-  const primitive = decodePrimitive(text);
+export function decodeSignature(text: string, padding: Padding = 'leading'): Signature | undefined {
+  const primitive = decodePrimitive(text, padding);
   const suite = SUITES.find((each) => SIGNATURE_CODES[each] === primitive?.code);
   return primitive && suite && { suite, raw: primitive.raw };
 }
 
-export function encodeSignature({ suite, raw }: Signature): string {
-  return encodePrimitive(SIGNATURE_CODES[suite], raw);
+export function encodeSignature({ suite, raw }: Signature, padding: Padding = 'leading'): string {
+  return encodePrimitive(SIGNATURE_CODES[suite], raw, padding);
 }
 
-export function decodeOrdinal(text: string): number | undefined {
-  const primitive = decodePrimitive(text);
-  if (!primitive || !NUMBER_CODES.has(primitive.code)) return undefined;
+export function decodeOrdinal(text: string, padding: Padding = 'leading'): number | undefined {
+  const primitive = decodePrimitive(text, padding);
+  if (!primitive || !NUMBER_CODES.includes(primitive.code)) return undefined;
   const value = primitive.raw.reduce((sum, byte) => sum * 256 + byte, 0);
   return Number.isSafeInteger(value) ? value : undefined;
 }
 
-export function encodeOrdinal(value: number): string {
-  return `0A${numberToBase64(value, 22)}`;
+/** The sixteen-byte form, the only one that CESR 1.0 readers take. */
+export function encodeOrdinal(value: number, padding: Padding = 'leading'): string {
+  return padding === 'leading'
+    ? `0A${numberToBase64(value, 22)}`
+    : `0A${numberToBase64(Math.floor(value / 4), 21)}${numberToBase64((value % 4) * 16, 1)}`;
+}
+
+/** The shortest form, as CESR 2.0 writes numbers. */
+export function encodeNumber(value: number): string {
+  const [code, digits] = value < 2 ** 16 ? ['M', 3] : value < 2 ** 40 ? ['R', 7] : ['N', 11];
+  return code + numberToBase64(value, digits);
 }
 
 export function decodeTimestamp(text: string): string | undefined {

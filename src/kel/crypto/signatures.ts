@@ -8,9 +8,16 @@ export type Suite = 'ed25519' | 'secp256k1' | 'p256' | 'ed448';
 export interface PublicKey {
   /** The key as its log spells it. */
   readonly text: string;
+  /** The same key under today's padding, if its log uses the old one. */
+  readonly today?: string;
   readonly suite: Suite;
   readonly raw: Uint8Array;
   readonly transferable: boolean;
+}
+
+/** The one name of a key's holder, however a log pads it. */
+export function aidOf({ text, today }: PublicKey): string {
+  return today ?? text;
 }
 
 export interface Signature {

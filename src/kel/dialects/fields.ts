@@ -1,6 +1,6 @@
 import type { Body } from '../cesr/body/body.js';
 import type { BodyNode, MapNode } from '../cesr/body/tree.js';
-import { digestCodeOf, isAid } from '../cesr/primitives.js';
+import { digestCodeOf, isAid, isAidUnder, type Padding } from '../cesr/primitives.js';
 import { quote, Refusal } from '../refusal.js';
 import { parseMicroseconds } from '../time.js';
 
@@ -14,8 +14,10 @@ export function parseHex(text: string | undefined): number | undefined {
 
 /** Typed reads of one map in a body. Each refuses with the field's label and what it should hold. */
 export class Fields {
+  /** With no `padding`, an AID or a digest may have either: it can name a log of any dialect. */
   constructor(
     readonly body: Body,
+    readonly padding?: Padding,
     readonly map: MapNode = body.root,
   ) {}
 
@@ -24,8 +26,9 @@ export class Fields {
   }
 
   hasLabels(labels: readonly string[]): boolean {
-    const actual = this.labels;
-    return actual.length === labels.length && actual.every((label, place) => label === labels[place]);
+    let place = 0;
+    for (const label of this.map.fields.keys()) if (label !== labels[place++]) return false;
+    return place === labels.length;
   }
 
   /** Requires exactly one of these lists of labels, in order. */
@@ -52,12 +55,20 @@ export class Fields {
 
   aid(label: string): string {
     const text = this.text(label);
-    return isAid(text) ? text : this.refuse(label, `an AID, which ${quote(text)} is not`);
+    return this.isAid(text) ? text : this.refuse(label, `an AID, which ${quote(text)} is not`);
+  }
+
+  isAid(text: string): boolean {
+    return this.padding ? isAidUnder(text, this.padding) : isAid(text);
+  }
+
+  isDigest(text: string): boolean {
+    return (digestCodeOf(text, this.padding) ?? digestCodeOf(text, this.padding ?? 'trailing')) !== undefined;
   }
 
   digest(label: string): string {
     const text = this.text(label);
-    return digestCodeOf(text) ? text : this.refuse(label, `a digest, which ${quote(text)} is not`);
+    return this.isDigest(text) ? text : this.refuse(label, `a digest, which ${quote(text)} is not`);
   }
 
   hex(label: string): number {
@@ -81,10 +92,14 @@ export class Fields {
 
   nested(label: string): Fields {
     const node = this.node(label);
-    return node?.type === 'map' ? new Fields(this.body, node) : this.refuse(label, 'a map');
+    return node?.type === 'map' ? this.within(node) : this.refuse(label, 'a map');
+  }
+
+  within(map: MapNode): Fields {
+    return new Fields(this.body, this.padding, map);
   }
 
   refuse(label: string, expected: string): never {
-    throw new Refusal('malformed-field', `Field ${quote(label)} must be ${expected}.`);
+    throw new Refusal('malformed-field', `Field ${quote(label)} must be ${expected}.`, this.node(label)?.start);
   }
 }

@@ -1,27 +1,53 @@
+import { decodeAttachments } from '../cesr/attachment-reader.js';
+import { noAttachments } from '../cesr/attachments.js';
 import type { Body } from '../cesr/body/body.js';
 import { type Frame, parseAll } from '../cesr/parser.js';
-import { isAid } from '../cesr/primitives.js';
-import type { Message, Signed } from '../messages.js';
+import { digestCodeOf, isAid } from '../cesr/primitives.js';
+import type { Signed } from '../messages.js';
 import { quote, Refusal } from '../refusal.js';
+import type { Dialect } from './dialect.js';
+import { kid2020, kid2021 } from './drafts/index.js';
 import { Fields, parseHex } from './fields.js';
-import { keri1 } from './keri1/index.js';
+import { keri1, keri1OldPad } from './keri1/index.js';
+import { keri2 } from './keri2/index.js';
 
 /** Reads a frame by the dialect that it is written in. */
-export function readMessage(frame: Frame): Message {
-  const { body, version } = frame;
-  if (body.flaw) throw body.flaw;
-  const fields = new Fields(body);
-  const [first, second] = fields.labels;
-  if (version.protocol === 'KERI' && (first === 'vs' || (second === 'i' && !fields.node('d')))) {
-    throw new Refusal('unsupported-version', 'This message has the layout of a KERI draft, which is not supported.');
+export function readFrame(frame: Frame): Signed {
+  const dialect = dialectOf(frame);
+  try {
+    return readAs(dialect, frame);
+  } catch (refusal) {
+    // The two paddings of KERI 1.0 look alike. A message is in the one under which its SAID holds.
+    const said = dialect === keri1 ? (new Fields(frame.body).optionalText('d') ?? '') : '';
+    if (!(refusal instanceof Refusal) || !digestCodeOf(said, 'trailing')) throw refusal;
+    try {
+      return readAs(keri1OldPad, frame);
+    } catch (other) {
+      const oldSaidHolds = refusal.code === 'wrong-said' && other instanceof Refusal && other.code !== 'wrong-said';
+      throw oldSaidHolds || !digestCodeOf(said) ? other : refusal;
+    }
   }
-  if (first !== 'v' || fields.optionalText('v') !== version.text) {
+}
+
+function readAs(dialect: Dialect, frame: Frame): Signed {
+  const message = dialect.read(frame);
+  const attachments =
+    message.kind === 'foreign' ? noAttachments() : decodeAttachments(frame.groups, dialect.codes.padding);
+  return { message, attachments, table: frame.table };
+}
+
+function dialectOf({ body, version }: Frame): Dialect {
+  if (body.flaw) throw body.flaw;
+  const [first = '', second] = body.root.fields.keys();
+  if (new Fields(body).optionalText(first) !== version.text) {
     throw new Refusal('malformed-field', 'The first field must be "v", and hold the version string alone.');
   }
-  if (version.protocol === 'KERI' && (version.major !== 1 || version.minor !== 0)) {
-    throw new Refusal('unsupported-version', `The version ${quote(version.text)} is not supported.`);
-  }
-  return keri1.read(frame);
+  const { protocol, major, minor } = version;
+  if (protocol !== 'KERI') return major === 1 ? keri1 : keri2;
+  if (major === 2 && minor === 0 && first === 'v') return keri2;
+  if (major === 1 && minor === 0 && body.kind !== 'CESR')
+    return first === 'vs' ? kid2020 : second === 'i' ? kid2021 : keri1;
+  throw new Refusal('unsupported-version', `The version ${quote(version.text)} is not supported.`);
 }
 
 /** Reads bytes that hold exactly one message, such as those that keld itself wrote or stored. */
@@ -29,12 +55,13 @@ export function readSigned(bytes: Uint8Array): Signed {
   const [frame, ...rest] = parseAll(bytes, 1);
   if (frame && 'fault' in frame) throw frame.fault;
   if (!frame || rest.length > 0) throw new Refusal('not-cesr', 'Expected exactly one message.');
-  return { message: readMessage(frame), attachments: frame.attachments };
+  return readFrame(frame);
 }
 
 /** The log and position that a body claims, for naming it when it is refused. */
 export function claimedPlace(body: Body): { aid?: string; sn?: number } {
   const fields = new Fields(body);
-  const aid = fields.optionalText('i');
-  return { aid: aid !== undefined && isAid(aid) ? aid : undefined, sn: parseHex(fields.optionalText('s')) };
+  const aid = fields.optionalText('i') ?? fields.optionalText('pre');
+  const sn = parseHex(fields.optionalText('s') ?? fields.optionalText('sn'));
+  return { aid: aid !== undefined && isAid(aid) ? aid : undefined, sn };
 }

@@ -1,6 +1,7 @@
-import type { Establishment, EventRef, KeyEvent } from '../messages.js';
+import { aidOf } from '../crypto/signatures.js';
+import { type Establishment, type EventRef, isNamedBy, type KeyEvent, otherNamesOf } from '../messages.js';
 import type { Anchor, HeldRegistryEvent, HeldReply, Log, LoggedEvent, Slot, Terms } from './records.js';
-import { anchorKey, numberedKey, registryKey, type Tables } from './tables.js';
+import { anchorKey, numberedKey, placeKey, registryKey, type Tables } from './tables.js';
 
 export type Trunk = 'head' | 'verified';
 
@@ -29,7 +30,7 @@ export class Ledger {
   }
 
   find({ aid, sn, said }: EventRef): LoggedEvent | undefined {
-    return this.versions(aid, sn).find((version) => version.event.said === said);
+    return this.versions(aid, sn).find(({ event }) => isNamedBy(event, said));
   }
 
   get(ref: EventRef): LoggedEvent {
@@ -44,7 +45,13 @@ export class Ledger {
   }
 
   isOn(trunk: Trunk, { aid, sn, said }: EventRef): boolean {
-    return this.at(trunk, aid, sn)?.event.said === said;
+    const held = this.at(trunk, aid, sn);
+    return held !== undefined && isNamedBy(held.event, said);
+  }
+
+  /** The sequence number of the event that a seal names. One that gives none has 0 for it. */
+  positionOf({ aid, sn, said }: EventRef): number {
+    return sn === 0 ? (this.tables.places.get(placeKey(aid, said)) ?? 0) : sn;
   }
 
   firstSeen(aid: string, number: number): LoggedEvent | undefined {
@@ -61,12 +68,16 @@ export class Ledger {
   /** The AIDs of the witnesses in force at the head. */
   witnesses(aid: string): string[] {
     const head = this.log(aid)?.head;
-    return head ? this.authorityOf(this.get(head)).witnesses.map(({ text }) => text) : [];
+    return head ? this.authorityOf(this.get(head)).witnesses.map(aidOf) : [];
   }
 
   /** Where a log sealed this event. The anchor may since have been superseded: see `holds`. */
-  anchor(anchoringAid: string, sealed: EventRef, ordered = true): Anchor | undefined {
-    return this.tables.anchors.get(anchorKey(anchoringAid, sealed, ordered));
+  anchor(anchoringAid: string, sealed: EventRef | KeyEvent, ordered = true): Anchor | undefined {
+    const names = [sealed, ...('dialect' in sealed ? otherNamesOf(sealed) : [])];
+    const anchors = names.flatMap(
+      ({ sn, said }) => this.tables.anchors.get(anchorKey(anchoringAid, { aid: sealed.aid, sn, said }, ordered)) ?? [],
+    );
+    return anchors.length > 1 ? (anchors.find((each) => this.holds(anchoringAid, each)) ?? anchors[0]) : anchors[0];
   }
 
   holds(anchoringAid: string, anchor: Anchor | undefined): anchor is Anchor {

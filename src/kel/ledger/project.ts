@@ -1,10 +1,11 @@
 import { LIMITS } from '../limits.js';
-import { type KeyEvent, priorOf, refOf } from '../messages.js';
+import { type KeyEvent, otherNamesOf, priorOf, refOf } from '../messages.js';
+import { traitsAfter } from '../traits.js';
 import { applyWitnessChange } from '../witness-list.js';
 import type { Entry, EventEntry, RegistryEntry, ReplyEntry } from './entries.js';
 import { Ledger, present } from './ledger.js';
 import { countSignatures, type Log, type LoggedEvent, mergeSignatures, NO_SIGNATURES } from './records.js';
-import { anchorKey, claimTopic, numberedKey, registryKey, type Tables } from './tables.js';
+import { anchorKey, claimTopic, numberedKey, placeKey, registryKey, type Tables } from './tables.js';
 
 /** Applies a journal entry to the tables. A live node and a rebuild both come through here. */
 export function project(tables: Tables, entry: Entry, number: number): void {
@@ -28,6 +29,7 @@ export function unproject(tables: Tables, entry: Entry): void {
     const firstSeenCount = tables.logs.get(aid)?.firstSeenCount ?? 0;
     for (let number = 0; number < firstSeenCount; number++) tables.firstSeen.delete(numberedKey(aid, number));
     for (const seal of entry.event?.seals ?? []) tables.anchors.delete(anchorKey(aid, seal, seal.ordered));
+    for (const key of placeKeysOf(entry.event)) tables.places.delete(key);
     tables.positions.delete(numberedKey(aid, entry.sn));
     tables.logs.delete(aid);
   }
@@ -66,13 +68,24 @@ function projectEvent(tables: Tables, entry: EventEntry, number: number): void {
     aid,
     delegator: log.delegator,
     head: headAt === undefined ? log.head : refOf(event),
-    verified: entry.verified === undefined ? log.verified : entry.verified ? refOf(event) : priorOf(event),
+    verified: entry.verified === undefined ? log.verified : entry.verified ? refOf(event) : refBefore(ledger, event),
     length: Math.max(log.length, sn + 1),
     firstSeenCount: log.firstSeenCount + (firstSeen ? 1 : 0),
     pinned: entry.pinned ? Math.max(log.pinned, sn) : log.pinned,
     forks: entry.fork ? [...log.forks, entry.fork] : log.forks,
   });
+  for (const place of placeKeysOf(entry.event)) tables.places.set(place, sn);
   if (entry.verified) indexSeals(tables, ledger, event);
+}
+
+function refBefore(ledger: Ledger, event: KeyEvent): Log['verified'] {
+  const prior = priorOf(event);
+  return prior && refOf(ledger.get(prior).event);
+}
+
+function placeKeysOf(event: KeyEvent | undefined): string[] {
+  if (!event?.dialect.otherNamesOf) return [];
+  return otherNamesOf(event).flatMap(({ sn, said }) => (sn === event.sn ? [] : placeKey(event.aid, said)));
 }
 
 function newLog(ledger: Ledger, inception: KeyEvent): Log {
@@ -103,7 +116,7 @@ function newlyLogged(ledger: Ledger, event: KeyEvent, version: number): LoggedEv
         ? undefined
         : {
             witnesses: applyWitnessChange(inForce?.witnesses ?? [], event.witnessChange),
-            traits: inForce?.traits ?? event.traits,
+            traits: traitsAfter(inForce?.traits, event),
           },
     firstSeen: undefined,
     everVerified: false,

@@ -18,6 +18,8 @@ export interface Tables {
   readonly firstSeen: Table<Slot>;
   /** By `anchorKey`: the earliest verified event that holds a seal. */
   readonly anchors: Table<Anchor>;
+  /** By `placeKey`: the sequence number of an event that a seal may name without it. */
+  readonly places: Table<number>;
   /** By AID. */
   readonly replies: Table<readonly HeldReply[]>;
   /** By `registryKey`. */
@@ -32,6 +34,10 @@ export function numberedKey(id: string, number: number): string {
 
 export function anchorKey(anchoringAid: string, seal: EventRef, ordered: boolean): string {
   return `${anchoringAid}.${numberedKey(seal.aid, seal.sn)}.${seal.said}${ordered ? '' : '~'}`;
+}
+
+export function placeKey(aid: string, digest: string): string {
+  return `${aid}.${digest}`;
 }
 
 export function registryKey(registry: string, subject: string, sn: number): string {
@@ -50,6 +56,7 @@ export function memoryTables(): Tables {
     positions: new Map(),
     firstSeen: new Map(),
     anchors: new Map(),
+    places: new Map(),
     replies: new Map(),
     registryEvents: new Map(),
     credentials: new Map(),

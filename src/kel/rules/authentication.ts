@@ -3,7 +3,7 @@ import { type IndexedSignature, type PublicKey, type Signature, verifySignature 
 import type { Ledger } from '../ledger/ledger.js';
 import { type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
-import type { Establishment } from '../messages.js';
+import { type Establishment, isNamedBy } from '../messages.js';
 import { isMet } from '../threshold.js';
 
 /** Checks signatures over one message, and gives up on a message that has many bad ones. */
@@ -51,8 +51,9 @@ export function signingEventOf(
 ): Establishment | undefined {
   const current = currentKeysOf(ledger, aid);
   if (!current || !establishment) return current;
-  const named = establishment.sn <= current.sn ? ledger.at('head', aid, establishment.sn)?.event : undefined;
-  return named?.said === establishment.said && named.type !== 'ixn' ? named : undefined;
+  const sn = current.dialect.otherNamesOf ? ledger.positionOf({ aid, ...establishment }) : establishment.sn;
+  const named = sn <= current.sn ? ledger.at('head', aid, sn)?.event : undefined;
+  return named && named.type !== 'ixn' && isNamedBy(named, establishment.said) ? named : undefined;
 }
 
 /** An AID that signed a message, and the signatures that show it. */

@@ -109,17 +109,15 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
 function missingAuthority({ event, authority, before, signatures }: Candidate): Explained | undefined {
   const { controller } = signatures;
   if (before && isRotation(event)) {
-    const { dialect, next } = before.event;
-    if (!dialect.commitment.isOpenedBy(next, event, controller)) {
-      return dialect.commitment.canBeOpenedBy(next, event)
-        ? pending(
+    const { commitment } = before.event.dialect;
+    if (!commitment.isOpenedBy(before.event, event, controller)) {
+      const obstacle = commitment.obstacle(before.event, event);
+      return obstacle
+        ? rejected(obstacle)
+        : pending(
             'awaiting-signatures',
             'The signatures do not yet meet the threshold of the keys committed to before.',
-          )
-        : rejected({
-            code: 'uncommitted-keys',
-            message: 'The rotation does not reveal enough of the next keys that the log committed to.',
-          });
+          );
     }
   }
   const signers = indexesOf(controller);

@@ -1,6 +1,6 @@
 import type { Ledger } from '../ledger/ledger.js';
 import type { Anchor } from '../ledger/records.js';
-import { type KeyEvent, needsAnchor } from '../messages.js';
+import { type AnchorPlace, isNamedBy, type KeyEvent, needsAnchor } from '../messages.js';
 import { Refusal } from '../refusal.js';
 
 export function delegationRefusal(ledger: Ledger, event: KeyEvent): Refusal | undefined {
@@ -18,7 +18,14 @@ export function approvalOf(ledger: Ledger, event: KeyEvent): Anchor | 'withdrawn
   const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
   const anchor = delegator === undefined ? undefined : ledger.anchor(delegator, event);
   if (delegator === undefined || !anchor || delegationRefusal(ledger, event)) return undefined;
+  if (event.type !== 'ixn' && event.anchoredAt && !isAt(ledger, anchor, event.anchoredAt)) return undefined;
   return ledger.holds(delegator, anchor) ? anchor : 'withdrawn';
+}
+
+function isAt(ledger: Ledger, { sn, said }: Anchor, place: AnchorPlace): boolean {
+  const { aid, type, prior } = ledger.get({ aid: place.aid, sn, said }).event;
+  const before = prior === undefined ? undefined : ledger.get({ aid, sn: sn - 1, said: prior }).event;
+  return sn === place.sn && type === place.type && before !== undefined && isNamedBy(before, place.prior);
 }
 
 /** True as well for an event that needs no anchor. */

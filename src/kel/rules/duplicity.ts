@@ -1,3 +1,4 @@
+import { aidOf } from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { Fork, Log } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
@@ -57,7 +58,7 @@ function gravestFork(ledger: Ledger, log: Log): number {
 
 function gravityOf(ledger: Ledger, log: Log, held: Attested, rival: Attested): number {
   // Stolen keys can rotate to the thief's own witnesses, so the rival needs one that the log itself named.
-  const namedByLog = receiptSigners(rival).some(({ text }) => placeOf(text, held.authority.witnesses) >= 0);
+  const namedByLog = receiptSigners(rival).some((signer) => placeOf(aidOf(signer), held.authority.witnesses) >= 0);
   if (namedByLog && hasReceipts(held) && hasReceipts(rival)) return Gravity.witnessed;
   const latestEstablishment = ledger.get(log.verified ?? log.head).establishment.sn;
   return held.event.sn >= latestEstablishment ? Gravity.currentKeys : Gravity.retiredKeys;

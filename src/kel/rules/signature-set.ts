@@ -1,5 +1,5 @@
 import type { Attachments, Couple, SignatureGroup } from '../cesr/attachments.js';
-import type { IndexedSignature, PublicKey, Signature } from '../crypto/signatures.js';
+import { aidOf, type IndexedSignature, type PublicKey, type Signature } from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
@@ -57,7 +57,7 @@ export class SignatureSet {
 
   private exposes(signature: IndexedSignature): boolean {
     const prior = this.context.before?.event;
-    return !!prior && isRotation(this.event) && prior.dialect.commitment.isExposedBy(prior.next, this.event, signature);
+    return !!prior && isRotation(this.event) && prior.dialect.commitment.isExposedBy(prior, this.event, signature);
   }
 
   private addWitness(signature: Signature & { index: number }, holds: Holds): boolean {
@@ -71,10 +71,10 @@ export class SignatureSet {
 
   private addCouple(couple: Couple, holds: Holds): boolean {
     const { signer, signature } = couple;
-    const index = placeOf(signer.text, this.context.authority.witnesses);
+    const index = placeOf(aidOf(signer), this.context.authority.witnesses);
     if (index >= 0) return this.addWitness({ ...signature, index }, holds);
     if (signer.transferable || !holds(signer, signature)) return false;
-    if (this.room > 0 && !this.all.couples.some((held) => held.signer.text === signer.text))
+    if (this.room > 0 && !this.all.couples.some((held) => aidOf(held.signer) === aidOf(signer)))
       this.keep({ couples: [couple] });
     return true;
   }

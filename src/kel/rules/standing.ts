@@ -30,9 +30,10 @@ export function shortfallOf(ledger: Ledger, subject: Attested): Explained | unde
   const disordered = ledger.anchor(delegator, event, false)
     ? '; the seal that names it does not have its labels in the order i, s, d'
     : '';
+  const misplaced = ledger.anchor(delegator, event) ? '; the one that seals it is not the one that it names' : '';
   return pending(
     'awaiting-delegator',
-    `No verified event of the delegator ${delegator} approves this one${disordered}.`,
+    `No verified event of the delegator ${delegator} approves this one${misplaced || disordered}.`,
   );
 }
 

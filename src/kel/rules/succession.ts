@@ -1,6 +1,7 @@
 import { type Authority, type Ledger, present } from '../ledger/ledger.js';
 import { type EventRef, isRotation, type KeyEvent, priorOf } from '../messages.js';
 import { Refusal } from '../refusal.js';
+import { traitsAfter } from '../traits.js';
 import { checkWitnessChange } from '../witness-list.js';
 import { delegationRefusal } from './delegation.js';
 
@@ -22,6 +23,7 @@ export function contextOf(ledger: Ledger, event: KeyEvent): Context | undefined 
   const logged = ledger.find(event);
   if (logged) return { authority: ledger.authorityOf(logged), before };
 
+  checkDialect(event, prior?.event ?? ledger.at('head', event.aid, 0)?.event);
   if (priorRef && !ledger.isOn('head', priorRef)) {
     checkPriorMayCome(ledger, priorRef);
     return undefined;
@@ -32,7 +34,17 @@ export function contextOf(ledger: Ledger, event: KeyEvent): Context | undefined 
 
   if (event.type === 'ixn') return { authority: present(before, 'a prior event'), before };
   const witnesses = checkWitnessChange(before?.witnesses ?? [], event.witnessChange);
-  return { authority: { event, witnesses, traits: before?.traits ?? event.traits }, before };
+  const unsealed = witnesses.find(({ text }) => event.registrars && !event.registrars.includes(text));
+  if (unsealed) throw new Refusal('bad-witnesses', `The event has no seal for its registrar backer ${unsealed.text}.`);
+  return { authority: { event, witnesses, traits: traitsAfter(before?.traits, event) }, before };
+}
+
+/** A log keeps the dialect of its inception. The one move allowed is to a dialect's successor, and never back. */
+function checkDialect({ dialect, sn }: KeyEvent, earlier: KeyEvent | undefined): void {
+  if (!earlier || earlier.dialect === dialect || dialect.succeeds === earlier.dialect.name) return;
+  // Two inceptions of one AID are rivals, whichever came first.
+  if (sn === 0 && earlier.dialect.succeeds === dialect.name) return;
+  throw new Refusal('mixed-dialects', `The event is in ${dialect.name}, but its log is in ${earlier.dialect.name}.`);
 }
 
 function checkMayFollow(ledger: Ledger, event: KeyEvent, before: Authority): void {
@@ -42,12 +54,16 @@ function checkMayFollow(ledger: Ledger, event: KeyEvent, before: Authority): voi
   if (event.type === 'ixn' && before.traits.includes('EO')) {
     throw new Refusal('establishment-only', 'The log has the EO trait, which forbids interactions.');
   }
-  const delegated = ledger.delegatorOf(event) !== undefined;
+  const delegator = ledger.delegatorOf(event);
+  const delegated = delegator !== undefined;
   if (isRotation(event) && delegated !== (event.type === 'drt')) {
     const rule = delegated
       ? 'A delegated AID must rotate with drt, not rot.'
       : 'An AID without a delegator must rotate with rot, not drt.';
     throw new Refusal('wrong-rotation-type', rule);
+  }
+  if (isRotation(event) && event.anchoredAt && event.anchoredAt.aid !== delegator) {
+    throw new Refusal('wrong-rotation-type', `The rotation names ${event.anchoredAt.aid}, which is not the delegator.`);
   }
 }
 

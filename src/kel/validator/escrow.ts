@@ -1,4 +1,4 @@
-import { writeAttachments } from '../cesr/attachment-writer.js';
+import { withAttachments } from '../cesr/attachment-writer.js';
 import { digestOf } from '../cesr/primitives.js';
 import type { Signed } from '../messages.js';
 import { DUPLICATE, rejected } from '../outcome.js';
@@ -89,7 +89,7 @@ export class Escrow {
   /** `storedAs` is the id of a record that came from storage, and need not be written again. */
   park(job: Job, filing: Filing, now: number, storedAs?: string): void {
     const { message, attachments } = job.signed;
-    const bytes = Buffer.concat([message.raw, Buffer.from(writeAttachments(attachments))]);
+    const bytes = withAttachments(message.raw, attachments, { codes: message.dialect.codes });
     const id = storedAs ?? digestOf(bytes);
     const twin = this.byId.get(id);
     if (twin) {

@@ -2,7 +2,17 @@ import { type Attachments, noAttachments, type SignatureGroup } from '../cesr/at
 import type { EventEntry } from '../ledger/entries.js';
 import { present } from '../ledger/ledger.js';
 import { countSignatures, NO_SIGNATURES } from '../ledger/records.js';
-import { type EventRef, isRotation, type KeyEvent, type Receipt, refOf, type Seal, type Signed } from '../messages.js';
+import {
+  type EventRef,
+  isNamedBy,
+  isRotation,
+  type KeyEvent,
+  otherNamesOf,
+  type Receipt,
+  refOf,
+  type Seal,
+  type Signed,
+} from '../messages.js';
 import { ACCEPTED, DUPLICATE, pending, rejected, skipped } from '../outcome.js';
 import { Refusal } from '../refusal.js';
 import { SignatureCheck } from '../rules/authentication.js';
@@ -12,6 +22,7 @@ import { standingOf } from '../rules/standing.js';
 import { type Context, contextOf } from '../rules/succession.js';
 import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
+import { signaturesIn } from './receipts.js';
 import { Ticket } from './ticket.js';
 import { copiesOf, joinCopies, keysOf, type Workspace } from './workspace.js';
 
@@ -69,22 +80,23 @@ export class KeyEventHandler {
 
   receipt(job: Job<Signed<Receipt>>): void {
     const { space } = this;
-    const { message: receipt, attachments } = job.signed;
-    if (countSignatures(attachments) === 0)
+    const receipt = job.signed.message;
+    if (countSignatures(signaturesIn(job.signed)) === 0)
       return job.ticket.set(skipped('unsigned', 'The receipt carries no signature.'));
-    const logged = space.ledger.find(receipt);
+    const { aid, sn, said } = receipt;
+    const logged = said === '' ? space.ledger.at('head', aid, sn) : space.ledger.find(receipt);
     if (!logged) {
       const outcome = pending(
         'awaiting-event',
-        `The receipt is for the event ${receipt.said}, which is not in the log.`,
+        `The receipt is for the event ${said || `at sequence number ${sn.toString(16)}`}, which is not in the log.`,
       );
-      space.park(job, outcome, receipt.aid, [receipt.said, receiptsOf(receipt)]);
-      return space.wake(copiesOf(receipt.said));
+      space.park(job, outcome, aid, said === '' ? [receiptsOf(receipt)] : [said, receiptsOf(receipt)]);
+      return space.wake(copiesOf(said));
     }
     const { event } = logged;
     const context = present(contextOf(space.ledger, event), 'a prior event');
     const signatures = new SignatureSet(space.ledger, event, context, logged.signatures);
-    const { byAnyone } = signatures.add(attachments);
+    const { byAnyone } = signatures.add(signaturesIn(job.signed, event));
     if (!byAnyone && signatures.unresolved.length === 0) throw badReceipt();
     if (byAnyone) {
       job.ticket.set(countSignatures(signatures.fresh) > 0 ? ACCEPTED : DUPLICATE);
@@ -121,15 +133,20 @@ export class KeyEventHandler {
     const { aid, sn, said } = entry;
     const seals = entry.verified === undefined ? [] : this.sealsVerifiedFrom(aid, sn);
     space.host.append(entry);
-    if (entry.verified) for (const seal of ledger.get(entry).event.seals) seals.push(seal);
+    const { event: committed } = ledger.get(entry);
+    if (entry.verified) for (const seal of committed.seals) seals.push(seal);
 
-    this.reconsiderAt(aid, sn + 1, (event) => event.prior === said);
+    this.reconsiderAt(aid, sn + 1, (event) => isNamedBy(committed, event.prior));
     this.reconsiderAt(aid, sn, (event) => event.said !== said);
     for (const seal of seals) {
-      if (ledger.log(seal.aid)?.delegator === aid) this.reconsiderAt(seal.aid, seal.sn, () => true);
+      if (ledger.log(seal.aid)?.delegator === aid) this.reconsiderAt(seal.aid, ledger.positionOf(seal), () => true);
     }
     for (const seal of seals) space.wake(seal.said);
     space.wake(said);
+    if (committed.dialect.otherNamesOf) {
+      for (const name of otherNamesOf(committed)) space.wake(name.said);
+      space.wake(receiptsOf({ aid, sn, said: '' }));
+    }
     if (entry.verified || entry.pinned) space.wake(keysOf({ aid }));
   }
 
@@ -155,10 +172,12 @@ export class KeyEventHandler {
 
   /** Receipts that came early may be just what an event needs to take a contested position. */
   private absorbReceipts(job: Job<Signed<KeyEvent>>, signatures: SignatureSet): boolean {
-    const receipts = this.space.take(receiptsOf(job.signed.message));
+    const event = job.signed.message;
+    const receipts = this.space.take(receiptsOf(event));
+    const adds = (receipt: Signed<Receipt>): boolean => signatures.add(signaturesIn(receipt, event)).byAnyone;
     for (const { signed, ticket } of receipts) {
       const unresolved = signatures.unresolved.length;
-      const useful = signatures.add(signed.attachments).byAnyone || signatures.unresolved.length > unresolved;
+      const useful = adds(signed as Signed<Receipt>) || signatures.unresolved.length > unresolved;
       if (useful) ticket.follow(job.ticket, ACCEPTED);
       else ticket.set(rejected(badReceipt()));
     }
@@ -186,7 +205,7 @@ export class KeyEventHandler {
     const check = new SignatureCheck(event.raw);
     return attachments.controller.some((each) =>
       isRotation(event)
-        ? latest.dialect.commitment.isExposedBy(latest.next, event, each) && check.holds(event.keys[each.index], each)
+        ? latest.dialect.commitment.isExposedBy(latest, event, each) && check.holds(event.keys[each.index], each)
         : check.holds(latest.keys[each.index], each),
     );
   }

@@ -1,7 +1,8 @@
+import { withAttachments } from '../cesr/attachment-writer.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { HeldReply } from '../ledger/records.js';
 import { stands } from '../rules/replies.js';
-import { asAttachments, withAttachments } from './replay.js';
+import { asAttachments } from './replay.js';
 
 export interface Location {
   readonly scheme: string;
@@ -34,5 +35,5 @@ export function endRolesOf(ledger: Ledger, aid: string): EndRole[] {
 }
 
 export function replayReply({ reply, signatures }: HeldReply): Buffer {
-  return withAttachments(reply.raw, asAttachments(signatures), { wrapped: true });
+  return withAttachments(reply.raw, asAttachments(signatures), { codes: reply.dialect.codes, wrapped: true });
 }

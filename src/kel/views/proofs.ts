@@ -1,3 +1,4 @@
+import { aidOf } from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { Fork, LoggedEvent } from '../ledger/records.js';
 import { type EventRef, priorOf } from '../messages.js';
@@ -23,7 +24,7 @@ export function duplicityProofs(ledger: Ledger, aid: string): DuplicityProof[] {
       receiptSigners(attested(ledger, { aid, sn, said }));
     const rivalSigners = signersOf(rival);
     const witnesses = signersOf(held)
-      .map(({ text }) => text)
+      .map(aidOf)
       .filter((witness) => placeOf(witness, rivalSigners) >= 0);
     return { aid, sn: sn.toString(16), saids: [held, rival], witnesses, stream: proofStream(ledger, aid, fork) };
   });

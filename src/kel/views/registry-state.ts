@@ -1,7 +1,8 @@
+import { withAttachments } from '../cesr/attachment-writer.js';
 import { type Ledger, present } from '../ledger/ledger.js';
 import type { HeldRegistryEvent } from '../ledger/records.js';
 import { anchorOf, standingEvents } from '../rules/registries.js';
-import { asAttachments, withAttachments } from './replay.js';
+import { asAttachments } from './replay.js';
 
 /** A registry's latest event, under the labels that KERI clients read. */
 export interface RegistryState {
@@ -80,7 +81,7 @@ export function replayRegistryEvent(ledger: Ledger, { event, issuer, signatures 
   return withAttachments(
     event.raw,
     { ...asAttachments(signatures), sourceSeal: anchorOf(ledger, issuer, event) },
-    { wrapped: true },
+    { codes: event.dialect.codes, wrapped: true },
   );
 }
 

@@ -1,16 +1,15 @@
-import { writeAttachments } from '../cesr/attachment-writer.js';
+import { withAttachments } from '../cesr/attachment-writer.js';
 import type { Attachments } from '../cesr/attachments.js';
 import type { IndexedSignature } from '../crypto/signatures.js';
+import { DRAFT_2020, isDraft, kid2020 } from '../dialects/drafts/index.js';
+import { writeMessage } from '../dialects/drafts/write.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { EventSignatures, LoggedEvent } from '../ledger/records.js';
 import { type EventRef, needsAnchor } from '../messages.js';
 import { firstUnverified } from '../rules/standing.js';
-import { attested, hasReceipts } from '../rules/witnessing.js';
+import { type Attested, attested, hasReceipts } from '../rules/witnessing.js';
 import { formatTime } from '../time.js';
-
-export function withAttachments(raw: Buffer, ...[attachments, style]: Parameters<typeof writeAttachments>): Buffer {
-  return Buffer.concat([raw, Buffer.from(writeAttachments(attachments, style), 'latin1')]);
-}
+import { witnessCouples, writeReceipt } from './receipts.js';
 
 export function asAttachments({ controller, witness, couples, groups }: EventSignatures): Partial<Attachments> {
   return { controller: byIndex(controller), witness: byIndex(witness), couples: [...couples], groups: [...groups] };
@@ -21,14 +20,34 @@ function byIndex(signatures: readonly IndexedSignature[]): IndexedSignature[] {
 }
 
 /** An event as it was received, with everything that is now known about it attached. */
-export function replayEvent(ledger: Ledger, { event, signatures, firstSeen }: LoggedEvent): Buffer {
+export function replayEvent(ledger: Ledger, logged: LoggedEvent): Buffer {
+  const { event, signatures, firstSeen } = logged;
+  if (event.dialect === kid2020) return replayAs2020(attested(ledger, event));
   const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
   const attachments = {
     ...asAttachments(signatures),
-    sourceSeal: delegator === undefined ? undefined : ledger.anchor(delegator, event),
+    sourceSeal: delegator === undefined || isDraft(event.dialect) ? undefined : ledger.anchor(delegator, event),
     firstSeen: firstSeen && { number: firstSeen.number, timestamp: formatTime(firstSeen.time) },
   };
-  return withAttachments(event.raw, attachments, { wrapped: true, quadruples: true });
+  return withAttachments(event.raw, attachments, { codes: event.dialect.codes, wrapped: true, asReceipts: true });
+}
+
+/** The 2020 draft allows one group after a message, so each kind of signature follows in a message of its own. */
+function replayAs2020(subject: Attested): Buffer {
+  const { event, signatures } = subject;
+  const { aid, sn, said, dialect } = event;
+  const signed = (raw: Buffer, controller: readonly IndexedSignature[]): Buffer =>
+    withAttachments(raw, { controller: byIndex(controller) }, { codes: dialect.codes });
+  const couples = [...witnessCouples(subject), ...signatures.couples];
+  const endorsements = signatures.groups.map((group) => {
+    const endorser = { pre: group.aid, dig: group.establishment?.said };
+    return signed(
+      writeMessage(DRAFT_2020, { type: 'vrc', aid, sn: sn.toString(16), digest: said, endorser }),
+      group.signatures,
+    );
+  });
+  const receipts = couples.length > 0 ? [writeReceipt(event, { couples })] : [];
+  return Buffer.concat([signed(event.raw, signatures.controller), ...receipts, ...endorsements]);
 }
 
 export interface ReplayRange {

@@ -2,12 +2,12 @@ import { Command, CommanderError } from 'commander';
 import { StoreError } from '../../store/errors.js';
 import { codeOf, OperatorError } from '../errors.js';
 import { VERSION } from '../version.js';
+import { defineFileCommands } from './define-files.js';
 import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
 
 const program = new Command('keld').description('A KERI witness and watcher.').version(VERSION).exitOverride();
 
 const daemon = (): Promise<typeof import('./start.js')> => import('./start.js');
-const verifier = (): Promise<typeof import('./verify.js')> => import('./verify.js');
 const nodeCommands = (): Promise<typeof import('./node-commands.js')> => import('./node-commands.js');
 const transfer = (): Promise<typeof import('./transfer.js')> => import('./transfer.js');
 const watching = (): Promise<typeof import('./watch-commands.js')> => import('./watch-commands.js');
@@ -40,9 +40,7 @@ withKey(
   .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')
   .action(run(daemon, (module) => module.start));
 
-withJson(
-  command(program, 'verify <files...>', 'validate streams, with no node; - is standard input', 'keld verify log.cesr'),
-).action(run(verifier, (module) => module.verify));
+defineFileCommands(program);
 
 viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
 viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID').action(

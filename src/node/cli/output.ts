@@ -8,7 +8,7 @@ export type Flags = Readonly<Record<string, unknown>> & { readonly json?: boolea
 type Row = readonly [label: string, value: string | readonly string[]];
 
 const PROBLEMS_SHOWN = 200;
-const TYPE_NAMES: Partial<Record<string, string>> = {
+export const TYPE_NAMES: Partial<Record<string, string>> = {
   icp: 'inception',
   rot: 'rotation',
   ixn: 'interaction',
@@ -48,9 +48,17 @@ export function keyStateRows(state: KeyState): Row[] {
   const { kt, k, nt, n, bt, b, c, di } = state;
   return [
     ['keys', [describeThreshold(kt, k.length), ...k]],
-    ['next keys', n.length === 0 ? 'none: the log has ended' : describeThreshold(nt ?? '1', n.length)],
+    [
+      'next keys',
+      n.length === 0
+        ? 'none: the log has ended'
+        : nt === null
+          ? 'committed to by one digest'
+          : describeThreshold(nt, n.length),
+    ],
     ['witnesses', b.length === 0 ? 'none' : [describeThreshold(bt, b.length), ...b]],
     ['delegator', di ? di : []],
+    ['dialect', state.dialect === 'keri1' ? [] : state.dialect],
     ['traits', c.length > 0 ? c.join(', ') : []],
   ];
 }

@@ -3,22 +3,27 @@ import { pipeline } from 'node:stream/promises';
 import { codeOf, OperatorError, reasonOf } from '../errors.js';
 import { importStream } from '../import.js';
 import type { RpcClient } from '../rpc/client.js';
-import { readChunks, totalSize } from './input.js';
+import { totalSize } from './input.js';
 import { checkedAid, connect } from './node-commands.js';
 import { describeReport, type Flags, print } from './output.js';
 import { Progress } from './progress.js';
+import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
 
 export async function importFile(file: string, flags: Flags): Promise<void> {
   const node = await connect(flags);
   const progress = new Progress(await totalSize([file]));
-  const { counts, problems, bodies } = await importStream(readChunks(file), {
+  const saved = new SavedFile(file, (bytes) => progress.advance(bytes));
+  const { counts, problems, bodies } = await importStream(saved.chunks(), {
     submit: (bytes) => node.call('kel_submit', { base64: bytes.toString('base64') }),
-    onProgress: (bytes) => progress.advance(bytes),
+    onMend: saved.note,
   }).finally(() => progress.finish());
   const report = { counts, problems: problems.map((problem) => ({ ...problem, file })) };
-  print(flags, report, () => describeReport(report));
-  if (bodies === 0) throw new OperatorError(`No KERI message could be read from ${file}.`, 2);
-  process.exitCode = problems.length > 0 ? 1 : 0;
+  saved.explain(report);
+  if (counts.duplicate > 0) saved.note('repeats');
+  const { notes } = saved;
+  print(flags, { ...report, notes }, () => [...describeNotes(notes), describeReport(report)].join('\n\n'));
+  if (bodies === 0) throw new OperatorError(nothingRead([saved]), 2);
+  process.exitCode = report.problems.length > 0 ? 1 : 0;
 }
 
 export async function exportLogs(

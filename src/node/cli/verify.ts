@@ -1,6 +1,6 @@
 import { Verifier, type VerifyReport } from '../../kel/index.js';
 import { OperatorError } from '../errors.js';
-import { readChunks, totalSize } from './input.js';
+import { totalSize } from './input.js';
 import {
   describeCredential,
   describeEvent,
@@ -12,25 +12,27 @@ import {
   table,
 } from './output.js';
 import { Progress } from './progress.js';
+import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
 
-export async function verify(files: string[], flags: Flags): Promise<void> {
-  const verifier = new Verifier({ time: Date.now() });
-  const progress = new Progress(await totalSize(files));
+export async function verify(names: string[], flags: Flags): Promise<void> {
+  const progress = new Progress(await totalSize(names));
+  const files = names.map((name) => new SavedFile(name, (bytes) => progress.advance(bytes)));
+  let current: SavedFile | undefined;
+  const verifier = new Verifier({ time: Date.now(), onMend: (mend) => current?.note(mend) });
   try {
-    for (const file of files) {
-      for await (const chunk of readChunks(file)) {
-        verifier.write(chunk, file);
-        progress.advance(chunk.length);
-      }
-      verifier.end(file);
+    for (current of files) {
+      for await (const chunk of current.chunks()) verifier.write(chunk, current.name);
+      verifier.end(current.name);
     }
   } finally {
     progress.finish();
   }
   const report = verifier.report();
-  print(flags, report, () => describe(verifier, report));
-  if (verifier.messagesRead === 0)
-    throw new OperatorError(`No KERI message could be read from ${files.join(', ')}.`, 2);
+  for (const file of files) file.explain(report);
+  if (report.counts.duplicate > 0) current?.note('repeats');
+  const notes = files.flatMap((file) => file.notes);
+  print(flags, { ...report, notes }, () => [...describeNotes(notes), describe(verifier, report)].join('\n\n'));
+  if (verifier.messagesRead === 0) throw new OperatorError(nothingRead(files), 2);
   process.exitCode = report.problems.length > 0 ? 1 : 0;
 }
 

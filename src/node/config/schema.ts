@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { isAid } from '../../kel/cesr/primitives.js';
+import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { LIMITS } from '../../kel/limits.js';
 
 export interface Address {
@@ -11,6 +12,8 @@ export interface Address {
 }
 
 const MIB = 1 << 20;
+/** The node's own log is in KERI 1.0, so that one stays on. */
+const OPTIONAL_DIALECTS = DIALECT_NAMES.filter((name) => name !== 'keri1');
 
 const text = z.string('must be text').min(1, 'must not be empty');
 
@@ -105,6 +108,7 @@ export const settings = z.object({
   admission: choice('open', 'allow-list').optional(),
   allow: list(aid),
   'allow-delegator': list(aid),
+  'dialects-off': list(z.enum(OPTIONAL_DIALECTS, `must be any of ${OPTIONAL_DIALECTS.join(', ')}`)),
   'guest-count': count(1, 10_000),
   'guest-bytes': count(1, 128 * MIB),
   'mailbox-reading': choice('owner', 'open').default('owner'),

@@ -1,8 +1,10 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import { aidOf } from '../../kel/crypto/signatures.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import { endRolesOf, locationsOf, replayReply } from '../../kel/views/endpoints.js';
 import { publishedTip, replayPublished } from '../../kel/views/replay.js';
+import { asStream, tableFor } from '../../kel/views/versions.js';
 import { hasChosen } from '../mail/routing.js';
 import type { Services } from '../services.js';
 import { JSON_CESR, refuse, sendPages } from './responses.js';
@@ -24,7 +26,7 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
           ? new Refusal('not-found', `The log of ${aid} still awaits its receipts or its delegator's approval.`)
           : new Refusal('unknown-aid', `The AID ${quote(aid)} is not known here.`);
       }
-      const witnesses = ledger.authorityOf(ledger.get(tip)).witnesses.map(({ text }) => text);
+      const witnesses = ledger.authorityOf(ledger.get(tip)).witnesses.map(aidOf);
       const isServed =
         config.role === 'watcher'
           ? admission.isKept(aid)
@@ -33,7 +35,8 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
       if (aid === identity.aid) return introduction(ledger, { aid }, []);
       // A follower of the log also needs the witnesses that its head adds, and those of its delegators.
       const upcoming = [aid, ...ledger.delegators(aid)].flatMap((each) => ledger.witnesses(each));
-      return isServed ? introduction(ledger, target, [...new Set([...witnesses, ...upcoming])]) : undefined;
+      const all = introduction(ledger, target, [...new Set([...witnesses, ...upcoming])]);
+      return isServed ? asStream(all, tableFor(ledger, aid)) : undefined;
     });
     if (!messages)
       return refuse(

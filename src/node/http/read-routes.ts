@@ -2,7 +2,9 @@ import type { FastifyInstance } from 'fastify';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { Refusal } from '../../kel/refusal.js';
 import { attested } from '../../kel/rules/witnessing.js';
-import { asAttachments, replayLog, withAttachments } from '../../kel/views/replay.js';
+import { writeWitnessReceipts } from '../../kel/views/receipts.js';
+import { replayLog } from '../../kel/views/replay.js';
+import { asStream, tableFor } from '../../kel/views/versions.js';
 import { placeOf } from '../../kel/witness-list.js';
 import type { Pipeline } from '../pipeline.js';
 import { answer, keyStateNotice, registryReplay } from '../queries/answers.js';
@@ -23,11 +25,11 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
     const receipts = await pipeline.run(({ ledger }) => {
       const logged = said === undefined ? ledger.at('head', aid, sn) : ledger.find({ aid, sn, said });
       if (!logged?.firstSeen) throw notHeld(ledger, aid, 'that event');
-      const { event, authority, signatures } = attested(ledger, logged.event);
-      if (config.role === 'witness' && placeOf(identity.aid, authority.witnesses) < 0) {
+      const subject = attested(ledger, logged.event);
+      if (config.role === 'witness' && placeOf(identity.aid, subject.authority.witnesses) < 0) {
         throw new Refusal('not-a-witness', 'This node is not among the witnesses of the event.');
       }
-      return withAttachments(event.dialect.writeReceipt(event), { witness: asAttachments(signatures).witness });
+      return writeWitnessReceipts(subject);
     });
     return reply.type(JSON_CESR).send(receipts);
   });
@@ -56,7 +58,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
       if (!found || !log) throw notHeld(ledger, aid, 'a fully receipted event at that sequence number');
       if ((question.fromFirstSeen ?? 0) >= log.firstSeenCount && log.delegator === undefined)
         throw notHeld(ledger, aid, 'that many events');
-      return found.messages;
+      return asStream(found.messages, tableFor(ledger, aid));
     });
     return sendPages(reply, CESR, pipeline.bytes(messages));
   });
@@ -65,7 +67,10 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
     const parameters = new Parameters(request);
     const messages = await pipeline.run(({ ledger }) => {
       const type = parameters.text('typ');
-      if (type === 'kel') return logFrom(ledger, parameters.aid('pre'), parameters.number('sn', 10));
+      if (type === 'kel') {
+        const aid = parameters.aid('pre');
+        return asStream(logFrom(ledger, aid, parameters.number('sn', 10)), tableFor(ledger, aid));
+      }
       if (type !== 'tel') return parameters.refuse('typ', '"kel" or "tel"');
       const [registry, credential] = [parameters.identifier('reg'), parameters.identifier('vcid')];
       if (registry === undefined && credential === undefined) parameters.refuse('reg', 'given, unless "vcid" is');

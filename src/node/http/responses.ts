@@ -1,4 +1,5 @@
 import type { FastifyReply } from 'fastify';
+import type { Table } from '../../kel/cesr/count-codes.js';
 import type { Explained, OutcomeCode } from '../../kel/outcome.js';
 import { writeAllPaced } from '../paced-writer.js';
 
@@ -6,8 +7,13 @@ import { writeAllPaced } from '../paced-writer.js';
 export const JSON_CESR = 'application/json+cesr';
 export const CESR = 'application/cesr';
 
+export function typeFor(table: Table | undefined): string {
+  return table === 'cesr2' ? CESR : JSON_CESR;
+}
+
 const STATUS: Partial<Record<OutcomeCode, number>> = {
   'not-admitted': 403,
+  'dialect-off': 403,
   'unknown-recipient': 403,
   'wrong-signer': 403,
   'stale-query': 403,

@@ -11,7 +11,7 @@ import { NODE_LIMITS } from '../limits.js';
 import type { Desk } from '../pipeline.js';
 import type { Services } from '../services.js';
 import { streamMail } from './event-stream.js';
-import { JSON_CESR, refuse } from './responses.js';
+import { refuse, typeFor } from './responses.js';
 
 const BY_MAILBOX: Channel = { origin: 'public', receiptBy: 'mailbox' };
 const BY_RESPONSE: Channel = { origin: 'public', receiptBy: 'response' };
@@ -24,10 +24,12 @@ export function addSubmitRoutes(app: FastifyInstance, services: Services): void 
   const oneMessage = { bodyLimit: LIMITS.bodyBytes, preHandler: checkHeaders };
 
   app.post('/', oneMessage, async (request, reply) => {
-    const { message, attachments } = readOne(request);
+    const { message, attachments, table } = readOne(request);
     if (message.kind === 'query' && message.question?.type === 'mailbox')
       return streamMail(services, { message, attachments }, reply);
-    const outcome = await pipeline.run((desk) => intake.take(desk, { message, attachments }, BY_MAILBOX).outcome);
+    const outcome = await pipeline.run(
+      (desk) => intake.take(desk, { message, attachments, table }, BY_MAILBOX).outcome,
+    );
     // A client with a lone witness sends it a receipt with no signatures, and that is no fault.
     const isUnsigned = outcome.verdict === 'skipped' && outcome.code === 'unsigned' && message.kind !== 'receipt';
     if (isRefused(outcome) || isUnsigned) return refuse(reply, outcome);
@@ -42,15 +44,15 @@ export function addSubmitRoutes(app: FastifyInstance, services: Services): void 
   });
 
   app.post('/receipts', oneMessage, async (request, reply) => {
-    const { message, attachments } = readOne(request);
+    const { message, attachments, table } = readOne(request);
     if (message.kind !== 'event') throw new Refusal('bad-request', 'Only a key event can be receipted.');
     const result = await pipeline.run((desk) => {
       const { outcome } = intake.take(desk, { message, attachments }, FOR_RECEIPT);
-      return isRefused(outcome) ? outcome : (desk.receiptFor(message) ?? conflictOf(desk, message, outcome));
+      return isRefused(outcome) ? outcome : (desk.receiptFor(message, table) ?? conflictOf(desk, message, outcome));
     });
     if (result === undefined) return reply.code(202).send();
     return Buffer.isBuffer(result)
-      ? reply.type(JSON_CESR).send(result)
+      ? reply.type(typeFor(table)).send(result)
       : refuse(reply, result, result.held === undefined ? undefined : 409);
   });
 

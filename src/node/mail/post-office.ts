@@ -1,15 +1,18 @@
-import { readSigned } from '../../kel/dialects/index.js';
+import { withAttachments } from '../../kel/cesr/attachment-writer.js';
+import { parseAll } from '../../kel/cesr/parser.js';
+import { writeFrame } from '../../kel/cesr/transcode.js';
 import { ENCLOSURE_PATH, writeForward } from '../../kel/dialects/keri1/write.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { Exchange, Signed } from '../../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected, skipped } from '../../kel/outcome.js';
 import { replayReply } from '../../kel/views/endpoints.js';
-import { withAttachments } from '../../kel/views/replay.js';
 import type { Admission } from '../admission.js';
 import type { Identity } from '../identity.js';
 import type { Courier, Parcel } from '../outbound/courier.js';
 import { type Mailboxes, unfitForMail } from './mailboxes.js';
-import { type Endpoint, hasChosen, type Route, routeTo } from './routing.js';
+import { hasChosen, type Route, routeTo } from './routing.js';
+
+type Halves = Pick<Parcel, 'body' | 'attachments'>;
 
 /** Gets a message to an AID, whether its mailbox is here or elsewhere. */
 export class PostOffice {
@@ -61,13 +64,15 @@ export class PostOffice {
   send(route: Route, aid: string, topic: string, messages: readonly Buffer[], introduce: boolean): void {
     if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message, 'node');
     for (const endpoint of route.endpoints) {
-      const fit = messages.filter((message) => !unfitForMail(message));
+      const fit = messages.filter((message) => !unfitForMail(message)).flatMap(split);
       const outgoing = endpoint.wrapped
-        ? [...(introduce ? this.introduction() : []), ...fit.map((each) => this.wrap(aid, topic, each))]
+        ? [...(introduce ? this.introduction() : []), ...fit.flatMap((each) => this.wrap(aid, topic, each))].flatMap(
+            split,
+          )
         : fit;
       this.courier.send(
         endpoint.url,
-        outgoing.map((message) => parcel(endpoint, message)),
+        outgoing.map((message) => ({ ...message, destination: endpoint.aid })),
       );
     }
   }
@@ -76,8 +81,9 @@ export class PostOffice {
     return [this.identity.inception, ...this.ledger.replies(this.identity.aid).map(replayReply)];
   }
 
-  private wrap(recipient: string, topic: string, message: Buffer): Buffer {
-    const { body, attachments } = split(message);
+  private wrap(recipient: string, topic: string, { body, attachments }: Halves): Buffer | [] {
+    // A forward is a JSON map, which has no place for a native body.
+    if (body.toString('latin1', 0, 1) !== '{') return [];
     const forward = writeForward(this.identity.aid, recipient, topic, body, Date.now());
     return withAttachments(forward, {
       couples: [this.identity.couple(forward)],
@@ -86,11 +92,10 @@ export class PostOffice {
   }
 }
 
-function parcel({ aid }: Endpoint, message: Buffer): Parcel {
-  return { ...split(message), destination: aid };
-}
-
-function split(message: Buffer): Pick<Parcel, 'body' | 'attachments'> {
-  const body = readSigned(message).message.raw;
-  return { body, attachments: message.toString('latin1', body.length) };
+function split(messages: Buffer): Halves[] {
+  return parseAll(messages).flatMap((frame) =>
+    'groups' in frame
+      ? { body: frame.body.raw, attachments: writeFrame(frame).toString('latin1', frame.body.raw.length) }
+      : [],
+  );
 }

@@ -1,4 +1,9 @@
+import type { Dialect } from '../../kel/dialects/dialect.js';
+import { isDraft, kid2021 } from '../../kel/dialects/drafts/index.js';
+import { writeNotice } from '../../kel/dialects/drafts/write.js';
 import { writeReply } from '../../kel/dialects/keri1/write.js';
+import { keri2 } from '../../kel/dialects/keri2/index.js';
+import { writeReply as writeReply2 } from '../../kel/dialects/keri2/write.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { LogQuestion, Question } from '../../kel/messages.js';
 import { attested, hasReceipts } from '../../kel/rules/witnessing.js';
@@ -17,12 +22,17 @@ export interface Answer {
 
 const PROTOCOL_VERSION = [1, 0];
 
-/** The answer to a query, or undefined while there is none to give. */
-export function answer(ledger: Ledger, identity: Identity, question: PublicQuestion): Answer | undefined {
+/** The answer to a query in the dialect `asked`, or undefined while there is none to give. */
+export function answer(
+  ledger: Ledger,
+  identity: Identity,
+  question: PublicQuestion,
+  asked?: Dialect,
+): Answer | undefined {
   if (question.type === 'log')
     return isReady(ledger, question) ? { topic: '/replay', messages: logReplay(ledger, question) } : undefined;
   if (question.type === 'key-state') {
-    const notice = keyStateNotice(ledger, identity, question.aid);
+    const notice = keyStateNotice(ledger, identity, question.aid, asked);
     return notice && { topic: '/reply', messages: [notice] };
   }
   const { registry, credential } = question;
@@ -42,10 +52,17 @@ export function answer(ledger: Ledger, identity: Identity, question: PublicQuest
 }
 
 /** A signed statement of an AID's key state, at the latest event that is fit to publish. */
-export function keyStateNotice(ledger: Ledger, identity: Identity, aid: string): Buffer | undefined {
+export function keyStateNotice(ledger: Ledger, identity: Identity, aid: string, asked?: Dialect): Buffer | undefined {
   const tip = publishedTip(ledger, aid);
-  const state = tip && { vn: PROTOCOL_VERSION, ...keyStateAt(ledger, tip), dialect: undefined };
-  return state && identity.signed(writeReply(`/ksn/${identity.aid}`, state, Date.now()));
+  if (!tip) return undefined;
+  const { dialect } = ledger.get(tip).event;
+  const state = keyStateAt(ledger, tip);
+  if (isDraft(dialect)) return identity.signed(writeNotice(state), kid2021.codes);
+  const route = `/ksn/${identity.aid}`;
+  const data = { vn: dialect === keri2 ? [2, 0] : PROTOCOL_VERSION, ...state, dialect: undefined };
+  return (asked ?? dialect) === keri2
+    ? identity.signed(writeReply2(identity.aid, route, data, Date.now()), keri2.codes)
+    : identity.signed(writeReply(route, data, Date.now()));
 }
 
 /** With no registry named, a credential's events come from each registry that has issued it. */

@@ -5,6 +5,7 @@ import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { Query, Question, Signed } from '../../kel/messages.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import { currentKeysOf } from '../../kel/rules/authentication.js';
+import { inTable } from '../../kel/views/versions.js';
 import type { Config } from '../config/config.js';
 import type { DiskGuard } from '../disk-guard.js';
 import type { Identity } from '../identity.js';
@@ -71,7 +72,7 @@ export class Queries {
     const id = digestOf(Buffer.concat([message.raw, Buffer.from(writeAttachments(attachments))]));
     const [signer] = currentAuthors(ledger, message.raw, attachments);
     if (signer !== undefined) {
-      const retry = (): boolean => this.tryToAnswer(ledger, signer, question, sink);
+      const retry = (): boolean => this.tryToAnswer(ledger, signer, query, question, sink);
       if (!retry())
         this.rooms.proved.add({ id, signer, keys: subjectsOf(ledger, question), retry: this.guarded(retry) });
       return;
@@ -93,9 +94,16 @@ export class Queries {
     await Promise.all(this.sending);
   }
 
-  private tryToAnswer(ledger: Ledger, signer: string, question: PublicQuestion, sink?: AnswerSink): boolean {
-    const found = answer(ledger, this.parts.identity, question);
-    if (!found) return false;
+  private tryToAnswer(
+    ledger: Ledger,
+    signer: string,
+    query: Signed<Query>,
+    question: PublicQuestion,
+    sink?: AnswerSink,
+  ): boolean {
+    const given = answer(ledger, this.parts.identity, question, query.message.dialect);
+    if (!given) return false;
+    const found = { ...given, messages: inTable(given.messages, query.table) };
     if (this.sending.size >= NODE_LIMITS.connections) throw new Refusal('busy', 'Too many answers are on their way.');
     const sending = (sink ? sink(this.parts.pipeline.bytes(found.messages)) : this.mail(signer, found))
       .catch((error: unknown) => this.parts.logger.warn({ err: error }, 'Could not answer a query'))

@@ -5,6 +5,7 @@ import { logStateOf } from '../../kel/views/key-state.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
 import { credentialStatesOf, registryStateOf } from '../../kel/views/registry-state.js';
 import { replayWithDelegators } from '../../kel/views/replay.js';
+import { asStream, tableFor } from '../../kel/views/versions.js';
 import { FORMAT_VERSION } from '../../store/keyspace.js';
 import { exportPage } from '../export.js';
 import { NODE_LIMITS } from '../limits.js';
@@ -107,7 +108,9 @@ export function createMethods(services: Services, running: Running) {
     ),
 
     kel_log: method(oneAid, async ({ aid }) => ({
-      base64: await toBase64(await ofKnown(aid, (ledger) => replayWithDelegators(ledger, aid))),
+      base64: await toBase64(
+        await ofKnown(aid, (ledger) => asStream(replayWithDelegators(ledger, aid), tableFor(ledger, aid))),
+      ),
     })),
 
     kel_duplicity: method(oneAid, async ({ aid }) => {

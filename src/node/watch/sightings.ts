@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Ledger } from '../../kel/ledger/ledger.js';
-import { type EventRef, type KeyEvent, priorOf } from '../../kel/messages.js';
+import { type EventRef, type KeyEvent, otherNamesOf, priorOf } from '../../kel/messages.js';
 import { contest } from '../../kel/rules/superseding.js';
 import { attested, receiptBy } from '../../kel/rules/witnessing.js';
 
@@ -40,7 +40,9 @@ export class Sightings {
 
   /** From a witness's own replay, in its first-seen order. */
   saw(aid: string, witness: string, events: readonly KeyEvent[]): void {
-    const bySaid = new Map(events.map((event) => [event.said, event]));
+    const bySaid = new Map(
+      events.flatMap((event) => [event, ...otherNamesOf(event)].map(({ said }) => [said, event] as const)),
+    );
     const tip = events.at(-1);
     let branch: KeyEvent | undefined;
     for (let event = tip; event && !this.ledger.isOn('head', event); event = bySaid.get(event.prior ?? ''))

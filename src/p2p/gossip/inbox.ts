@@ -1,6 +1,6 @@
 import { parseAll } from '../../kel/cesr/parser.js';
-import { isAid } from '../../kel/cesr/primitives.js';
-import { verifySignature } from '../../kel/crypto/signatures.js';
+import { encodePrimitive, isAid } from '../../kel/cesr/primitives.js';
+import { aidOf, verifySignature } from '../../kel/crypto/signatures.js';
 import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
 import { verifyStream } from '../../kel/verifier.js';
@@ -81,12 +81,12 @@ export class Inbox {
 
   private async takeReceipt(signed: Signed<KeyEvent>, hint: Hint): Promise<void> {
     const { replica } = this;
-    const { message: event, attachments } = signed;
-    const witness = attachments.couples[0]?.signer.text ?? '';
+    const event = signed.message;
+    const witness = signerOf(signed);
     // An inception shows for itself whom it names.
     const namesMe =
       event.type !== 'ixn' && event.sn === 0
-        ? event.witnessChange.adds.some(({ text }) => text === replica.aid)
+        ? event.witnessChange.adds.some((key) => aidOf(key) === replica.aid)
         : hint.namesMe;
     if (!replica.wants({ ...hint, namesMe })) return;
     if (event.sn > 0 && !replica.ledger.log(event.aid)) return this.fetch(event.aid, witness);
@@ -105,21 +105,19 @@ export class Inbox {
   private async followNotice({ signed, notice, state }: Extract<Read, { type: 'notice' }>): Promise<void> {
     const { replica } = this;
     const { aid, witnesses, delegator } = notice;
+    const oldSpelling = encodePrimitive('B', replica.signer.publicKey, 'trailing');
+    const namesMe = witnesses.includes(replica.aid) || witnesses.includes(oldSpelling);
     const showsGap = (): boolean => {
       const ours = replica.summary(aid);
       const isOld = ours !== undefined && ours.sn > state.sn && replica.ledger.isOn('head', { aid, ...state });
       return !replica.ledger.find(notice) || !(isOld || isSame(ours, state));
     };
-    if (
-      this.noticesWaiting >= P2P_LIMITS.hintsWaiting ||
-      !replica.wants({ aid, namesMe: witnesses.includes(replica.aid), delegator }) ||
-      !showsGap()
-    )
+    if (this.noticesWaiting >= P2P_LIMITS.hintsWaiting || !replica.wants({ aid, namesMe, delegator }) || !showsGap())
       return;
     this.noticesWaiting++;
     await new Promise((resolve) => setTimeout(resolve, NOTICE_GRACE_MS).unref());
     this.noticesWaiting--;
-    const signer = this.linkTo(signed.attachments.couples[0]?.signer.text);
+    const signer = this.linkTo(signerOf(signed));
     if (showsGap()) await this.sync.fetch(aid, signer, signer === undefined ? undefined : { ...state, sn: notice.sn });
   }
 
@@ -128,9 +126,13 @@ export class Inbox {
     return this.sync.fetch(aid, this.linkTo(witness));
   }
 
-  private linkTo(aid: string | undefined): string | undefined {
+  private linkTo(aid: string): string | undefined {
     return this.sync.links.find(({ key }) => key.text === aid)?.id;
   }
+}
+
+function signerOf({ attachments }: Signed): string {
+  return attachments.couples.map(({ signer }) => aidOf(signer)).join();
 }
 
 function decodeItems(data: Uint8Array): readonly GossipItem[] {

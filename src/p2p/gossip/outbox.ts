@@ -1,7 +1,8 @@
+import { withAttachments } from '../../kel/cesr/attachment-writer.js';
+import { aidOf } from '../../kel/crypto/signatures.js';
 import type { EventRef } from '../../kel/messages.js';
 import { attested, receiptBy } from '../../kel/rules/witnessing.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
-import { withAttachments } from '../../kel/views/replay.js';
 import { encode } from '../amino/index.js';
 import { P2P_LIMITS } from '../limits.js';
 import { gossip, type GossipItem } from '../messages.js';
@@ -37,13 +38,17 @@ export class Outbox {
       const { ledger, aid: own } = this.replica;
       const subject = attested(ledger, ref);
       const { event, authority, signatures } = subject;
-      const [signature, signer] = [receiptBy(own, subject), authority.witnesses.find(({ text }) => text === own)];
+      const [signature, signer] = [receiptBy(own, subject), authority.witnesses.find((each) => aidOf(each) === own)];
       if (!signature || !signer) return undefined;
-      const signed = withAttachments(event.raw, {
-        controller: [...signatures.controller],
-        couples: [{ signer, signature }],
-      });
-      const witnesses = authority.witnesses.map(({ text }) => text);
+      const signed = withAttachments(
+        event.raw,
+        {
+          controller: [...signatures.controller],
+          couples: [{ signer, signature }],
+        },
+        { codes: event.dialect.codes },
+      );
+      const witnesses = authority.witnesses.map(aidOf);
       return { type: 'receipt', value: { event: signed, witnesses, delegator: ledger.delegatorOf(event) ?? '' } };
     });
   }

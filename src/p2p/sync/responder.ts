@@ -2,7 +2,7 @@ import type { EventId } from '../../kel/cesr/attachments.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { PATH_LENGTH, type Summary } from '../../kel/ledger/summary.js';
 import { locationsOf, replayReply } from '../../kel/views/endpoints.js';
-import { withAttachments } from '../../kel/views/replay.js';
+import { writeReceipt } from '../../kel/views/receipts.js';
 import { signBytes } from '../amino/index.js';
 import { P2P_LIMITS } from '../limits.js';
 import { Misbehaviour } from '../link.js';
@@ -80,8 +80,7 @@ export class Responder {
     for (const { sn, said, held } of holdings) {
       const logged = this.replica.ledger.find({ aid, sn, said });
       const witness = logged?.signatures.witness.filter(({ index }) => index >= held.length || !held.has(index)) ?? [];
-      if (logged && witness.length > 0)
-        yield withAttachments(logged.event.dialect.writeReceipt(logged.event), { witness });
+      if (logged && witness.length > 0) yield writeReceipt(logged.event, { witness });
     }
   }
 

@@ -1,8 +1,10 @@
 import { sha256 } from '@noble/hashes/sha2.js';
 import { LRUCache } from 'lru-cache';
+import { withAttachments } from '../../kel/cesr/attachment-writer.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { LoggedEvent } from '../../kel/ledger/records.js';
-import { asAttachments, withAttachments } from '../../kel/views/replay.js';
+import { isNamedBy, type KeyEvent } from '../../kel/messages.js';
+import { asAttachments } from '../../kel/views/replay.js';
 import { encode, makeParts, type Part } from '../amino/index.js';
 import { P2P_LIMITS } from '../limits.js';
 import { segment, type TransferHeader } from '../messages.js';
@@ -16,7 +18,7 @@ export interface Segment {
 /** An event with nothing of this node's own attached, so that peers which hold the same make the same bytes. */
 export function plainEvent({ event, signatures }: LoggedEvent): Buffer {
   const { controller, witness } = asAttachments(signatures);
-  return withAttachments(event.raw, { controller, witness });
+  return withAttachments(event.raw, { controller, witness }, { codes: event.dialect.codes });
 }
 
 /** Cuts stretches of logs into parts, and remembers the latest, since their parts are asked for one at a time. */
@@ -63,12 +65,12 @@ export function keyOf(hash: Uint8Array): string {
 }
 
 function* trunkFrom(ledger: Ledger, aid: string, from: number, last: number): Generator<Buffer> {
-  let prior: string | undefined;
+  let prior: KeyEvent | undefined;
   for (let [sn, bytes] = [from, 0]; sn <= last && bytes < P2P_LIMITS.segmentBytes; sn++) {
     const logged = ledger.at('head', aid, sn);
     // A recovery can move the trunk between two pages.
-    if (!logged || (prior !== undefined && logged.event.prior !== prior)) return;
-    prior = logged.event.said;
+    if (!logged || (prior && !isNamedBy(prior, logged.event.prior))) return;
+    prior = logged.event;
     const message = plainEvent(logged);
     bytes += message.length;
     yield message;

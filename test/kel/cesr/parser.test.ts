@@ -3,7 +3,9 @@ import { describe, expect, test } from 'vitest';
 import { numberToBase64 } from '../../../src/kel/cesr/base64.js';
 import { type Frame, parseAll, type Parsed, StreamParser } from '../../../src/kel/cesr/parser.js';
 import { encodeOrdinal } from '../../../src/kel/cesr/primitives.js';
+import { readFrame } from '../../../src/kel/dialects/index.js';
 import { LIMITS } from '../../../src/kel/limits.js';
+import { interpret } from '../../../src/kel/report.js';
 import { Log } from '../../support/controller.js';
 import { witnessKeys } from '../../support/keys.js';
 
@@ -18,12 +20,13 @@ const sized = (code: string, content: string) =>
 
 const summary = (parsed: Parsed[]) =>
   parsed.map((each) =>
-    'fault' in each
-      ? [each.offset, each.fault.code, each.fault.message]
-      : [each.offset, each.body.raw, each.attachments],
+    'fault' in each ? [each.offset, each.fault.code, each.fault.message] : [each.offset, each.body.raw, each.groups],
   );
 const outline = (stream: Buffer) =>
-  parseAll(stream).map((each) => ('fault' in each ? `${each.fault.code}@${each.offset}` : each.version.kind));
+  parseAll(stream).map((each) => {
+    const item = interpret(each);
+    return 'refusal' in item ? `${item.refusal.code}@${item.offset}` : (each as Frame).version.kind;
+  });
 
 describe('count codes', () => {
   const signature = attachmentsOf(icp).slice(4, 92);
@@ -68,7 +71,7 @@ describe('count codes', () => {
     for (const attachments of [Buffer.from(text), Buffer.from(text, 'base64url')]) {
       const parsed = parseAll(join(icp.raw, attachments, cbor.signed()));
       expect(parsed).toHaveLength(2);
-      expect((parsed[0] as Frame).attachments).toMatchObject(expected);
+      expect(readFrame(parsed[0] as Frame).attachments).toMatchObject(expected);
     }
   });
 
@@ -83,7 +86,7 @@ describe('faults', () => {
   test.for<[string, Buffer, string]>([
     ['junk', join('<html>'), 'not-cesr@0'],
     ['attachments with no message', join(attachmentsOf(icp)), 'not-cesr@0'],
-    ['an unknown count code', join(icp.raw, '-YAB'), `malformed-attachment@${end}`],
+    ['an unknown count code', join(icp.raw, '-zAB'), `malformed-attachment@${end}`],
     ['a signature cut short', icp.signed().subarray(0, -10), `malformed-attachment@${icp.signed().length - 10}`],
     ['pad bits that are not zero', join(icp.raw, '-AABAAZ', 'A'.repeat(85)), `malformed-attachment@${end + 4}`],
     ['a group that overruns its wrapper', join(icp.raw, '-VAC', attachmentsOf(icp)), `malformed-attachment@${end + 8}`],
@@ -112,7 +115,7 @@ describe('faults', () => {
       join(icp.signed().toString().replace('JSON', 'CBOR')),
       'malformed-body@0',
     ],
-    ['KERI 2.0', join('{"v":"KERICAACAAJSONAAAc.","t":"icp"}'), 'unsupported-version@0'],
+    ['KERI 3.0', join('{"v":"KERIDAACAAJSONAAAl.","t":"icp"}'), 'unsupported-version@0'],
   ])('%s is named at its offset, and the next message is found', ([, bad, fault]) => {
     expect(outline(join(bad, msgpack.signed(), icp.signed()))).toEqual([fault, 'MGPK', 'JSON']);
   });
@@ -159,7 +162,7 @@ test('any chunking parses alike', () => {
 
 test('a flushed message is given again only if more attachments follow', () => {
   const parser = new StreamParser();
-  const witnessCounts = (parsed: Parsed[]) => parsed.map((each) => (each as Frame).attachments.witness.length);
+  const witnessCounts = (parsed: Parsed[]) => parsed.map((each) => readFrame(each as Frame).attachments.witness.length);
   expect([...parser.push(icp.raw), ...parser.flush()]).toEqual([]);
   expect(
     witnessCounts([...parser.push(icp.signed().subarray(icp.raw.length)), ...parser.flush(), ...parser.flush()]),

@@ -84,7 +84,7 @@ class JsonScanner {
 
   private peek(): string {
     while (isWhiteSpace(this.source.charCodeAt(this.at))) {
-      this.scan.flaw ??= new Refusal('white-space', 'The JSON body has white space outside its strings.');
+      this.scan.flaw ??= new Refusal('white-space', 'The JSON body has white space outside its strings.', this.at);
       this.at++;
     }
     return this.source.charAt(this.at);

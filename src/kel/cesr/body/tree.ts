@@ -8,7 +8,8 @@ interface Span {
 
 export type MapNode = Span & { readonly type: 'map'; readonly fields: ReadonlyMap<string, BodyNode> };
 export type ListNode = Span & { readonly type: 'list'; readonly items: readonly BodyNode[] };
-export type Leaf = Span & { readonly type: 'text' | 'integer' | 'other' };
+/** `value` is set by a serialization that has to decode a leaf to find its end or its type. */
+export type Leaf = Span & { readonly type: 'text' | 'integer' | 'other'; readonly value?: unknown };
 
 /**
  * Where each value lies in a body's bytes. General decoders reorder labels, hide repeats and round numbers,
@@ -16,9 +17,12 @@ export type Leaf = Span & { readonly type: 'text' | 'integer' | 'other' };
  */
 export type BodyNode = MapNode | ListNode | Leaf;
 
-export interface Serialization {
+export interface BodyReader {
   scan(raw: Buffer, scan: Scan): BodyNode;
   decode(raw: Buffer, leaf: Leaf): unknown;
+}
+
+export interface Serialization extends BodyReader {
   encode(fields: object): Buffer;
 }
 
@@ -29,7 +33,7 @@ export class Scan {
 
   addField(fields: Map<string, BodyNode>, label: string, value: BodyNode): void {
     if (!fields.has(label)) fields.set(label, value);
-    else this.flaw ??= new Refusal('repeated-label', `The body repeats the label ${quote(label)}.`);
+    else this.flaw ??= new Refusal('repeated-label', `The body repeats the label ${quote(label)}.`, value.start);
   }
 
   checkDepth(depth: number): void {
@@ -38,7 +42,7 @@ export class Scan {
 }
 
 export function malformed(problem: string, at: number): Refusal {
-  return new Refusal('malformed-body', `The body ${problem}, ${at} bytes in.`);
+  return new Refusal('malformed-body', `The body ${problem}, ${at} bytes in.`, at);
 }
 
 export function cutShort(at: number): Refusal {

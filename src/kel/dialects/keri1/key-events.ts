@@ -1,12 +1,19 @@
-import { decodeKey } from '../../cesr/primitives.js';
-import type { PublicKey } from '../../crypto/signatures.js';
 import { LIMITS } from '../../limits.js';
 import type { Establishment, Interaction, Receipt } from '../../messages.js';
 import { Refusal } from '../../refusal.js';
 import { parseThreshold } from '../../threshold.js';
 import type { Dialect } from '../dialect.js';
 import type { Fields } from '../fields.js';
-import { readDigests, readKeys, readSeals, readThresholdExpression, readWitnessChange } from './key-fields.js';
+import {
+  checkBasicPrefix,
+  readDigests,
+  readKeys,
+  readPosition,
+  readSeals,
+  readSigningThreshold,
+  readThresholdExpression,
+  readWitnessChange,
+} from '../key-fields.js';
 import { checkSaid } from './said.js';
 
 const INCEPTION = 'v t d i s kt k nt n bt b c a'.split(' ');
@@ -20,11 +27,22 @@ const LABELS = {
   rct: 'v t d i s'.split(' '),
 };
 
-export function readEstablishment(fields: Fields, type: Establishment['type'], dialect: Dialect): Establishment {
-  fields.requireLabels(type, LABELS[type]);
+export function readEstablishment(
+  fields: Fields,
+  type: Establishment['type'],
+  dialect: Dialect,
+  labels: readonly string[] = LABELS[type],
+): Establishment {
+  if (!fields.node('nt') && fields.node('n')?.type === 'text') {
+    throw new Refusal(
+      'unsupported-version',
+      'The format of early 2022, with one next digest and no "nt", is not supported.',
+    );
+  }
+  fields.requireLabels(type, labels);
   const inception = type === 'icp' || type === 'dip';
-  const basicPrefix = inception ? decodeKey(fields.text('i')) : undefined;
-  const said = checkSaid(fields, inception && !basicPrefix);
+  const basicPrefix = inception ? dialect.readKey(fields.text('i')) : undefined;
+  const said = checkSaid(fields, dialect, inception && !basicPrefix);
   const keys = readKeys(fields, 'k', LIMITS.keys);
   const digests = readDigests(fields, 'n');
   const event: Establishment = {
@@ -38,15 +56,12 @@ export function readEstablishment(fields: Fields, type: Establishment['type'], d
     prior: inception ? undefined : fields.digest('p'),
     seals: readSeals(fields),
     keys,
-    threshold: parseThreshold(readThresholdExpression(fields, 'kt'), keys.length),
+    threshold: readSigningThreshold(fields, 'kt', keys.length),
     next: { digests, threshold: parseThreshold(readThresholdExpression(fields, 'nt'), digests.length) },
     witnessChange: readWitnessChange(fields, inception),
-    traits: inception ? fields.texts('c', LIMITS.keys) : [],
+    traits: fields.node('c') ? fields.texts('c', LIMITS.keys) : [],
     delegator: type === 'dip' ? fields.aid('di') : undefined,
   };
-  if ('count' in event.threshold && event.threshold.count === 0) {
-    throw new Refusal('bad-threshold', 'The signing threshold must be at least one.');
-  }
   if (basicPrefix) checkBasicPrefix(event, basicPrefix, fields.list('a').length);
   return event;
 }
@@ -58,7 +73,7 @@ export function readInteraction(fields: Fields, dialect: Dialect): Interaction {
     dialect,
     raw: fields.body.raw,
     type: 'ixn',
-    said: checkSaid(fields),
+    said: checkSaid(fields, dialect),
     aid: fields.aid('i'),
     sn: readPosition(fields, false),
     prior: fields.digest('p'),
@@ -76,21 +91,4 @@ export function readReceipt(fields: Fields, dialect: Dialect): Receipt {
     sn: fields.hex('s'),
     said: fields.digest('d'),
   };
-}
-
-export function readPosition(fields: Fields, first: boolean): number {
-  const sn = fields.hex('s');
-  return (sn === 0) === first
-    ? sn
-    : fields.refuse('s', first ? '0 in the first event of a log' : 'above 0 after the first event');
-}
-
-function checkBasicPrefix(event: Establishment, prefix: PublicKey, anchorCount: number): void {
-  if (event.type === 'dip') throw new Refusal('wrong-prefix', 'A delegated AID must be a digest, not a key.');
-  if (event.keys.length !== 1 || event.keys[0]?.text !== prefix.text || !('count' in event.threshold)) {
-    throw new Refusal('wrong-prefix', 'An AID that is a key must list that key alone, with a threshold of 1.');
-  }
-  if (!prefix.transferable && event.next.digests.length + event.witnessChange.adds.length + anchorCount > 0) {
-    throw new Refusal('not-transferable', 'A non-transferable AID can have no next keys, witnesses or anchors.');
-  }
 }

@@ -2,8 +2,7 @@ import { LIMITS } from '../../limits.js';
 import type { RegistryEvent } from '../../messages.js';
 import type { Dialect } from '../dialect.js';
 import type { Fields } from '../fields.js';
-import { readPosition } from './key-events.js';
-import { readEventSeal, readWitnessChange } from './key-fields.js';
+import { readEventSeal, readPosition, readWitnessChange } from '../key-fields.js';
 import { checkSaid } from './said.js';
 
 const LABELS = {
@@ -17,7 +16,7 @@ const LABELS = {
 
 export function readRegistryEvent(fields: Fields, type: RegistryEvent['type'], dialect: Dialect): RegistryEvent {
   fields.requireLabels(type, LABELS[type]);
-  const said = checkSaid(fields, type === 'vcp');
+  const said = checkSaid(fields, dialect, type === 'vcp');
   const subject = fields.digest('i');
   const first = !LABELS[type].includes('p');
   const manages = type === 'vcp' || type === 'vrt';

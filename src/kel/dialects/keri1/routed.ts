@@ -2,14 +2,20 @@ import { LIMITS } from '../../limits.js';
 import type { Claim, Exchange, Forward, Notice, Query, Question, Reply } from '../../messages.js';
 import type { Dialect } from '../dialect.js';
 import { type Fields, parseHex } from '../fields.js';
-import { readEventSeal } from './key-fields.js';
+import { readEventSeal } from '../key-fields.js';
 import { checkSaid } from './said.js';
 
-const REPLY = 'v t d dt r a'.split(' ');
-const QUERY = 'v t d dt r rr q'.split(' ');
-const EXCHANGE = 'v t d i rp p dt r q a e'.split(' ');
+/** The lists of labels that a message may have. */
+export type Layouts = readonly [readonly string[], ...(readonly string[])[]];
+
+export function layouts(first: string, ...others: string[]): Layouts {
+  return [first.split(' '), ...others.map((labels) => labels.split(' '))];
+}
+
+const REPLY = layouts('v t d dt r a');
+const QUERY = layouts('v t d dt r rr q');
 /** Clients before keripy 1.2 name no recipient. */
-const EXCHANGE_WITHOUT_RECIPIENT = EXCHANGE.filter((label) => label !== 'rp');
+const EXCHANGE = layouts('v t d i rp p dt r q a e', 'v t d i p dt r q a e');
 
 const SCHEMES = ['http', 'https', 'tcp'];
 /** Topics and roles end up in storage keys and event-stream lines. */
@@ -19,18 +25,18 @@ const MAX_TOPICS = 64;
 
 type Envelope = Pick<Reply, 'dialect' | 'raw' | 'said' | 'route' | 'microseconds'>;
 
-function readEnvelope(fields: Fields, dialect: Dialect): Envelope {
+export function readEnvelope(fields: Fields, dialect: Dialect): Envelope {
   return {
     dialect,
     raw: fields.body.raw,
-    said: checkSaid(fields),
+    said: checkSaid(fields, dialect),
     route: fields.text('r'),
     microseconds: fields.microseconds('dt'),
   };
 }
 
-export function readReply(fields: Fields, dialect: Dialect): Reply {
-  fields.requireLabels('rpy', REPLY);
+export function readReply(fields: Fields, dialect: Dialect, labels = REPLY): Reply {
+  fields.requireLabels('rpy', ...labels);
   const envelope = readEnvelope(fields, dialect);
   return {
     kind: 'reply',
@@ -40,8 +46,8 @@ export function readReply(fields: Fields, dialect: Dialect): Reply {
   };
 }
 
-export function readQuery(fields: Fields, dialect: Dialect): Query {
-  fields.requireLabels('qry', QUERY);
+export function readQuery(fields: Fields, dialect: Dialect, labels = QUERY): Query {
+  fields.requireLabels('qry', ...labels);
   const envelope = readEnvelope(fields, dialect);
   const parameters = fields.nested('q');
   return {
@@ -52,14 +58,14 @@ export function readQuery(fields: Fields, dialect: Dialect): Query {
   };
 }
 
-export function readExchange(fields: Fields, dialect: Dialect): Exchange {
-  fields.requireLabels('exn', EXCHANGE, EXCHANGE_WITHOUT_RECIPIENT);
+export function readExchange(fields: Fields, dialect: Dialect, labels = EXCHANGE): Exchange {
+  fields.requireLabels('exn', ...labels);
   const envelope = readEnvelope(fields, dialect);
   return {
     kind: 'exchange',
     ...envelope,
     sender: fields.aid('i'),
-    forward: envelope.route === '/fwd' ? readForward(fields) : undefined,
+    forward: envelope.route === '/fwd' && fields.node('e') ? readForward(fields) : undefined,
   };
 }
 
@@ -88,13 +94,13 @@ function readClaim(fields: Fields, route: string): Claim | undefined {
   return { type: 'role', aid: data.aid('cid'), role, endpoint: data.aid('eid'), allowed: route === '/end/role/add' };
 }
 
-function readNotice(state: Fields): Notice {
+export function readNotice(state: Fields, witnessLabel = 'b'): Notice {
   const delegator = state.optionalText('di') ? state.aid('di') : undefined;
   return {
     aid: state.aid('i'),
     sn: state.hex('s'),
     said: state.digest('d'),
-    witnesses: state.texts('b', LIMITS.witnesses),
+    witnesses: state.texts(witnessLabel, LIMITS.witnesses),
     delegator,
   };
 }

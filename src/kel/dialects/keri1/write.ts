@@ -1,5 +1,5 @@
-import { type BodyKind, SERIALIZATIONS } from '../../cesr/body/body.js';
-import { digestOf } from '../../cesr/primitives.js';
+import { type MapKind, SERIALIZATIONS } from '../../cesr/body/body.js';
+import { digestOf, type Padding } from '../../cesr/primitives.js';
 import { formatVersion } from '../../cesr/version.js';
 import type { DigestCode } from '../../crypto/digests.js';
 import type { Claim, EventRef } from '../../messages.js';
@@ -7,7 +7,9 @@ import { formatTime } from '../../time.js';
 import { DUMMY } from './said.js';
 
 export interface WriteOptions {
-  readonly kind?: BodyKind;
+  readonly kind?: MapKind;
+  readonly major?: 1 | 2;
+  readonly padding?: Padding;
   readonly digest?: DigestCode;
   /** The fields that hold the SAID. They must be among `fields`, with any value, to fix their place. */
   readonly saidLabels?: readonly string[];
@@ -15,16 +17,16 @@ export interface WriteOptions {
 
 /** Writes a message with its version string and its SAID. */
 export function writeBody(fields: Readonly<Record<string, unknown>>, options: WriteOptions = {}): Buffer {
-  const { kind = 'JSON', digest = 'E', saidLabels = ['d'] } = options;
+  const { kind = 'JSON', digest = 'E', saidLabels = ['d'], major, padding } = options;
   const encode = (size: number, said: string): Buffer =>
     SERIALIZATIONS[kind].encode({
-      v: formatVersion(kind, size),
+      v: formatVersion(kind, size, major),
       ...fields,
       ...Object.fromEntries(saidLabels.map((label) => [label, said])),
     });
   const dummy = DUMMY.repeat(44 * digest.length);
   const size = encode(0, dummy).length;
-  return encode(size, digestOf(encode(size, dummy), digest));
+  return encode(size, digestOf(encode(size, dummy), digest, padding));
 }
 
 export function writeReceipt({ aid, sn, said }: EventRef): Buffer {

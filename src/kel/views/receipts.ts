@@ -1,0 +1,26 @@
+import { withAttachments } from '../cesr/attachment-writer.js';
+import type { Attachments, Couple } from '../cesr/attachments.js';
+import type { Table } from '../cesr/count-codes.js';
+import type { KeyEvent } from '../messages.js';
+import type { Attested } from '../rules/witnessing.js';
+
+/** A receipt in the event's own dialect. `table` is the one that its reader spoke, if that is known. */
+export function writeReceipt(event: KeyEvent, signatures: Partial<Attachments>, table?: Table): Buffer {
+  const { dialect } = event;
+  const codes = dialect.receiptCodes ?? { ...dialect.codes, table: table ?? dialect.codes.table };
+  return withAttachments(dialect.writeReceipt(event), signatures, { codes });
+}
+
+/** A receipt with every witness's signature. */
+export function writeWitnessReceipts(subject: Attested): Buffer {
+  const { event, signatures } = subject;
+  const witness = signatures.witness.toSorted((first, second) => first.index - second.index);
+  return writeReceipt(event, event.dialect.receiptCodes ? { couples: witnessCouples(subject) } : { witness });
+}
+
+export function witnessCouples({ authority, signatures }: Attested): Couple[] {
+  return authority.witnesses.flatMap((signer, place) => {
+    const signature = signatures.witness.find(({ index }) => index === place);
+    return signature ? { signer, signature } : [];
+  });
+}
