@@ -1,6 +1,7 @@
 // Runs the benchmarks named as arguments, or all. docs/performance.md has the methods.
 import { availableParallelism, cpus } from 'node:os';
 import { cleanUp } from '../test/support/processes.js';
+import { benchCredentials } from './credentials.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
 
@@ -9,6 +10,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   spread: benchSpread,
   healing: benchHealing,
   difference: benchDifference,
+  credentials: benchCredentials,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

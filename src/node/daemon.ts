@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { Store } from '../store/store.js';
 import { announce } from './announce.js';
+import { Attestation } from './attest/attestation.js';
 import type { Config } from './config/config.js';
 import { DataDir, type NodeFile } from './data-dir.js';
 import { OperatorError } from './errors.js';
@@ -52,7 +53,9 @@ export async function startDaemon(
     await dataDir.removeNodeFile();
     services = await createServices(config, store, await loadIdentity(config, dataDir, store), logger);
     const { aid } = services.identity;
-    const http = (await opened(listenHttp(services))).url;
+    const attestation = new Attestation(services);
+    listeners.push({ close: () => attestation.stop() });
+    const http = (await opened(listenHttp(services, attestation))).url;
     const tcp = (await opened(listenTcpIfWanted(services)))?.url ?? null;
     const urls = config['public-url'].length > 0 ? config['public-url'] : [`${http}/`, ...(tcp ? [`${tcp}/`] : [])];
     if (config['public-url'].length === 0 && isWildcard(config.http.host)) {
@@ -66,7 +69,9 @@ export async function startDaemon(
     await watcher.start();
     const network = await startNetwork(services);
     if (network) listeners.push({ close: () => network.stop() });
-    const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), { urls, oobi, watcher, network }))).url;
+    await attestation.start(network);
+    const running = { urls, oobi, watcher, network, attestation };
+    const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), running))).url;
     const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: network?.addresses ?? [] };
     await dataDir.writeNodeFile(nodeFile);
     return { ...nodeFile, oobi, stop };

@@ -2,6 +2,7 @@ import { readSigned } from '../kel/dialects/index.js';
 import type { PublicKey } from '../kel/crypto/signatures.js';
 import type { Signed } from '../kel/messages.js';
 import { Refusal } from '../kel/refusal.js';
+import type { Type } from './amino/index.js';
 import { P2P_LIMITS } from './limits.js';
 import type { Request, Response, ValueOf } from './messages.js';
 
@@ -11,6 +12,13 @@ export interface Link {
   readonly key: PublicKey;
   request(request: Request): Promise<Response>;
   penalise(error: Misbehaviour): void;
+}
+
+/** A protocol of one request and one response, beside sync. Its name ends with its version. */
+export interface Service<Asked, Answer> {
+  readonly name: string;
+  readonly request: Type<Asked>;
+  readonly response: Type<Answer>;
 }
 
 /** Something that no honest peer sends. */

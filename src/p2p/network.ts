@@ -2,13 +2,14 @@ import { createTransport, namesOf, readAll, type Transport, withDeadline } from 
 import { setMaxListeners } from 'node:events';
 import { TopicValidatorResult } from '@libp2p/gossipsub';
 import type { Connection, PeerId, Stream } from '@libp2p/interface';
+import { peerIdFromString } from '@libp2p/peer-id';
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr';
 import { LRUCache } from 'lru-cache';
 import { AminoError, decode, encode, toJson, type Type } from './amino/index.js';
 import { SHARDS } from './gossip/topics.js';
 import { checkHello, writeHello } from './hello.js';
 import { P2P_LIMITS } from './limits.js';
-import { type Link, Misbehaviour } from './link.js';
+import { type Link, Misbehaviour, type Service } from './link.js';
 import { gossip, type Hello, request, type Request, response, type Response } from './messages.js';
 import { Peer } from './peer.js';
 import type { Replica } from './replica.js';
@@ -125,6 +126,22 @@ export class Network {
     }
   }
 
+  /** Answers a service's requests, from peers that have proved their AID. */
+  offer<Asked, Answer>(service: Service<Asked, Answer>, respond: (asked: Asked) => Promise<Answer>): Promise<void> {
+    const serve = (stream: Stream, { remotePeer: id }: Connection): Promise<void> =>
+      withDeadline(stream, async () => {
+        const asked = await this.receive(stream, id, service.request, P2P_LIMITS.requestBytes);
+        if (!this.peer.sync.link(id.toString())) throw new Error('The peer has not said hello.');
+        await this.send(stream, id, service.response, await respond(asked));
+      }).catch((error: unknown) => this.blame(id, error));
+    return this.transport.handle(this.protocolOf(service), serve, { maxInboundStreams: P2P_LIMITS.requestsPerPeer });
+  }
+
+  /** Fails if the peer does not offer the service. */
+  call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
+    return this.converse(peerIdFromString(peer), this.protocolOf(service), service, asked);
+  }
+
   async stop(): Promise<void> {
     this.stopping.abort();
     clearInterval(this.timer);
@@ -167,13 +184,26 @@ export class Network {
     void this.peer.sync.add(link);
   }
 
-  private async exchange(id: PeerId, asked: Request): Promise<Response> {
+  private protocolOf({ name }: { name: string }): string {
+    return `/keld/${this.options.network}/${name}`;
+  }
+
+  private exchange(id: PeerId, asked: Request): Promise<Response> {
+    return this.converse(id, this.names.sync, { request, response }, asked);
+  }
+
+  private async converse<Asked, Answer>(
+    id: PeerId,
+    protocol: string,
+    types: Omit<Service<Asked, Answer>, 'name'>,
+    asked: Asked,
+  ): Promise<Answer> {
     const connection = this.transport.getConnections(id).findLast(({ status }) => status === 'open');
     if (!connection) throw new Error('The peer is not connected.');
-    const stream = await connection.newStream(this.names.sync, { signal: AbortSignal.timeout(P2P_LIMITS.requestMs) });
+    const stream = await connection.newStream(protocol, { signal: AbortSignal.timeout(P2P_LIMITS.requestMs) });
     return withDeadline(stream, async () => {
-      const reading = this.receive(stream, id, response, P2P_LIMITS.responseBytes);
-      const [answer] = await Promise.all([reading, this.send(stream, id, request, asked)]);
+      const reading = this.receive(stream, id, types.response, P2P_LIMITS.responseBytes);
+      const [answer] = await Promise.all([reading, this.send(stream, id, types.request, asked)]);
       return answer;
     });
   }
@@ -196,7 +226,7 @@ export class Network {
     this.options.trace({
       direction: 'out',
       peer: id.toString(),
-      protocol: this.names.sync,
+      protocol: stream.protocol,
       bytes: data.length,
       message: () => toJson(type, value),
     });
@@ -211,7 +241,7 @@ export class Network {
       this.options.trace({
         direction: 'in',
         peer: id.toString(),
-        protocol: this.names.sync,
+        protocol: stream.protocol,
         bytes: data.length,
         message: () => toJson(type, value),
       });

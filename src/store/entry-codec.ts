@@ -8,6 +8,7 @@ import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import { present } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
 import type { KeyEvent, Message, RegistryEvent } from '../kel/messages.js';
+import type { Issuance } from './attestations.js';
 import type { Codec } from './record.js';
 
 export type AllowScope = 'aid' | 'delegator';
@@ -15,6 +16,7 @@ export type AllowScope = 'aid' | 'delegator';
 /** What the node itself decided about an AID, beside what the validator did. */
 export type PolicyEntry =
   | { readonly kind: 'keep'; readonly aid: string }
+  | { readonly kind: 'issuance'; readonly aid: string; readonly issuance: Issuance }
   | { readonly kind: 'allow'; readonly aid: string; readonly scope: AllowScope; readonly allowed: boolean }
   /** `by` is the AID of the client that asked, or empty for the operator. */
   | {
@@ -28,7 +30,7 @@ export type PolicyEntry =
 export type JournalEntry = Entry | PolicyEntry;
 
 export function isPolicy(entry: JournalEntry): entry is PolicyEntry {
-  return entry.kind === 'keep' || entry.kind === 'allow' || entry.kind === 'watch';
+  return entry.kind === 'keep' || entry.kind === 'allow' || entry.kind === 'watch' || entry.kind === 'issuance';
 }
 
 // Records hold places in these lists, so they may only be appended to.
@@ -57,6 +59,7 @@ type PlainEntry =
   | ['t', issuer: string, PlainMessage, PlainSignatures, backers: string[]]
   | ['w', aid: string, by: string, watched: boolean, oobi: string | undefined]
   | ['k', aid: string]
+  | ['m', aid: string, Issuance]
   | ['a', aid: string, AllowScope, allowed: boolean];
 
 export const entryCodec: Codec<JournalEntry, PlainEntry> = {
@@ -86,6 +89,8 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
         ];
       case 'watch':
         return ['w', entry.aid, entry.by, entry.watched, entry.oobi];
+      case 'issuance':
+        return ['m', entry.aid, entry.issuance];
       case 'keep':
         return ['k', entry.aid];
       case 'allow':
@@ -123,6 +128,8 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
       }
       case 'w':
         return { kind: 'watch', aid: plain[1], by: plain[2], watched: plain[3], oobi: plain[4] };
+      case 'm':
+        return { kind: 'issuance', aid: plain[1], issuance: plain[2] };
       case 'k':
         return { kind: 'keep', aid: plain[1] };
       case 'a':

@@ -9,6 +9,7 @@ export const PREFIX = {
   mailboxes: 'b',
   mail: 'm',
   alerts: 'a',
+  nonces: 'n',
   projections: 'p',
   logs: 'pl',
   positions: 'pp',
@@ -24,6 +25,7 @@ export const PREFIX = {
   watches: 'pv',
   summaries: 'ps',
   issued: 'pi',
+  issuances: 'pm',
 } as const;
 
 export function rangeOf(prefix: string): { gte: string; lt: string } {

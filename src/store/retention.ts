@@ -63,7 +63,7 @@ export class Retention {
   project(entry: JournalEntry, number: number): void {
     const { aid } = entry;
     if (entry.kind === 'allow') return this.allowTable.set(`${entry.scope}.${aid}`, entry.allowed);
-    if (entry.kind === 'watch' || this.isKept(aid)) return;
+    if (entry.kind === 'watch' || entry.kind === 'issuance' || this.isKept(aid)) return;
     const held = this.removeGuest(aid);
     // What this node has signed, it never forgets.
     if (entry.kind === 'keep' || (entry.kind === 'event' && entry.pinned)) return this.keptTable.set(aid, true);

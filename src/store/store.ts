@@ -2,6 +2,7 @@ import { project, unproject } from '../kel/ledger/project.js';
 import { numberedKey } from '../kel/ledger/tables.js';
 import type { EscrowRecord } from '../kel/validator/escrow.js';
 import { AlertLog } from './alert-log.js';
+import { Attestations } from './attestations.js';
 import { Database, type StoredTable } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
 import { type CorruptRecordError, StoreError } from './errors.js';
@@ -30,6 +31,7 @@ export class Store {
   readonly summaries: Summaries;
   readonly watches: Watches;
   readonly alerts: AlertLog;
+  readonly attestations: Attestations;
   readonly mail: MailStore;
   readonly escrow: StoredTable<EscrowRecord>;
   private readonly meta: StoredTable<string | number>;
@@ -43,6 +45,7 @@ export class Store {
     this.summaries = new Summaries(database);
     this.watches = new Watches(database);
     this.alerts = new AlertLog(database);
+    this.attestations = new Attestations(database);
     this.mail = new MailStore(database);
     this.escrow = database.table(PREFIX.escrow, plainCodec<EscrowRecord>(), { cached: false });
     this.meta = database.table(PREFIX.meta, plainCodec<string | number>());
@@ -129,6 +132,7 @@ export class Store {
   private project(entry: JournalEntry, number: number): void {
     if (!isPolicy(entry)) project(this.tables, entry, number);
     if (entry.kind === 'watch') this.watches.project(entry);
+    if (entry.kind === 'issuance') this.attestations.project(entry, number);
     this.retention.project(entry, number);
     this.summaries.project(entry, this.retention.isKept(entry.aid));
   }

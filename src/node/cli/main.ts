@@ -1,5 +1,7 @@
 import { Command, CommanderError } from 'commander';
+import { CredentialRefusal } from '../../attest/refusal.js';
 import { StoreError } from '../../store/errors.js';
+import { addCredentialCommands } from '../attest/cli/commands.js';
 import { codeOf, OperatorError } from '../errors.js';
 import { VERSION } from '../version.js';
 import { defineFileCommands } from './define-files.js';
@@ -32,6 +34,7 @@ withKey(
   .option('--network <name>', 'ignore nodes of any other network (default: keld)')
   .option('--watch <aid|oobi|all>', 'follow a log, or all that peers hold; repeatable', repeated)
   .option('--webhook <url>', 'post each alert here')
+  .option('--attest', 'issue Mina credentials about verified key state')
   .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
   .option('--tls-key <file>', 'the PEM key of that certificate')
   .option('--allow <aid>', 'receipt only the AIDs named; repeatable', repeated)
@@ -85,6 +88,8 @@ viaNode(p2p, 'trace', 'print each message to or from a peer, as Amino JSON', 'ke
   run(watching, (module) => module.trace),
 );
 
+addCredentialCommands(program);
+
 const allow = command(program, 'allow', 'show or change whose events the witness receipts', 'keld allow add $AID');
 viaNode(allow, 'list', 'show the allow list', 'keld allow list').action(
   run(nodeCommands, (module) => module.allowList),
@@ -137,7 +142,7 @@ try {
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
-  else if (error instanceof OperatorError || error instanceof StoreError) {
+  else if (error instanceof OperatorError || error instanceof StoreError || error instanceof CredentialRefusal) {
     console.error(`keld: ${error.message}`);
     process.exitCode = error instanceof OperatorError ? error.exitCode : 1;
   } else throw error;

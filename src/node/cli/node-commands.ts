@@ -35,6 +35,7 @@ export async function status(flags: Flags): Promise<void> {
         ['AID', node.aid],
         ['OOBI', node.oobi],
         ['URLs', node.urls],
+        ['issuer', node.issuer ?? []],
         ['p2p', node.p2p.length > 0 ? [...node.p2p, `${node.peers} peers`] : 'off'],
         [
           'store',

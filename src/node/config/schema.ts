@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { ATTEST_LIMITS } from '../../attest/limits.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { LIMITS } from '../../kel/limits.js';
@@ -103,6 +104,13 @@ export const settings = z.object({
   'poll-seconds': count(1, 5),
   'silent-seconds': count(0, 60),
   webhook: httpUrl.optional(),
+  attest: z.union([z.boolean(), z.stringbool()], 'must be true or false').default(false),
+  'credential-seconds': count(1, 86_400).refine(
+    (seconds) => seconds <= ATTEST_LIMITS.credentialSeconds,
+    `must be at most ${ATTEST_LIMITS.credentialSeconds}`,
+  ),
+  'snark-keys': text.optional(),
+  'prover-cache': text.optional(),
   'tls-cert': text.optional(),
   'tls-key': text.optional(),
   admission: choice('open', 'allow-list').optional(),
@@ -124,4 +132,12 @@ export const settings = z.object({
 export type Config = z.output<typeof settings>;
 
 /** In a file, these are relative to that file's folder. */
-export const PATH_SETTINGS: readonly string[] = ['data-dir', 'key-file', 'passphrase-file', 'tls-cert', 'tls-key'];
+export const PATH_SETTINGS: readonly string[] = [
+  'data-dir',
+  'key-file',
+  'passphrase-file',
+  'tls-cert',
+  'tls-key',
+  'snark-keys',
+  'prover-cache',
+];

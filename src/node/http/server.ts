@@ -2,6 +2,8 @@ import { createServer as createHttpServer, type RequestListener, type Server } f
 import { createServer as createHttpsServer } from 'node:https';
 import { fastify, type FastifyError, type FastifyInstance } from 'fastify';
 import { quote, Refusal } from '../../kel/refusal.js';
+import type { Attestation } from '../attest/attestation.js';
+import { addIssuerRoute } from '../attest/routes.js';
 import type { Config } from '../config/config.js';
 import { OperatorError, reasonOf } from '../errors.js';
 import { readTextFile } from '../files.js';
@@ -22,7 +24,7 @@ const SERVER_OPTIONS = {
 };
 
 /** The public port: what KERI clients speak. */
-export async function listenHttp(services: Services): Promise<Listener> {
+export async function listenHttp(services: Services, attestation: Attestation): Promise<Listener> {
   const { config } = services;
   const prefixes = config['public-url'].map((url) => new URL(url).pathname.replace(/\/$/, '')).filter(Boolean);
   const app = fastify({
@@ -55,6 +57,7 @@ export async function listenHttp(services: Services): Promise<Listener> {
   addSubmitRoutes(app, services);
   addReadRoutes(app, services);
   addOobiRoutes(app, services);
+  addIssuerRoute(app, attestation);
   return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');
 }
 

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { z } from 'zod';
+import { CredentialRefusal } from '../../attest/refusal.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import { StoreError } from '../../store/errors.js';
 import { NODE_LIMITS } from '../limits.js';
@@ -96,7 +97,7 @@ async function respond(
   try {
     return { jsonrpc: '2.0', id, result: await target.run(params.data) };
   } catch (error) {
-    if (error instanceof Refusal) return failure(id, error.code, error.message);
+    if (error instanceof Refusal || error instanceof CredentialRefusal) return failure(id, error.code, error.message);
     logger.error({ err: error, method: request.method }, 'An RPC call failed');
     return failure(
       id,

@@ -7,6 +7,7 @@ import { credentialStatesOf, registryStateOf } from '../../kel/views/registry-st
 import { replayWithDelegators } from '../../kel/views/replay.js';
 import { asStream, tableFor } from '../../kel/views/versions.js';
 import { FORMAT_VERSION } from '../../store/keyspace.js';
+import { attestMethods } from '../attest/methods.js';
 import { exportPage } from '../export.js';
 import { NODE_LIMITS } from '../limits.js';
 import type { Services } from '../services.js';
@@ -30,7 +31,7 @@ export type Methods = ReturnType<typeof createMethods>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
 export function createMethods(services: Services, running: Running) {
-  const { urls, oobi, network } = running;
+  const { urls, oobi, network, attestation } = running;
   const { pipeline, intake, admission, store, identity, config } = services;
 
   const toBase64 = async (messages: Iterable<Buffer>): Promise<string> => {
@@ -63,6 +64,7 @@ export function createMethods(services: Services, running: Running) {
 
   return {
     ...watchMethods(services, running),
+    ...attestMethods(services, running),
 
     node_status: method(none, () =>
       pipeline.run(() => ({
@@ -70,7 +72,7 @@ export function createMethods(services: Services, running: Running) {
         role: config.role,
         version: VERSION,
         peers: network?.peers.length ?? 0,
-        issuer: null,
+        issuer: attestation.issuerKey,
         oobi,
         urls,
         p2p: network?.addresses ?? [],
@@ -79,6 +81,7 @@ export function createMethods(services: Services, running: Running) {
         escrow: { waiting: pipeline.escrow.size, dropped: pipeline.escrow.dropped },
         guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
         mail: { dropped: services.mailboxes.dropped, undelivered: services.courier.dropped },
+        o1js: attestation.processes,
         queries: { waiting: services.queries.waiting },
       })),
     ),

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isAid } from '../../kel/cesr/primitives.js';
 import type { Network } from '../../p2p/network.js';
+import type { Attestation } from '../attest/attestation.js';
 import type { Watcher } from '../watch/watcher.js';
 
 /** What exists only once the node is up. */
@@ -9,6 +10,7 @@ export interface Running {
   readonly oobi: string;
   readonly watcher: Watcher;
   readonly network: Network | undefined;
+  readonly attestation: Attestation;
 }
 
 export const identifier = z.string().refine(isAid, 'is not an AID or a SAID');

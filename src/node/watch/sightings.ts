@@ -16,6 +16,8 @@ export interface WitnessView {
 
 interface Sighting {
   readonly at: number;
+  /** When the witness itself last gave this tip, or zero. Gossip can be replayed, so it does not count. */
+  readonly polledAt: number;
   readonly tip: EventRef | undefined;
   /** The earliest event behind the tip that was not on the watcher's trunk. */
   readonly branch: KeyEvent | undefined;
@@ -35,11 +37,11 @@ export class Sightings {
   heard(witness: string, event: KeyEvent): void {
     if (!this.isWatched(event.aid) || !this.ledger.witnesses(event.aid).includes(witness)) return;
     const held = this.seen.get(keyOf(event.aid, witness))?.tip;
-    if (!held || held.sn <= event.sn || !this.ledger.isOn('head', held)) this.saw(event.aid, witness, [event]);
+    if (!held || held.sn <= event.sn || !this.ledger.isOn('head', held)) this.saw(event.aid, witness, [event], false);
   }
 
   /** From a witness's own replay, in its first-seen order. */
-  saw(aid: string, witness: string, events: readonly KeyEvent[]): void {
+  saw(aid: string, witness: string, events: readonly KeyEvent[], isPolled = true): void {
     const bySaid = new Map(
       events.flatMap((event) => [event, ...otherNamesOf(event)].map(({ said }) => [said, event] as const)),
     );
@@ -47,12 +49,20 @@ export class Sightings {
     let branch: KeyEvent | undefined;
     for (let event = tip; event && !this.ledger.isOn('head', event); event = bySaid.get(event.prior ?? ''))
       branch = event;
-    this.seen.set(keyOf(aid, witness), { at: Date.now(), tip: tip && { aid, sn: tip.sn, said: tip.said }, branch });
+    const [at, before] = [Date.now(), this.seen.get(keyOf(aid, witness))];
+    const polledAt = isPolled ? at : before?.tip?.said === tip?.said ? (before?.polledAt ?? 0) : 0;
+    this.seen.set(keyOf(aid, witness), { at, polledAt, tip: tip && { aid, sn: tip.sn, said: tip.said }, branch });
     this.failedAt.delete(keyOf(aid, witness));
   }
 
   failed(aid: string, witness: string): void {
     this.failedAt.set(keyOf(aid, witness), Date.now());
+  }
+
+  /** When a poll last found the witness at the verified event, or zero. */
+  evenAt(aid: string, witness: string): number {
+    const seen = this.seen.get(keyOf(aid, witness));
+    return seen && this.compare(aid, seen) === 'even' ? seen.polledAt : 0;
   }
 
   view(aid: string): WitnessView[] {
@@ -73,7 +83,7 @@ export class Sightings {
   private fromReceipts(aid: string, witness: string): Sighting | undefined {
     const log = this.ledger.log(aid);
     const tip = [log?.head, log?.verified].find((ref) => ref && receiptBy(witness, attested(this.ledger, ref)));
-    return tip && { at: this.ledger.get(tip).firstSeen?.time ?? 0, tip, branch: undefined };
+    return tip && { at: this.ledger.get(tip).firstSeen?.time ?? 0, polledAt: 0, tip, branch: undefined };
   }
 
   private compare(aid: string, { tip, branch }: Sighting): WitnessView['state'] {

@@ -1,0 +1,70 @@
+// A contract that admits an account once it shows that it controls some AID under a root, and never learns which.
+import type { PresentationRequest } from 'keld/credentials';
+import { issuerId, type PresentationProof, SimplePresentationProof, textField, zkAppContext } from 'keld/zkapp';
+import { declareMethods, declareState, Field, Permissions, PublicKey, SmartContract, State, UInt64 } from 'o1js';
+
+const ENTER = Field(1);
+const REQUEST_SECONDS = 3600;
+
+export interface GateTerms {
+  /** The Mina key of the keld node to trust. */
+  readonly issuer: string;
+  readonly rootDelegator: string;
+}
+
+export class Gate extends SmartContract {
+  readonly issuer = State<Field>();
+  readonly rootDelegator = State<Field>();
+  /** It is also the server nonce, so each entry spends the one presentation that was made for it. */
+  readonly entries = State<Field>();
+  override events = { entered: PublicKey };
+
+  async deployWith({ issuer, rootDelegator }: GateTerms): Promise<void> {
+    await this.deploy();
+    this.issuer.set(issuerId({ issuers: [issuer] }));
+    this.rootDelegator.set(textField(rootDelegator));
+    this.account.permissions.set({
+      ...Permissions.default(),
+      setVerificationKey: Permissions.VerificationKey.impossibleDuringCurrentVersion(),
+      setPermissions: Permissions.impossible(),
+    });
+  }
+
+  /** The guest is part of the action, so whoever sees the presentation cannot use it for another account. */
+  async enter(presentation: PresentationProof, clientNonce: Field, guest: PublicKey): Promise<void> {
+    presentation.verify();
+    const { context, claims } = presentation.publicInput;
+    const serverNonce = this.entries.getAndRequireEquals();
+    const call = { address: this.address, methodId: ENTER, args: guest.toFields() };
+    zkAppContext({ circuit: 'pk-simple', ...call, serverNonce, clientNonce, claims }).assertEquals(
+      context,
+      'the presentation is spent, or is for another call',
+    );
+
+    const { issuer, rootDelegator, validUntil } = claims[0] as (typeof claims)[number];
+    issuer.assertEquals(this.issuer.getAndRequireEquals(), 'the issuer is not trusted');
+    rootDelegator.assertEquals(this.rootDelegator.getAndRequireEquals(), 'the root delegator is another');
+    // The presentation holds a time to 48 bits, so its milliseconds fit.
+    this.network.timestamp.requireBetween(UInt64.zero, UInt64.Unsafe.fromField(validUntil.mul(1000)));
+
+    this.entries.set(serverNonce.add(1));
+    this.emitEvent('entered', guest);
+  }
+
+  /** What `keld credential present` needs for the next entry. The state is public, so anyone can make this. */
+  request({ issuer, rootDelegator }: GateTerms, guest: PublicKey): PresentationRequest {
+    return {
+      version: 'v0',
+      verifier: this.address.toBase58(),
+      action: { type: 'zk-app', methodId: ENTER.toString(), args: guest.toFields().map(String) },
+      owner: 'pk',
+      serverNonce: this.entries.get().toString(),
+      expiresAt: Math.floor(Date.now() / 1000) + REQUEST_SECONDS,
+      statements: [{ issuers: [issuer], rootDelegator, minReceipts: 0, confirmedSince: 0 }],
+    };
+  }
+}
+
+// These stand in for o1js's decorators, which need compiler options that not every build has.
+declareState(Gate, { issuer: Field, rootDelegator: Field, entries: Field });
+declareMethods(Gate, { enter: [SimplePresentationProof, Field, PublicKey] as never });

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { ATTEST_LIMITS } from '../limits.js';
+import { field, hexDigest, identifier, minaKey, minaSignature, proofText, version, wholeNumber } from './values.js';
+
+/** Types are not hashed, so this attribute is what tells one kind of credential from another. */
+export const SCHEMA = 'keld:key-state:v1';
+
+const STANDARD_METADATA = ['minaCredName', 'minaIssuerName', 'minaDescription', 'minaIcon'];
+const identifierOrNone = z.union([z.literal(''), identifier], 'must be an AID, or empty');
+
+export const attributesSchema = z.strictObject({
+  schema: version(SCHEMA),
+  aid: identifier,
+  sequenceNumber: wholeNumber,
+  latestEvent: identifier,
+  establishmentEvent: identifier,
+  keysCommitment: hexDigest,
+  delegator: identifierOrNone,
+  rootDelegator: identifierOrNone,
+  witnessThreshold: wholeNumber,
+  receipts: wholeNumber,
+  confirmedAt: wholeNumber,
+  expiresAt: wholeNumber,
+});
+
+const metadataSchema = z
+  .record(z.string().max(64), z.string().max(ATTEST_LIMITS.metadataLength))
+  .refine((fields) => Object.keys(fields).length <= ATTEST_LIMITS.metadataFields, 'has too many fields')
+  .refine(
+    (fields) => Object.keys(fields).every((name) => !name.startsWith('mina') || STANDARD_METADATA.includes(name)),
+    'has a custom field that starts with "mina"',
+  );
+
+export const credentialSchema = z.strictObject({
+  version: version('v0'),
+  issuance: z.discriminatedUnion('type', [
+    z.strictObject({ type: z.literal('simple'), issuerPK: minaKey, issuerSignature: minaSignature }),
+    z.strictObject({
+      type: z.literal('recursive'),
+      credVK: z.strictObject({ data: proofText, hash: field }),
+      credIdent: field,
+      credProof: proofText,
+    }),
+  ]),
+  metadata: metadataSchema.default({}),
+  credential: z.strictObject({ owner: field, meta: field, app: attributesSchema }),
+});
+
+export type Attributes = z.output<typeof attributesSchema>;
+export type StoredCredential = z.output<typeof credentialSchema>;
+export type Metadata = StoredCredential['metadata'];
+
+/** What an issuer signs. With no Mina key as `owner`, the AID's DID is the owner. */
+export interface Content {
+  readonly attributes: Attributes;
+  readonly owner?: string;
+}
+
+export function didOf(aid: string): string {
+  return `did:keri:${aid}`;
+}
+
+/** It names no issuer, since every member of a quorum must sign the same. */
+export function metadataOf({ aid, sequenceNumber }: Attributes): Metadata {
+  return {
+    minaCredName: 'KERI key state',
+    minaIssuerName: 'keld',
+    minaDescription: `The log of ${didOf(aid)} was verified up to event ${sequenceNumber}.`,
+  };
+}

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { LIMITS } from '../../kel/limits.js';
+import { ATTEST_LIMITS } from '../limits.js';
+import { actionSchema, httpAction, identityOf } from './action.js';
+import { isQuorum, trustFields, withTrust } from './issuers.js';
+import { field, identifier, minaKey, parse, randomField, version, wholeNumber } from './values.js';
+
+const DEFAULT_SECONDS = 600;
+
+/** `true` asks for the value, whatever it is. Text asks for that value. Absent, it stays hidden. */
+const disclosure = z.union([z.literal(true), identifier], 'must be true or an AID').optional();
+const owner = z.enum(['did', 'pk']);
+const verifier = z.string().max(LIMITS.urlLength);
+const demands = { ...trustFields, aid: disclosure, rootDelegator: disclosure, minReceipts: wholeNumber.default(0) };
+
+export function perCredential<Item extends z.ZodType>(item: Item): z.ZodArray<Item> {
+  return z.array(item).min(1).max(ATTEST_LIMITS.credentialsPerProof);
+}
+
+const termsSchema = z.strictObject({
+  verifier,
+  action: actionSchema.optional(),
+  owner: owner.default('did'),
+  validSeconds: z.int().min(1).max(ATTEST_LIMITS.requestSeconds).default(DEFAULT_SECONDS),
+  statements: perCredential(withTrust(z.strictObject({ ...demands, maxAgeSeconds: wholeNumber.optional() }))),
+});
+
+export const requestSchema = z
+  .strictObject({
+    version: version('v0'),
+    verifier,
+    action: actionSchema,
+    owner,
+    serverNonce: field,
+    expiresAt: wholeNumber,
+    statements: perCredential(withTrust(z.strictObject({ ...demands, confirmedSince: wholeNumber.default(0) }))),
+  })
+  .refine(({ statements }) => !statements.slice(1).some(isQuorum), 'only the first statement may have a threshold')
+  .refine(
+    (request) => (request.action.type === 'zk-app') === minaKey.safeParse(request.verifier).success,
+    'a zk-app action needs a Mina address as verifier, and any other an https:// URL',
+  )
+  .refine(
+    (request) => request.action.type !== 'zk-app' || request.owner === 'pk',
+    'a zkApp cannot check KERI signatures, so the owner must be "pk"',
+  );
+
+/** What a verifier wants to be shown. Each statement is met by one credential. */
+export type RequestTerms = z.input<typeof termsSchema>;
+export type PresentationRequest = z.output<typeof requestSchema>;
+export type Statement = PresentationRequest['statements'][number];
+
+/** Fixes the times and draws the nonce. With no action given, the action is a GET of the verifier's URL. */
+export function createRequest(input: unknown, now: number): PresentationRequest {
+  const { validSeconds, statements, ...terms } = parse(termsSchema, input, 'request');
+  identityOf(terms.verifier);
+  const { pathname = '/', search = '' } = URL.parse(terms.verifier) ?? {};
+  const request = {
+    version: 'v0',
+    ...terms,
+    action: terms.action ?? httpAction('GET', pathname + search),
+    serverNonce: randomField(),
+    expiresAt: now + validSeconds,
+    statements: statements.map(({ maxAgeSeconds = now, ...statement }) => ({
+      ...statement,
+      confirmedSince: Math.max(0, now - maxAgeSeconds),
+    })),
+  };
+  return parse(requestSchema, request, 'request');
+}

@@ -1,0 +1,81 @@
+import { Field, verify } from 'o1js';
+import type { StoredCredential } from '../formats/credential.js';
+import { describeTrust, isQuorum, type Trust } from '../formats/issuers.js';
+import { CredentialRefusal } from '../refusal.js';
+import { circuitOfKey } from '../snark-keys/circuit-keys.js';
+import { type Circuit, PINS } from '../snark-keys/pins.js';
+import { describeTime } from '../time.js';
+import { issuerId, recursiveIssuerId } from './claims.js';
+import { didField, didOwnerId, fieldsOf, hashCredential, metaField } from './credential.js';
+import { isSignedText, TAG } from './hashes.js';
+
+export interface ProofCheck {
+  readonly circuit: Circuit;
+  readonly key: string;
+  readonly proof: string;
+  /** Computed by the verifier, never taken from the prover. */
+  readonly publicInput: readonly string[];
+}
+
+export async function isProved({ circuit, key, proof, publicInput }: ProofCheck): Promise<boolean> {
+  const maxProofsVerified = circuit.endsWith('recursive') ? 1 : 0;
+  try {
+    return await verify({ proof, publicInput: [...publicInput], publicOutput: [], maxProofsVerified }, key);
+  } catch {
+    // o1js throws on text that is not a proof at all.
+    return false;
+  }
+}
+
+/** The credential's issuer, if it is one of those trusted. */
+export function trustedIssuerOf({ issuance }: StoredCredential, { issuers, threshold }: Trust): Trust | undefined {
+  if (issuance.type === 'simple')
+    return threshold === undefined && issuers.includes(issuance.issuerPK)
+      ? { issuers: [issuance.issuerPK] }
+      : undefined;
+  const quorum = { issuers, threshold };
+  const isIt = isQuorum(quorum) && recursiveIssuerId(Field(issuance.credIdent)).equals(issuerId(quorum)).toBoolean();
+  return isIt ? quorum : undefined;
+}
+
+export function untrusted(trust: Trust): CredentialRefusal {
+  return new CredentialRefusal('untrusted-issuer', `The credential was not issued by ${describeTrust(trust)}.`);
+}
+
+/** The validation that comes before an import. It needs no secret, and does not ask who the issuer is. */
+export async function validate(stored: StoredCredential, now: number): Promise<void> {
+  const { credential, metadata } = stored;
+  if (!(await isGenuine(stored)))
+    throw new CredentialRefusal('edited-credential', 'The credential is not as its issuer made it.');
+  if (metaField(metadata).toString() !== credential.meta)
+    throw new CredentialRefusal('edited-metadata', "The credential's metadata is not what its issuer wrote.");
+  if (credential.app.expiresAt <= now) {
+    throw new CredentialRefusal(
+      'expired-credential',
+      `The credential expired at ${describeTime(credential.app.expiresAt)}.`,
+    );
+  }
+}
+
+export async function checkCredential(task: {
+  stored: StoredCredential;
+  trust: Trust;
+  now: number;
+}): Promise<{ issuer: Trust; owner: 'did' | 'pk' }> {
+  const { stored, trust, now } = task;
+  const issuer = trustedIssuerOf(stored, trust);
+  if (!issuer) throw untrusted(trust);
+  await validate(stored, now);
+  const { owner, app } = stored.credential;
+  return { issuer, owner: didOwnerId(didField(app.aid)).toString() === owner ? 'did' : 'pk' };
+}
+
+async function isGenuine({ issuance, credential }: StoredCredential): Promise<boolean> {
+  const hash = hashCredential(fieldsOf(credential));
+  if (issuance.type === 'simple')
+    return isSignedText(TAG.issuerSignature, issuance.issuerPK, hash, issuance.issuerSignature);
+  const { credVK, credIdent, credProof } = issuance;
+  if (credVK.hash !== PINS.quorum.hash || circuitOfKey(Buffer.from(credVK.data, 'base64')) !== 'quorum')
+    throw new CredentialRefusal('wrong-circuit', "The credential's verification key is not that of keld's quorum.");
+  return isProved({ circuit: 'quorum', key: credVK.data, proof: credProof, publicInput: [hash.toString(), credIdent] });
+}

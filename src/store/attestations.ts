@@ -1,0 +1,45 @@
+import type { Database, StoredTable } from './database.js';
+import type { PolicyEntry } from './entry-codec.js';
+import { PREFIX, sortable } from './keyspace.js';
+import { plainCodec } from './record.js';
+
+/** A Mina credential, or a share of one, that this node signed. Times are in seconds. */
+export interface Issuance {
+  readonly form: 'simple' | 'wallet' | 'share' | 'recursive';
+  /** The credential's hash. */
+  readonly hash: string;
+  /** A DID or a Mina key. */
+  readonly owner: string;
+  readonly latestEvent: string;
+  readonly issuedAt: number;
+  readonly expiresAt: number;
+}
+
+/** `request` is JSON. A binding's nonce has none. */
+export interface NonceRecord {
+  readonly expiresAt: number;
+  readonly spent: boolean;
+  readonly request?: string;
+}
+
+/** The index of issuances by AID, which is a projection; and nonces, which expire and so are kept apart. */
+export class Attestations {
+  readonly nonces: StoredTable<NonceRecord>;
+  private readonly issuances: StoredTable<Issuance>;
+
+  constructor(database: Database) {
+    this.nonces = database.table(PREFIX.nonces, plainCodec<NonceRecord>(), { cached: false });
+    this.issuances = database.table(PREFIX.issuances, plainCodec<Issuance>(), { cached: false });
+  }
+
+  project({ aid, issuance }: Extract<PolicyEntry, { kind: 'issuance' }>, number: number): void {
+    // Counted down, so that the latest sorts first.
+    this.issuances.set(`${aid}.${sortable(2 ** 48 - 1 - number)}`, issuance);
+  }
+
+  async latest(aid: string, limit: number): Promise<Issuance[]> {
+    const found: Issuance[] = [];
+    for await (const [, issuance] of this.issuances.startingWith(`${aid}.`)) if (found.push(issuance) >= limit) break;
+    return found;
+  }
+}

@@ -1,0 +1,127 @@
+import { readFileSync } from 'node:fs';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { createRelyingParty } from '../../../src/attest/index.js';
+import { Verifier } from '../../../src/kel/index.js';
+import { Log } from '../../support/controller.js';
+import type { Node } from '../../support/keld.js';
+import { witnessKeys } from '../../support/keys.js';
+import { connected, startPeer } from '../../support/pool.js';
+import { cleanUp } from '../../support/processes.js';
+import {
+  cli,
+  codeOf,
+  credential,
+  edited,
+  ENV,
+  fileOf,
+  issuerFlags,
+  issuerKeyOf,
+  keyFlags,
+  readJson,
+  refusalOf,
+  SHOP,
+  startVerifier,
+  written,
+} from '../support.js';
+
+const root = Log.incept();
+const branch = Log.incept({ delegator: root });
+const holder = Log.incept({ delegator: branch, witnesses: witnessKeys(2) });
+const logs = Buffer.concat([root.approve(branch).stream(), branch.approve(holder).stream(), holder.stream()]);
+let watchers: Node[];
+let issuers: string[];
+let quorum: string[];
+
+beforeAll(async () => {
+  const start = (...peers: Node[]) => startPeer({ peers, args: ['--role', 'watcher', '--attest'], env: ENV });
+  const others = await Promise.all([start(), start()]);
+  watchers = [await start(...others), ...others];
+  await connected(watchers[0]!, 2);
+  // The third has never heard of the AID.
+  for (const watcher of watchers.slice(0, 2)) await watcher.submit(logs);
+  issuers = await Promise.all(watchers.map(issuerKeyOf));
+  quorum = [...issuerFlags(issuers), '--threshold', '2'];
+});
+afterAll(cleanUp);
+
+test('"I control an AID under this root, as confirmed today by 2 of these 3 watchers", without saying which', async () => {
+  const minaKey = ['--mina-key-file', await written('keygen')];
+  const binding = await written('bind', holder.aid, ...quorum, ...minaKey, ...keyFlags(holder));
+  const held = await written('issue', holder.aid, ...quorum, '--binding', binding, '--data-dir', watchers[0]!.dir);
+  const stored = readJson(held);
+  expect(stored.issuance.type).toBe('recursive');
+
+  // This node holds no log at all.
+  const verifier = await startVerifier();
+  const demands = ['--owner', 'pk', '--root-delegator', root.aid, '--max-age-seconds', '86400'];
+  const asked = await written('request', '--verifier', SHOP, ...quorum, ...demands, '--data-dir', verifier.dir);
+  const shown = await written('present', held, '--request', asked, '--verifier', SHOP, ...minaKey);
+  const presentation = readJson(shown);
+
+  const { expectedInput } = await import('../../../src/attest/mina/presenting.js');
+  const { fieldsOf } = await import('../../../src/attest/mina/credential.js');
+  const { context, publicInput } = expectedInput({ occasion: { request: readJson(asked), ...presentation } });
+  const { aid, latestEvent, delegator, keysCommitment } = stored.credential.app;
+  const { app, owner, meta } = fieldsOf(stored.credential);
+  const hiddenFields = [app.aid, app.latestEvent, app.delegator, app.expiresAt, owner, meta].map(String);
+  const hidden = [aid, latestEvent, delegator, keysCommitment, readJson(binding).owner, ...hiddenFields];
+  const sent = readFileSync(shown, 'latin1') + Buffer.from(presentation.proof, 'base64').toString('latin1');
+  for (const secret of [...hidden, context, ...Object.values(stored.metadata)]) expect(sent).not.toContain(secret);
+  expect(publicInput.filter((field) => hiddenFields.includes(field))).toEqual([]);
+
+  // With no signature outside it, only the proof ties a presentation to its request and its claims.
+  const terms = { verifier: SHOP, owner: 'pk', statements: [{ issuers, threshold: 2, rootDelegator: true }] };
+  const other = await verifier.rpc('attest_request', terms);
+  const moved = edited(presentation, (copy) => {
+    copy.serverNonce = other.serverNonce;
+    Object.assign(copy.claims[0], { validUntil: other.expiresAt, confirmedSince: 0 });
+  });
+  const boasting = edited(presentation, (copy) => (copy.claims[0].aid = root.aid));
+  for (const forged of [moved, boasting])
+    expect(await refusalOf(verifier, 'attest_verify', { presentation: forged })).toBe('bad-proof');
+
+  const { stdout } = await credential('verify', shown, '--json', '--data-dir', verifier.dir);
+  expect(JSON.parse(stdout)).toMatchObject({ did: null, claims: [{ issuers, threshold: 2, rootDelegator: root.aid }] });
+  expect(await refusalOf(verifier, 'attest_verify', { presentation })).toBe('replayed');
+
+  const check = async (file: string, ...trust: string[]) =>
+    JSON.parse((await cli('credential', 'check', file, '--json', ...trust)).stdout);
+  const tampered = (edit: (copy: any) => unknown) => check(fileOf(edited(stored, edit)), ...quorum);
+  expect(await check(held, ...issuerFlags(issuers), '--threshold', '3')).toMatchObject({ code: 'untrusted-issuer' });
+  expect(await tampered((copy) => (copy.issuance.credVK.hash = '1'))).toMatchObject({ code: 'wrong-circuit' });
+  expect(await tampered((copy) => copy.credential.app.receipts++)).toMatchObject({ code: 'edited-credential' });
+});
+
+test('a DID presents a recursive and a simple credential in one proof, to a relying party with no node', async () => {
+  const recursive = await written('issue', holder.aid, ...quorum, '--data-dir', watchers[0]!.dir);
+  const simple = fileOf(await watchers[1]!.rpc('attest_issue', { aid: holder.aid }));
+  const known = new Verifier();
+  const party = createRelyingParty({ keyState: (aid) => known.state(aid) });
+  try {
+    const statements = [
+      { issuers: issuers.toReversed(), threshold: 2, rootDelegator: true as const },
+      { issuers, minReceipts: 2 },
+    ];
+    const asked = fileOf(await party.request({ verifier: SHOP, statements }));
+    const shown = await written(
+      'present',
+      recursive,
+      simple,
+      '--request',
+      asked,
+      '--verifier',
+      SHOP,
+      ...keyFlags(holder),
+    );
+    expect(await codeOf(() => party.verify(readJson(shown)))).toBe('unknown-aid');
+    known.write(logs);
+    known.end();
+    expect(await party.verify(readJson(shown))).toMatchObject({
+      did: `did:keri:${holder.aid}`,
+      claims: [{ threshold: 2, rootDelegator: root.aid }, { issuers: [issuers[1]] }],
+    });
+    expect(await codeOf(() => party.verify(readJson(shown)))).toBe('replayed');
+  } finally {
+    await party.close();
+  }
+});
