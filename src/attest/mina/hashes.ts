@@ -23,13 +23,14 @@ export const TAG = {
 
 const saltedStates = new Map<string, [Field, Field, Field]>();
 
-export function tagField(tag: string): Field {
-  return Field(BigInt(`0x${Buffer.from(tag).reverse().toString('hex')}`));
+/** Of at most 31 bytes. */
+export function littleEndianField(content: string | Uint8Array): Field {
+  return Field(BigInt(`0x${Buffer.from(content).reverse().toString('hex')}`));
 }
 
 /** Equal to `Poseidon.hashWithPrefix`, at half the cost: the state after the prefix is computed once. */
 export function hashTagged(tag: string, fields: Field[]): Field {
-  const salted = saltedStates.get(tag) ?? Poseidon.update(Poseidon.initialState(), [tagField(tag)]);
+  const salted = saltedStates.get(tag) ?? Poseidon.update(Poseidon.initialState(), [littleEndianField(tag)]);
   saltedStates.set(tag, salted);
   return Poseidon.update(salted, fields)[0];
 }
@@ -44,12 +45,12 @@ export function textField(text: string): Field {
 }
 
 export function signTagged(tag: string, key: PrivateKey, message: Field): Signature {
-  return Signature.create(key, [tagField(tag), message]);
+  return Signature.create(key, [littleEndianField(tag), message]);
 }
 
 /** The caller must assert the result. */
 export function isSigned(tag: string, key: PublicKey, message: Field, signature: Signature): Bool {
-  return signature.verify(key, [tagField(tag), message]);
+  return signature.verify(key, [littleEndianField(tag), message]);
 }
 
 /** `isSigned` outside a circuit, for a signature that may not even decode. */

@@ -5,7 +5,7 @@ import type { Quorum } from '../formats/issuers.js';
 import { PINS } from '../snark-keys/pins.js';
 import type { Compiler } from './compiler.js';
 import { bodyOf, fieldsOf, hashCredential } from './credential.js';
-import { isSignedText, signTagged, TAG, tagField, textField } from './hashes.js';
+import { isSignedText, littleEndianField, signTagged, TAG, textField } from './hashes.js';
 import { quorumIdent, quorumProgram, quorumWitness } from './quorum-circuit.js';
 
 export interface KeyPair {
@@ -99,7 +99,7 @@ export function isPossessed({ issuer, aid, possession }: Record<'issuer' | 'aid'
 
 /** What a wallet is to pass to `signFields`, to countersign a binding. */
 export function bindingFields(binding: Binding): string[] {
-  return [tagField(TAG.bindingSignature), textField(bindingText(binding))].map(String);
+  return [littleEndianField(TAG.bindingSignature), textField(bindingText(binding))].map(String);
 }
 
 export function countersign({ binding, secret }: { binding: Binding; secret: string }): string {

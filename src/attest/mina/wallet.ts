@@ -1,6 +1,6 @@
 import { Field, Poseidon, PrivateKey, Signature } from 'o1js';
 import { type Metadata, metadataOf } from '../formats/credential.js';
-import { readPublicKey } from './hashes.js';
+import { littleEndianField, readPublicKey } from './hashes.js';
 import type { Issued, Signing } from './issuing.js';
 
 const BYTES_PER_FIELD = 31;
@@ -23,7 +23,7 @@ function walletTextField(text: string): Field {
   const bytes = Buffer.concat([Buffer.alloc(4), Buffer.from(text)]);
   bytes.writeUInt32LE(bytes.length - 4);
   const fields = Array.from({ length: Math.ceil(bytes.length / BYTES_PER_FIELD) }, (_, place) =>
-    Field.fromBytes([...bytes.subarray(place * BYTES_PER_FIELD, (place + 1) * BYTES_PER_FIELD)]),
+    littleEndianField(bytes.subarray(place * BYTES_PER_FIELD, (place + 1) * BYTES_PER_FIELD)),
   );
   return Poseidon.hash(fields);
 }
