@@ -76,6 +76,9 @@ test('a witness answers in the version that the client spoke', async () => {
     'application/json+cesr',
   ]);
 
+  expect((await first.request('/oobi')).text).toMatch(/^{[^}]*}-VA/);
+  expect((await first.request('/oobi?version=2')).text).toMatch(/^-_AAACAA{[^}]*}-CA/);
+
   for (const [route, dialect] of [
     ['ksn', 'keri2'],
     ['logs', 'keri1'],

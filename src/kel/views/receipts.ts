@@ -1,6 +1,7 @@
 import { withAttachments } from '../cesr/attachment-writer.js';
 import type { Attachments, Couple } from '../cesr/attachments.js';
 import type { Table } from '../cesr/count-codes.js';
+import { isDraft } from '../dialects/drafts/index.js';
 import type { KeyEvent } from '../messages.js';
 import type { Attested } from '../rules/witnessing.js';
 
@@ -15,7 +16,7 @@ export function writeReceipt(event: KeyEvent, signatures: Partial<Attachments>, 
 export function writeWitnessReceipts(subject: Attested): Buffer {
   const { event, signatures } = subject;
   const witness = signatures.witness.toSorted((first, second) => first.index - second.index);
-  return writeReceipt(event, event.dialect.receiptCodes ? { couples: witnessCouples(subject) } : { witness });
+  return writeReceipt(event, isDraft(event.dialect) ? { couples: witnessCouples(subject) } : { witness });
 }
 
 export function witnessCouples({ authority, signatures }: Attested): Couple[] {

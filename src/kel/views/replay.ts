@@ -23,10 +23,13 @@ function byIndex(signatures: readonly IndexedSignature[]): IndexedSignature[] {
 export function replayEvent(ledger: Ledger, logged: LoggedEvent): Buffer {
   const { event, signatures, firstSeen } = logged;
   if (event.dialect === kid2020) return replayAs2020(attested(ledger, event));
-  const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
+  const draft = isDraft(event.dialect);
+  const delegator = needsAnchor(event) && !draft ? ledger.delegatorOf(event) : undefined;
   const attachments = {
     ...asAttachments(signatures),
-    sourceSeal: delegator === undefined || isDraft(event.dialect) ? undefined : ledger.anchor(delegator, event),
+    // Not every reader of the 2021 draft knows indexed witness signatures.
+    ...(draft && { witness: [], couples: [...witnessCouples(attested(ledger, event)), ...signatures.couples] }),
+    sourceSeal: delegator === undefined ? undefined : ledger.anchor(delegator, event),
     firstSeen: firstSeen && { number: firstSeen.number, timestamp: formatTime(firstSeen.time) },
   };
   return withAttachments(event.raw, attachments, { codes: event.dialect.codes, wrapped: true, asReceipts: true });

@@ -7,6 +7,7 @@ import { publishedTip, replayPublished } from '../../kel/views/replay.js';
 import { asStream, tableFor } from '../../kel/views/versions.js';
 import { hasChosen } from '../mail/routing.js';
 import type { Services } from '../services.js';
+import { Parameters } from './parameters.js';
 import { JSON_CESR, refuse, sendPages } from './responses.js';
 
 interface Target {
@@ -19,6 +20,7 @@ interface Target {
 export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admission, config }: Services): void {
   const serve = async (target: Target, reply: FastifyReply): Promise<FastifyReply> => {
     const { aid } = target;
+    const asked = new Parameters(reply.request).table();
     const messages = await pipeline.run(({ ledger }) => {
       const tip = publishedTip(ledger, aid);
       if (!tip) {
@@ -32,11 +34,11 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
           ? admission.isKept(aid)
           : witnesses.includes(identity.aid) || hasChosen(ledger, aid, identity.aid);
       // This node's own OOBI is of no use without its location, whatever role is asked for.
-      if (aid === identity.aid) return introduction(ledger, { aid }, []);
+      if (aid === identity.aid) return asStream(introduction(ledger, { aid }, []), asked ?? 'cesr1');
       // A follower of the log also needs the witnesses that its head adds, and those of its delegators.
       const upcoming = [aid, ...ledger.delegators(aid)].flatMap((each) => ledger.witnesses(each));
       const all = introduction(ledger, target, [...new Set([...witnesses, ...upcoming])]);
-      return isServed ? asStream(all, tableFor(ledger, aid)) : undefined;
+      return isServed ? asStream(all, asked ?? tableFor(ledger, aid)) : undefined;
     });
     if (!messages)
       return refuse(

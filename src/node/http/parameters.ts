@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify';
+import type { Table } from '../../kel/cesr/count-codes.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { Refusal } from '../../kel/refusal.js';
 
@@ -33,6 +34,17 @@ export class Parameters {
     return digits.test(value)
       ? parseInt(value, radix)
       : this.refuse(name, radix === 10 ? 'a decimal number' : 'a hex number');
+  }
+
+  /** A GET does not show which version its sender speaks, so the URL may say. */
+  table(): Table | undefined {
+    const version = this.text('version');
+    if (version === undefined) return undefined;
+    return /^[12](?:\.0)?$/.test(version)
+      ? version.startsWith('1')
+        ? 'cesr1'
+        : 'cesr2'
+      : this.refuse('version', '1 or 2');
   }
 
   refuse(name: string, expected: string): never {

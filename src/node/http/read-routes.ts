@@ -1,4 +1,6 @@
 import type { FastifyInstance } from 'fastify';
+import { keri1 } from '../../kel/dialects/keri1/index.js';
+import { keri2 } from '../../kel/dialects/keri2/index.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { Refusal } from '../../kel/refusal.js';
 import { attested } from '../../kel/rules/witnessing.js';
@@ -35,9 +37,11 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
   });
 
   app.get('/ksn', async (request, reply) => {
-    const aid = new Parameters(request).aid('pre');
+    const parameters = new Parameters(request);
+    const [aid, table] = [parameters.aid('pre'), parameters.table()];
+    const asked = table && (table === 'cesr2' ? keri2 : keri1);
     const notice = await pipeline.run(
-      ({ ledger }) => keyStateNotice(ledger, identity, aid) ?? notHeld(ledger, aid, 'a verified event'),
+      ({ ledger }) => keyStateNotice(ledger, identity, aid, asked) ?? notHeld(ledger, aid, 'a verified event'),
     );
     if (notice instanceof Refusal) throw notice;
     return reply.type(CESR).send(notice);
@@ -58,7 +62,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
       if (!found || !log) throw notHeld(ledger, aid, 'a fully receipted event at that sequence number');
       if ((question.fromFirstSeen ?? 0) >= log.firstSeenCount && log.delegator === undefined)
         throw notHeld(ledger, aid, 'that many events');
-      return asStream(found.messages, tableFor(ledger, aid));
+      return asStream(found.messages, parameters.table() ?? tableFor(ledger, aid));
     });
     return sendPages(reply, CESR, pipeline.bytes(messages));
   });
@@ -69,7 +73,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
       const type = parameters.text('typ');
       if (type === 'kel') {
         const aid = parameters.aid('pre');
-        return asStream(logFrom(ledger, aid, parameters.number('sn', 10)), tableFor(ledger, aid));
+        return asStream(logFrom(ledger, aid, parameters.number('sn', 10)), parameters.table() ?? tableFor(ledger, aid));
       }
       if (type !== 'tel') return parameters.refuse('typ', '"kel" or "tel"');
       const [registry, credential] = [parameters.identifier('reg'), parameters.identifier('vcid')];
