@@ -8,6 +8,7 @@ import { OperatorError } from './errors.js';
 import { listenHttp } from './http/server.js';
 import { loadIdentity } from './identity.js';
 import { isWildcard, type Listener } from './listening.js';
+import { listenMetrics } from './ops/routes.js';
 import { startNetwork } from './p2p.js';
 import { listenRpc } from './rpc/server.js';
 import { createServices, type Services } from './services.js';
@@ -36,6 +37,7 @@ export async function startDaemon(
   const listeners: Pick<Listener, 'close'>[] = [];
   let services: Services | undefined;
   const stop = async (): Promise<void> => {
+    services?.health.enter('stopping');
     await dataDir.removeNodeFile();
     await Promise.all(listeners.map((listener) => listener.close()));
     services?.pipeline.stop();
@@ -72,7 +74,10 @@ export async function startDaemon(
     await attestation.start(network);
     const running = { urls, oobi, watcher, network, attestation };
     const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), running))).url;
-    const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: network?.addresses ?? [] };
+    listeners.push({ close: services.metrics.start(network) });
+    const metrics = (await opened(listenMetrics(services)))?.url;
+    services.health.enter('running');
+    const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: network?.addresses ?? [], metrics };
     await dataDir.writeNodeFile(nodeFile);
     return { ...nodeFile, oobi, stop };
   } catch (error) {

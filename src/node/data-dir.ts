@@ -12,6 +12,7 @@ export interface NodeFile {
   readonly tcp: string | null;
   readonly rpc: string;
   readonly p2p: readonly string[];
+  readonly metrics?: string;
 }
 
 /** The layout of a node's folder. */

@@ -58,6 +58,8 @@ export class Pipeline {
   /** Keyed by the AID or registry that changed. Listeners run inside the change, so they may only schedule work. */
   readonly changes = new Notifier();
   readonly escrow: Escrow;
+  /** Told of each message's first verdict. */
+  onVerdict: (outcome: Outcome) => void = () => undefined;
   private readonly validator: Validator;
   private readonly desk: Desk;
   private readonly observers: Observer[] = [];
@@ -171,6 +173,7 @@ export class Pipeline {
       throw new Refusal('dialect-off', `This node does not take messages in ${name}.`);
     const receipted = (this.receipted = []);
     const ticket = this.validator.submit(signed, submission);
+    this.onVerdict(ticket.outcome);
     this.parts.admission.trimGuests();
     return { ticket, receipted };
   }

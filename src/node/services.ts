@@ -9,6 +9,8 @@ import { Intake } from './intake.js';
 import { MailReader } from './mail/mail-reader.js';
 import { Mailboxes } from './mail/mailboxes.js';
 import { PostOffice } from './mail/post-office.js';
+import { Health } from './ops/health.js';
+import { Metrics } from './ops/metrics.js';
 import { AddressGuard, isLoopback } from './outbound/address-guard.js';
 import { OutboundClient } from './outbound/client.js';
 import { Courier } from './outbound/courier.js';
@@ -39,6 +41,8 @@ export interface Services {
   readonly sightings: Sightings;
   readonly alerts: Alerts;
   readonly trace: Trace;
+  readonly health: Health;
+  readonly metrics: Metrics;
 }
 
 export async function createServices(
@@ -77,6 +81,8 @@ export async function createServices(
   pipeline.observe((entry) => {
     if (entry.kind === 'event') alerts.observe(entry);
   });
+  const health = new Health(pipeline, disk);
+  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts });
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
   return {
@@ -98,6 +104,8 @@ export async function createServices(
     sightings,
     alerts,
     trace: new Trace(),
+    health,
+    metrics,
   };
 }
 

@@ -44,6 +44,8 @@ export interface StoredTable<Value> extends Table<Value> {
 export class Database {
   /** Called once, if a write fails. Its outcome is then unknown, and only a restart can tell. */
   onFailure: (error: StoreError) => void = () => undefined;
+  /** Told how long each batch took to write and sync. */
+  onCommit: (milliseconds: number) => void = () => undefined;
   private readonly cache = new LRUCache<string, { value: unknown }>({ maxSize: CACHE_BYTES });
   private open: Batch | undefined;
   private syncing: Batch | undefined;
@@ -148,7 +150,9 @@ export class Database {
       const batch = (this.syncing = this.open ?? new Batch());
       this.open = undefined;
       try {
+        const started = performance.now();
         await this.write(batch);
+        this.onCommit(performance.now() - started);
       } catch (cause) {
         this.fail(cause);
         return;

@@ -33,6 +33,11 @@ export class MailStore {
     return this.mailboxes.get(aid) ?? [];
   }
 
+  /** Every mailbox that can be read. */
+  all(): AsyncGenerator<[aid: string, topics: readonly Topic[]]> {
+    return this.mailboxes.scan(() => undefined);
+  }
+
   topic(aid: string, name: string): Topic {
     return this.topics(aid).find((topic) => topic.name === name) ?? { name, first: 0, next: 0, bytes: 0, unread: 0 };
   }

@@ -71,6 +71,10 @@ export class Store {
     return this.meta.get('owner') as string | undefined;
   }
 
+  timeCommits(listener: (milliseconds: number) => void): void {
+    this.database.onCommit = listener;
+  }
+
   setOwner(aid: string): void {
     this.meta.set('owner', aid);
   }

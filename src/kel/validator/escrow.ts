@@ -1,7 +1,7 @@
 import { withAttachments } from '../cesr/attachment-writer.js';
 import { digestOf } from '../cesr/primitives.js';
 import type { Signed } from '../messages.js';
-import { DUPLICATE, rejected } from '../outcome.js';
+import { DUPLICATE, type Outcome, rejected } from '../outcome.js';
 import type { Ticket } from './ticket.js';
 
 /** The operator's own submissions are kept for good; anyone else's pass admission. */
@@ -37,6 +37,8 @@ export interface Filing {
   readonly owner: string;
   /** It is handed back when any one of these is taken. */
   readonly keys: readonly string[];
+  /** Why it waits, for the operator. */
+  readonly reason?: Outcome;
 }
 
 export interface EscrowRecord extends Filing, Pick<Job, 'origin' | 'arrivedAt'> {
@@ -84,6 +86,15 @@ export class Escrow {
 
   get size(): number {
     return this.byId.size;
+  }
+
+  sizeOf(tier: Tier): number {
+    return this.pools[tier].parked.size;
+  }
+
+  /** Oldest first. */
+  waiting(): Iterable<Filing & { readonly id: string; readonly job: Job }> {
+    return this.byId.values();
   }
 
   /** `storedAs` is the id of a record that came from storage, and need not be written again. */

@@ -50,7 +50,7 @@ export class Workspace {
     const known = job.origin === 'operator' || this.host.isKept(owner);
     const tier = !known ? 'stranger' : signedByOwner || job.origin === 'operator' ? 'signed' : 'claimed';
     job.ticket.set(outcome);
-    this.host.escrow.park(job, { tier, owner, keys }, this.now);
+    this.host.escrow.park(job, { tier, owner, keys, reason: outcome }, this.now);
   }
 
   claim(aid: string, { origin }: Job): void {

@@ -22,7 +22,11 @@ export function print(flags: Flags, data: unknown, forPeople: () => string): voi
 }
 
 export function printLine(text: string): void {
-  console.log(text.replace(/[^\n\P{C}]/gu, (character) => character.split('').map(escapeUnit).join('')));
+  console.log(printable(text));
+}
+
+export function printable(text: string): string {
+  return text.replace(/[^\n\P{C}]/gu, (character) => character.split('').map(escapeUnit).join(''));
 }
 
 function escapeUnit(unit: string): string {

@@ -1,22 +1,28 @@
-import { destination, pino } from 'pino';
-import { loadConfig, unknownVariables } from '../config/config.js';
-import { startDaemon } from '../daemon.js';
-import { type Flags, table } from './output.js';
+import { type Config, loadConfig, unknownVariables } from '../config/config.js';
+import { type Daemon, startDaemon } from '../daemon.js';
+import { createLogging } from '../ops/logger.js';
+import { type Flags, print, table } from './output.js';
 
 export async function start(flags: Flags): Promise<void> {
   const config = await loadConfig(flags);
-  const logger = pino(
-    { level: config['log-level'], base: undefined, timestamp: pino.stdTimeFunctions.isoTime },
-    destination({ fd: 2, sync: true }),
-  );
+  const { logger, flush } = createLogging(config);
   const signalled = new Promise<string>((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
   const daemon = await startDaemon(config, logger, (error) => {
+    flush();
     logger.fatal(`${error.message} Stopping, so that a restart can recover.`);
     process.exit(1);
   });
   for (const name of unknownVariables()) logger.warn(`${name} is not a setting of keld, and is ignored`);
-
   const folder = flags.dataDir !== undefined || flags.config !== undefined ? ` --data-dir ${config['data-dir']}` : '';
+  print(flags, daemon, () => describeStart(config, daemon, folder));
+
+  logger.info({ signal: await signalled }, 'Stopping');
+  await daemon.stop();
+  flush();
+}
+
+/** `folder` is the flag, if any, by which other commands find this node. */
+function describeStart(config: Config, daemon: Daemon, folder: string): string {
   const next: [string, string][] =
     config.role === 'witness'
       ? [
@@ -30,20 +36,21 @@ export async function start(flags: Flags): Promise<void> {
           ['watch an AID', `keld watch add OOBI${folder}`],
           ['see alerts', `keld tail${folder}`],
         ];
-  console.log(`keld is running as a ${config.role}.\n`);
-  console.log(
-    table([
-      ['AID', daemon.aid],
-      ['OOBI', daemon.oobi],
-      ['HTTP', daemon.http],
-      ['TCP', daemon.tcp ?? 'off'],
-      ['RPC', daemon.rpc],
-      ['p2p', daemon.p2p.length > 0 ? daemon.p2p : 'off'],
-      ['data', config['data-dir']],
-    ]),
-  );
-  console.log(`\nNext:\n${table([...next, ['see key state', `keld state AID${folder}`], ['stop', 'Ctrl-C']])}`);
-
-  logger.info({ signal: await signalled }, 'Stopping');
-  await daemon.stop();
+  const addresses = table([
+    ['AID', daemon.aid],
+    ['OOBI', daemon.oobi],
+    ['HTTP', daemon.http],
+    ['TCP', daemon.tcp ?? 'off'],
+    ['RPC', daemon.rpc],
+    ['metrics', daemon.metrics ?? []],
+    ['p2p', daemon.p2p.length > 0 ? daemon.p2p : 'off'],
+    ['data', config['data-dir']],
+  ]);
+  const steps = table([
+    ...next,
+    ['see key state', `keld state AID${folder}`],
+    ['open the console', `keld console${folder}`],
+    ['stop', 'Ctrl-C'],
+  ]);
+  return `keld is running as a ${config.role}.\n\n${addresses}\n\nNext:\n${steps}`;
 }

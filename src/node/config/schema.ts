@@ -84,6 +84,7 @@ export const settings = z.object({
   http: address.prefault('127.0.0.1:5642'),
   tcp: z.union([z.literal('off'), address], 'must be HOST:PORT or "off"').optional(),
   rpc: address.prefault('127.0.0.1:5652'),
+  metrics: address.optional(),
   'public-url': list(publicUrl).refine(
     (urls) => new Set(urls.map((url) => url.split(':')[0])).size === urls.length,
     'may have only one URL for each scheme',
@@ -127,6 +128,7 @@ export const settings = z.object({
   'outbound-allow': list(subnet),
   'min-free-bytes': count(0, 128 * MIB),
   'log-level': choice('debug', 'info', 'warn', 'error', 'silent').default('info'),
+  'log-format': choice('auto', 'json', 'text').default('auto'),
 });
 
 export type Config = z.output<typeof settings>;

@@ -31,6 +31,10 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   'disk-full': 503,
 };
 
+export function httpStatusOf(code: OutcomeCode): number {
+  return STATUS[code] ?? 400;
+}
+
 export function refuse(
   reply: FastifyReply,
   problem: Pick<Explained, 'code' | 'message' | 'held'>,
@@ -39,7 +43,7 @@ export function refuse(
 ): FastifyReply {
   const { code, message, held } = problem;
   return reply
-    .code(status ?? STATUS[code] ?? 400)
+    .code(status ?? httpStatusOf(code))
     .header('x-content-type-options', 'nosniff')
     .send({ code, message, held, ...more });
 }

@@ -9,6 +9,7 @@ import { OperatorError, reasonOf } from '../errors.js';
 import { readTextFile } from '../files.js';
 import { NODE_LIMITS } from '../limits.js';
 import type { Listener } from '../listening.js';
+import { addHealthRoutes } from '../ops/routes.js';
 import type { Services } from '../services.js';
 import { serve, takeBodiesAsBytes } from './app.js';
 import { addOobiRoutes } from './oobi-routes.js';
@@ -58,6 +59,8 @@ export async function listenHttp(services: Services, attestation: Attestation): 
   addReadRoutes(app, services);
   addOobiRoutes(app, services);
   addIssuerRoute(app, attestation);
+  addHealthRoutes(app, services.health);
+  services.metrics.timeRequests(app.server);
   return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');
 }
 

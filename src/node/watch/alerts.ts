@@ -15,6 +15,8 @@ export interface AlertRules {
 /** Raises alerts: duplicity for any log that is kept, and the rest for those that are watched. */
 export class Alerts {
   readonly raised = new Notifier();
+  /** Since the start. */
+  readonly counts: Record<Alert['type'], number> = { duplicity: 0, recovery: 0, rotation: 0, 'silent-witness': 0 };
   private readonly catchingUp = new Map<string, number>();
 
   constructor(
@@ -54,6 +56,7 @@ export class Alerts {
   raise(content: Omit<Alert, 'id' | 'time'>): void {
     const alert = this.log.append({ time: formatTime(Date.now()), ...content });
     this.logger[alert.type === 'rotation' ? 'info' : 'warn']({ alert }, `Alert: ${alert.type}`);
+    this.counts[alert.type]++;
     this.raised.notify('');
   }
 }

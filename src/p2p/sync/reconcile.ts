@@ -8,14 +8,14 @@ import { childrenOf, type DigestTree } from './tree.js';
 /**
  * Walks down a peer's tree to the logs on which the two differ, and hands those to `repair`, which says if it succeeded.
  * Peers keep different logs, so some branches differ for good: `examined` holds the peer's hashes that have been dealt
- * with, and such a branch is left alone until it changes.
+ * with, and such a branch is left alone until it changes. Returns whether every repair succeeded.
  */
 export async function reconcile(
   link: Link,
   tree: DigestTree,
   examined: Map<string, string>,
   repair: (listing: Listing) => Promise<boolean>,
-): Promise<void> {
+): Promise<boolean> {
   const seen = new Map<string, string>();
   let paths = [''];
   for (let depth = 0; depth < PATH_LENGTH && paths.length > 0; depth++) {
@@ -33,14 +33,17 @@ export async function reconcile(
     });
   }
 
+  let isEven = true;
   while (paths.length > 0) {
     const leaves = paths.splice(0, P2P_LIMITS.leavesPerRequest);
     const answer = await ask(link, { type: 'leaves', value: { paths: leaves } }, 'listings');
     const results = await Promise.all((answer?.listings ?? []).map(repair));
+    isEven &&= !results.includes(false);
     for (const leaf of leaves) {
       if (!results.includes(false)) examined.set(leaf, seen.get(leaf) ?? '');
       else for (let length = 1; length <= PATH_LENGTH; length++) seen.delete(leaf.slice(0, length));
     }
   }
   for (const [path, hash] of seen) examined.set(path, hash);
+  return isEven;
 }

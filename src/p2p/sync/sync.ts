@@ -17,6 +17,8 @@ class Lane {
   readonly examined = new Map<string, string>();
   readonly hinted = new Set<string>();
   round: Promise<void> | undefined;
+  /** When the latest round that repaired all it found began, or else when the peer connected. */
+  evenAt = performance.now();
   private running = 0;
   private readonly waiting: (() => void)[] = [];
 
@@ -52,6 +54,11 @@ export class Sync {
 
   get links(): Link[] {
     return [...this.lanes.values()].map(({ link }) => link);
+  }
+
+  /** The longest that this node has gone without catching up with any one of its peers. */
+  get lagSeconds(): number {
+    return Math.max(0, ...[...this.lanes.values()].map(({ evenAt }) => performance.now() - evenAt)) / 1000;
   }
 
   link(id: string): Link | undefined {
@@ -101,9 +108,13 @@ export class Sync {
   }
 
   private roundWith(lane: Lane): Promise<void> {
+    const startedAt = performance.now();
     const repair = (listing: Listing): Promise<boolean> =>
       this.needs(listing) ? this.attempt(lane, () => this.repairChain(lane, listing)) : Promise.resolve(true);
     return (lane.round ??= reconcile(lane.link, this.tree, lane.examined, repair)
+      .then((isEven) => {
+        if (isEven) lane.evenAt = startedAt;
+      })
       .catch((error: unknown) => this.fail(lane, error))
       .finally(() => (lane.round = undefined)));
   }

@@ -1,0 +1,80 @@
+import type { DiskGuard } from '../disk-guard.js';
+import { reasonOf } from '../errors.js';
+import type { Pipeline } from '../pipeline.js';
+
+export interface HealthReport {
+  /** False when only a restart will help. */
+  readonly live: boolean;
+  /** False while clients should be sent elsewhere. */
+  readonly ready: boolean;
+  readonly problems: readonly string[];
+}
+
+export interface Patience {
+  readonly readyMs: number;
+  readonly liveMs: number;
+}
+
+/** The first is under the one second that probes commonly wait. */
+const PATIENCE: Patience = { readyMs: 900, liveMs: 30_000 };
+
+type Phase = 'starting' | 'running' | 'stopping';
+
+interface Probe {
+  readonly sentAt: number;
+  /** Resolves with the cause, if the pipeline failed it. */
+  readonly back: Promise<string | undefined>;
+}
+
+/** Judges the node by sending empty work through its pipeline, which hands it back only behind every earlier write. */
+export class Health {
+  private phase: Phase = 'starting';
+  /** All callers share one, so a stuck pipeline does not collect them. */
+  private probe: Probe | undefined;
+
+  constructor(
+    private readonly pipeline: Pick<Pipeline, 'run'>,
+    private readonly disk: Pick<DiskGuard, 'hasRoom'>,
+    private readonly patience = PATIENCE,
+  ) {}
+
+  enter(phase: Phase): void {
+    this.phase = phase;
+  }
+
+  async check(): Promise<HealthReport> {
+    if (this.phase !== 'running') return { live: true, ready: false, problems: [`The node is ${this.phase}.`] };
+    const { live, problems } = await this.checkPipeline();
+    if (!this.disk.hasRoom()) problems.push('The disk is nearly full, and writes are refused.');
+    return { live, ready: problems.length === 0, problems };
+  }
+
+  private checkPipeline(): Promise<{ live: boolean; problems: string[] }> {
+    const { sentAt, back } = (this.probe ??= this.sendProbe());
+    const age = (): number => performance.now() - sentAt;
+    return new Promise((resolve) => {
+      const giveUp = (): void =>
+        resolve({
+          live: age() < this.patience.liveMs,
+          problems: [`The pipeline has finished no work for ${Math.round(age() / 1000)} s.`],
+        });
+      if (age() >= this.patience.readyMs) {
+        giveUp();
+        return;
+      }
+      const timer = setTimeout(giveUp, this.patience.readyMs - age());
+      void back.then((failure) => {
+        clearTimeout(timer);
+        resolve({ live: failure === undefined, problems: failure === undefined ? [] : [failure] });
+      });
+    });
+  }
+
+  private sendProbe(): Probe {
+    const back = this.pipeline
+      .run(() => undefined)
+      .catch((error: unknown) => `The pipeline has failed: ${reasonOf(error)}`)
+      .finally(() => (this.probe = undefined));
+    return { sentAt: performance.now(), back };
+  }
+}

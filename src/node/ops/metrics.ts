@@ -1,0 +1,76 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import { collectDefaultMetrics } from 'prom-client';
+import type { Network } from '../../p2p/network.js';
+import { Instruments } from './instruments.js';
+import { MailCensus } from './mail-census.js';
+import type { MeasuredParts } from './readings.js';
+
+const LAG_SAMPLE_MS = 1000;
+
+/** Feeds the instruments from a node's parts. */
+export class Metrics {
+  private readonly instruments: Instruments;
+  private network: Network | undefined;
+  private lagTimer: NodeJS.Timeout | undefined;
+
+  constructor(parts: MeasuredParts) {
+    const { store, pipeline } = parts;
+    const census = new MailCensus(store.mail);
+    this.instruments = new Instruments(() => ({ ...parts, census, network: this.network }));
+    const { verdicts, commits, receipts } = this.instruments;
+    store.timeCommits((milliseconds) => commits.observe(milliseconds / 1000));
+    pipeline.onVerdict = (outcome) =>
+      verdicts.inc({ verdict: outcome.verdict, code: 'code' in outcome ? outcome.code : '' });
+    pipeline.observe((_entry, receipted) => {
+      if (!receipted) return;
+      const signedAt = performance.now();
+      store.durable().then(
+        () => receipts.observe(secondsSince(signedAt)),
+        () => undefined,
+      );
+    });
+  }
+
+  /** Returns the function that stops it. */
+  start(network: Network | undefined): () => Promise<void> {
+    this.network = network;
+    return () => {
+      clearTimeout(this.lagTimer);
+      return Promise.resolve();
+    };
+  }
+
+  timeRequests(server: Server): void {
+    const { responses, receiptRequests } = this.instruments;
+    server.prependListener('request', ({ method, url }: IncomingMessage, response: ServerResponse) => {
+      const arrivedAt = performance.now();
+      response.on('finish', () => {
+        responses.inc({ status: response.statusCode });
+        if (response.statusCode === 200 && method === 'POST' && url?.includes('/receipts'))
+          receiptRequests.observe(secondsSince(arrivedAt));
+      });
+    });
+  }
+
+  async scrape(): Promise<{ type: string; text: string }> {
+    const { registry } = this.instruments;
+    // These need timers, so a node that nobody scrapes stays wholly idle.
+    if (!this.lagTimer) {
+      collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });
+      this.sampleLag();
+    }
+    return { type: registry.contentType, text: await registry.metrics() };
+  }
+
+  private sampleLag(): void {
+    const dueAt = performance.now() + LAG_SAMPLE_MS;
+    this.lagTimer = setTimeout(() => {
+      this.instruments.loopLag.observe(Math.max(0, secondsSince(dueAt)));
+      this.sampleLag();
+    }, LAG_SAMPLE_MS).unref();
+  }
+}
+
+function secondsSince(start: number): number {
+  return (performance.now() - start) / 1000;
+}
