@@ -22,7 +22,7 @@ async function timed(work: () => unknown) {
 
 /** Takes turns, so that both meet the same load. The first turn warms up, and is left out. */
 async function compare(name: string, turns: number, bare: (turn: number) => unknown, keld: (turn: number) => unknown) {
-  const times = [];
+  const times: number[][] = [];
   for (let turn = 0; turn <= turns; turn++) times.push([await timed(() => bare(turn)), await timed(() => keld(turn))]);
   const [bareMs, keldMs] = [0, 1].map((side) => median(times.slice(1).map((pair) => pair[side]!))) as [number, number];
   const ratio = (keldMs / bareMs).toFixed(2);

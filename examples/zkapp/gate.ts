@@ -1,4 +1,5 @@
 // A contract that admits an account once it shows that it controls some AID under a root, and never learns which.
+// Compile it after `compilePresentation`, with its network active: the expiry check builds in the genesis time.
 import type { PresentationRequest } from 'keld/credentials';
 import { issuerId, type PresentationProof, SimplePresentationProof, textField, zkAppContext } from 'keld/zkapp';
 import { declareMethods, declareState, Field, Permissions, PublicKey, SmartContract, State, UInt64 } from 'o1js';
@@ -13,11 +14,19 @@ export interface GateTerms {
 }
 
 export class Gate extends SmartContract {
-  readonly issuer = State<Field>();
-  readonly rootDelegator = State<Field>();
+  declare readonly issuer: State<Field>;
+  declare readonly rootDelegator: State<Field>;
   /** It is also the server nonce, so each entry spends the one presentation that was made for it. */
-  readonly entries = State<Field>();
+  declare readonly entries: State<Field>;
   override events = { entered: PublicKey };
+
+  constructor(address: PublicKey, tokenId?: Field) {
+    super(address, tokenId);
+    // Assigned, since a field's initialiser would bypass the setter through which o1js ties state to its contract.
+    this.issuer = State();
+    this.rootDelegator = State();
+    this.entries = State();
+  }
 
   async deployWith({ issuer, rootDelegator }: GateTerms): Promise<void> {
     await this.deploy();

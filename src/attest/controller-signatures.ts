@@ -5,6 +5,7 @@ import { ed25519Signer, type IndexedSignature, type PublicKey } from '../kel/cry
 import { quote } from '../kel/refusal.js';
 import { indexesOf, SignatureCheck } from '../kel/rules/authentication.js';
 import { isMet, type Threshold } from '../kel/threshold.js';
+import { listOf } from './formats/values.js';
 import { ATTEST_LIMITS } from './limits.js';
 import { CredentialRefusal } from './refusal.js';
 
@@ -16,9 +17,11 @@ export interface SigningKeys {
 }
 
 /** Each is an indexed signature, or an Ed25519 key followed by its signature. */
-export const signaturesSchema = z
-  .array(z.string().regex(/^[\w-]{88,160}$/, 'must be a signature in CESR text'))
-  .max(ATTEST_LIMITS.signatures);
+export const signaturesSchema = listOf(
+  z.string().regex(/^[\w-]{88,160}$/, 'must be a signature in CESR text'),
+  0,
+  ATTEST_LIMITS.signatures,
+);
 
 /** A seed does not know its place among the AID's keys, so the signature comes with its key. */
 export function signWithSeed(seed: Uint8Array, text: string): string {

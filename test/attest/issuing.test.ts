@@ -3,19 +3,21 @@ import { join } from 'node:path';
 import { keccak_256 } from '@noble/hashes/sha3.js';
 import { Field, Poseidon, PrivateKey, PublicKey, Signature } from 'o1js';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { signWithSeed } from '../../src/attest/controller-signatures.js';
+import { checkSignedBy, signWithSeed } from '../../src/attest/controller-signatures.js';
 import { type Binding, bindingText } from '../../src/attest/formats/binding.js';
 import { credentialSchema } from '../../src/attest/formats/credential.js';
 import { parse, randomField } from '../../src/attest/formats/values.js';
 import { checkCredential } from '../../src/attest/mina/checking.js';
 import { countersign } from '../../src/attest/mina/issuing.js';
 import { textToSign } from '../../src/attest/mina/presenting.js';
+import { lookUpLineage, requireSound } from '../../src/attest/standing.js';
 import { nowInSeconds } from '../../src/attest/time.js';
 import { readAnnouncement } from '../../src/node/attest/announcement.js';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
 import { Key, witnessKeys } from '../support/keys.js';
 import { cleanUp, scratchFolder, until } from '../support/processes.js';
+import { STYLE_NAMES } from '../support/styles.js';
 import { newMinaKey } from './fixtures.js';
 import {
   cli,
@@ -109,6 +111,23 @@ test('only a sound AID is attested, and each other kind is refused for its own r
   expect(await issuing(abandoned.aid)).toBe('abandoned');
   expect(await issuing(nonTransferable.aid)).toBeUndefined();
   expect(await node.rpc('attest_list', { aid: short.aid })).toEqual([]);
+});
+
+test.for(STYLE_NAMES)('a log in %s is attested, and its keys are known to a relying party', async (style) => {
+  const log = Log.incept({ style }).rotate();
+  const abandoned = Log.incept({ style }).rotate({ next: [] });
+  await node.submit(log.stream(), abandoned.stream());
+  const stored = await node.rpc('attest_issue', { aid: log.aid });
+  expect(await checking(stored)).toBeUndefined();
+  expect(await issuing(abandoned.aid)).toBe('abandoned');
+
+  const standingOf = async ({ aid }: Log) => requireSound(aid, await lookUpLineage((each) => node.state(each), aid));
+  const standing = await standingOf(log);
+  const signedBy = ({ keys }: Log) =>
+    codeOf(() => checkSignedBy(standing, 'text', [signWithSeed(keys[0]!.seed, 'text')]));
+  expect(standing.establishmentEvent).toBe(stored.credential.app.establishmentEvent);
+  expect([await signedBy(log), await signedBy(log.prior!)]).toEqual([undefined, 'not-controller']);
+  expect(await codeOf(() => standingOf(abandoned))).toBe('abandoned');
 });
 
 test('a check refuses any edit, another issuer, an expired credential and a field out of range', async () => {
@@ -230,6 +249,7 @@ describe('a Mina key as owner', () => {
     expect(imported.credential.data.rootDelegator).toBe(root.aid);
     expect(imported.witness.issuer.toBase58()).toBe(walletIssuer);
     expect(walletIssuer).not.toBe(issuer);
+    expect(() => parse(credentialSchema, JSON.parse(stdout), 'credential')).toThrow('wallet format');
     const forged = await Credential.fromJSON(stdout.replaceAll(root.aid, branch.aid));
     await expect(Credential.validate(forged)).rejects.toThrow('Invalid signature');
   });

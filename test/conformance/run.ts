@@ -1,7 +1,9 @@
 // Checks keld against a corpus of others' streams and vectors. A file that nothing checks is a failure.
 import { existsSync, readdirSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
+import { cleanUp } from '../support/processes.js';
 import { draftChecks } from './drafts.js';
+import { minaChecks } from './mina.js';
 import { specificationChecks } from './specification.js';
 import { streamChecks } from './streams.js';
 import { runTendermintVectors } from './tendermint.js';
@@ -18,6 +20,7 @@ const queue = [
   ...streamChecks(corpus, 'rules'),
   ...streamChecks(corpus, 'public'),
   ...draftChecks(corpus),
+  ...minaChecks(corpus),
   ...(specification ? specificationChecks(specification) : []),
 ];
 const checked = new Set([...queue.map(({ file }) => file), 'tendermint/vectors.json']);
@@ -39,6 +42,7 @@ async function work() {
   }
 }
 await Promise.all([work(), work()]);
+await cleanUp();
 const vectors = runTendermintVectors(corpus);
 failures.push(...vectors.failures.map((failure) => `tendermint: ${failure}`));
 for (const failure of failures) console.log(`FAILED ${failure}`);

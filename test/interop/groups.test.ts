@@ -1,4 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
+import { checkSignedBy, readKliSignatures } from '../../src/attest/controller-signatures.js';
+import { lookUpLineage, requireSound } from '../../src/attest/standing.js';
 import { Node } from '../support/keld.js';
 import { cleanUp } from '../support/processes.js';
 import { comparable, Kli, oobiAt, prefixIn, stateSeenByStranger } from './support/kli.js';
@@ -31,6 +33,13 @@ test('a two-member multisig incepts and rotates, at witnesses that lack the logs
   expect(await members[1]!.keyState(group)).toEqual(expected);
   for (const node of pool) expect(comparable((await node.state(group)).verified)).toEqual(expected);
   expect(await stateSeenByStranger(pool[1]!, group)).toEqual(expected);
+
+  // Each member's output of kli sign counts towards the group's threshold, as a Mina credential needs.
+  const outputs = await each((member) => member.run('sign', '--alias', 'group', '--text', 'text'));
+  const standing = requireSound(group, await lookUpLineage((aid) => pool[0]!.state(aid), group));
+  const signatures = outputs.flatMap(readKliSignatures);
+  expect(() => checkSignedBy(standing, 'text', signatures)).not.toThrow();
+  expect(() => checkSignedBy(standing, 'text', signatures.slice(1))).toThrow('1 of the AID');
 });
 
 test.for(['shared', 'separate'])('delegated inception and rotation, with %s witness pools', async (pools) => {

@@ -4,7 +4,7 @@ import { quote } from '../../kel/refusal.js';
 import { canonicalJson, keccakHex } from '../digest.js';
 import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal } from '../refusal.js';
-import { field, hexDigest, minaKey } from './values.js';
+import { field, hexDigest, listOf, minaKey } from './values.js';
 
 export const actionSchema = z.discriminatedUnion('type', [
   z.strictObject({
@@ -20,7 +20,7 @@ export const actionSchema = z.discriminatedUnion('type', [
   z.strictObject({
     type: z.literal('zk-app'),
     methodId: field,
-    args: z.array(field).max(ATTEST_LIMITS.zkAppArguments),
+    args: listOf(field, 0, ATTEST_LIMITS.zkAppArguments),
   }),
 ]);
 

@@ -31,7 +31,7 @@ const metadataSchema = z
     'has a custom field that starts with "mina"',
   );
 
-export const credentialSchema = z.strictObject({
+const storedSchema = z.strictObject({
   version: version('v0'),
   issuance: z.discriminatedUnion('type', [
     z.strictObject({ type: z.literal('simple'), issuerPK: minaKey, issuerSignature: minaSignature }),
@@ -45,6 +45,12 @@ export const credentialSchema = z.strictObject({
   metadata: metadataSchema.default({}),
   credential: z.strictObject({ owner: field, meta: field, app: attributesSchema }),
 });
+
+/** The wallet format calls itself v0 too. */
+export const credentialSchema = z
+  .unknown()
+  .refine((input) => !Object.hasOwn(input ?? {}, 'witness'), 'it is in the wallet format, which only a wallet presents')
+  .pipe(storedSchema);
 
 export type Attributes = z.output<typeof attributesSchema>;
 export type StoredCredential = z.output<typeof credentialSchema>;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { ATTEST_LIMITS } from '../limits.js';
-import { minaKey, refusedAs } from './values.js';
+import { listOf, minaKey, refusedAs } from './values.js';
 
 /** Whose word counts. With a threshold: so many of these, in a recursive credential. Without: any one, in a simple one. */
 export interface Trust {
@@ -13,12 +13,10 @@ export interface Quorum extends Trust {
 }
 
 export const trustFields = {
-  issuers: z
-    .array(z.unknown())
-    .min(1)
-    .max(ATTEST_LIMITS.trustedIssuers)
-    .pipe(z.array(minaKey))
-    .refine((keys) => new Set(keys).size === keys.length, refusedAs('repeated-issuer', 'names one issuer twice')),
+  issuers: listOf(minaKey, 1, ATTEST_LIMITS.trustedIssuers).refine(
+    (keys) => new Set(keys).size === keys.length,
+    refusedAs('repeated-issuer', 'names one issuer twice'),
+  ),
   threshold: z.int().min(1).optional(),
 };
 

@@ -3,7 +3,7 @@ import { LIMITS } from '../../kel/limits.js';
 import { ATTEST_LIMITS } from '../limits.js';
 import { actionSchema, httpAction, identityOf } from './action.js';
 import { isQuorum, trustFields, withTrust } from './issuers.js';
-import { field, identifier, minaKey, parse, randomField, version, wholeNumber } from './values.js';
+import { field, identifier, listOf, minaKey, parse, randomField, version, wholeNumber } from './values.js';
 
 const DEFAULT_SECONDS = 600;
 
@@ -13,8 +13,8 @@ const owner = z.enum(['did', 'pk']);
 const verifier = z.string().max(LIMITS.urlLength);
 const demands = { ...trustFields, aid: disclosure, rootDelegator: disclosure, minReceipts: wholeNumber.default(0) };
 
-export function perCredential<Item extends z.ZodType>(item: Item): z.ZodArray<Item> {
-  return z.array(item).min(1).max(ATTEST_LIMITS.credentialsPerProof);
+export function perCredential<Item extends z.ZodType>(item: Item): ReturnType<typeof listOf<Item>> {
+  return listOf(item, 1, ATTEST_LIMITS.credentialsPerProof);
 }
 
 const termsSchema = z.strictObject({

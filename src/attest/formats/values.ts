@@ -49,6 +49,16 @@ export const minaSecret = base58('EK', 52, 'a Mina private key, EK...');
 export const minaSignature = base58('7m', 96, 'a Mina signature');
 export const proofText = z.string().max(ATTEST_LIMITS.proofLength).pipe(z.base64());
 
+/** Counts the items before it reads any. */
+export function listOf<Item extends z.ZodType>(
+  item: Item,
+  least: number,
+  most: number,
+): z.ZodType<z.output<Item>[], z.input<Item>[]> {
+  const fits = (value: unknown): boolean => Array.isArray(value) && value.length >= least && value.length <= most;
+  return z.custom<z.input<Item>[]>(fits, `must be a list of ${least} to ${most}`).pipe(z.array(item));
+}
+
 export function version<const Version extends string>(known: Version): z.ZodType<Version, string> {
   return z
     .string()

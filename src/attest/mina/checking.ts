@@ -42,11 +42,17 @@ export function untrusted(trust: Trust): CredentialRefusal {
   return new CredentialRefusal('untrusted-issuer', `The credential was not issued by ${describeTrust(trust)}.`);
 }
 
-/** The validation that comes before an import. It needs no secret, and does not ask who the issuer is. */
-export async function validate(stored: StoredCredential, now: number): Promise<void> {
-  const { credential, metadata } = stored;
-  if (!(await isGenuine(stored)))
-    throw new CredentialRefusal('edited-credential', 'The credential is not as its issuer made it.');
+/** With `validateProof`, the validation that comes before an import. It does not ask who the issuer is. */
+export function validate({ issuance, credential, metadata }: StoredCredential, now: number): void {
+  if (issuance.type === 'simple') {
+    const hash = hashCredential(fieldsOf(credential));
+    if (!isSignedText(TAG.issuerSignature, issuance.issuerPK, hash, issuance.issuerSignature)) throw edited();
+  } else if (
+    issuance.credVK.hash !== PINS.quorum.hash ||
+    circuitOfKey(Buffer.from(issuance.credVK.data, 'base64')) !== 'quorum'
+  ) {
+    throw new CredentialRefusal('wrong-circuit', "The credential's verification key is not that of keld's quorum.");
+  }
   if (metaField(metadata).toString() !== credential.meta)
     throw new CredentialRefusal('edited-metadata', "The credential's metadata is not what its issuer wrote.");
   if (credential.app.expiresAt <= now) {
@@ -57,6 +63,14 @@ export async function validate(stored: StoredCredential, now: number): Promise<v
   }
 }
 
+/** The slow part, for a recursive credential whose key `validate` has passed. */
+export async function validateProof({ issuance, credential }: StoredCredential): Promise<void> {
+  if (issuance.type === 'simple') return;
+  const { credVK, credIdent, credProof } = issuance;
+  const publicInput = [hashCredential(fieldsOf(credential)).toString(), credIdent];
+  if (!(await isProved({ circuit: 'quorum', key: credVK.data, proof: credProof, publicInput }))) throw edited();
+}
+
 export async function checkCredential(task: {
   stored: StoredCredential;
   trust: Trust;
@@ -65,17 +79,12 @@ export async function checkCredential(task: {
   const { stored, trust, now } = task;
   const issuer = trustedIssuerOf(stored, trust);
   if (!issuer) throw untrusted(trust);
-  await validate(stored, now);
+  validate(stored, now);
+  await validateProof(stored);
   const { owner, app } = stored.credential;
   return { issuer, owner: didOwnerId(didField(app.aid)).toString() === owner ? 'did' : 'pk' };
 }
 
-async function isGenuine({ issuance, credential }: StoredCredential): Promise<boolean> {
-  const hash = hashCredential(fieldsOf(credential));
-  if (issuance.type === 'simple')
-    return isSignedText(TAG.issuerSignature, issuance.issuerPK, hash, issuance.issuerSignature);
-  const { credVK, credIdent, credProof } = issuance;
-  if (credVK.hash !== PINS.quorum.hash || circuitOfKey(Buffer.from(credVK.data, 'base64')) !== 'quorum')
-    throw new CredentialRefusal('wrong-circuit', "The credential's verification key is not that of keld's quorum.");
-  return isProved({ circuit: 'quorum', key: credVK.data, proof: credProof, publicInput: [hash.toString(), credIdent] });
+function edited(): CredentialRefusal {
+  return new CredentialRefusal('edited-credential', 'The credential is not as its issuer made it.');
 }

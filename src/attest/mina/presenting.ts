@@ -1,13 +1,13 @@
 import { Field, PrivateKey, Signature } from 'o1js';
 import { claimFor } from '../claims.js';
-import type { StoredCredential } from '../formats/credential.js';
+import { didOf, type StoredCredential } from '../formats/credential.js';
 import { type Claim, madeFor, type Occasion, type Presentation, presentationText } from '../formats/presentation.js';
 import type { PresentationRequest } from '../formats/request.js';
 import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal } from '../refusal.js';
 import { circuitFor } from '../snark-keys/pins.js';
 import { describeTime } from '../time.js';
-import { trustedIssuerOf, untrusted, validate } from './checking.js';
+import { trustedIssuerOf, untrusted, validate, validateProof } from './checking.js';
 import { issuerId } from './claims.js';
 import type { Compiler } from './compiler.js';
 import { publicInputOf } from './context.js';
@@ -83,7 +83,7 @@ export function signedOf(stored: StoredCredential | undefined): Signed {
 }
 
 /** Finds out quickly, and by name, whatever would stop the proof. */
-async function checkedAssignment(draft: Draft, now: number): Promise<Assignment> {
+function checkedAssignment(draft: Draft, now: number): Assignment {
   const { request, credentials, secret } = draft;
   if (request.expiresAt <= now)
     throw new CredentialRefusal('expired-request', `The request expired at ${describeTime(request.expiresAt)}.`);
@@ -102,8 +102,7 @@ async function checkedAssignment(draft: Draft, now: number): Promise<Assignment>
     const stored = credentials[slot] as StoredCredential;
     const issuer = trustedIssuerOf(stored, statement);
     if (!issuer) throw untrusted(statement);
-    // The circuit checks a recursive credential's proof too, but could not say what was wrong.
-    await validate(stored, now);
+    validate(stored, now);
     if (stored.credential.owner !== ownerId.toString())
       throw new CredentialRefusal('wrong-owner', `Credential ${slot + 1} is not owned by ${ownerName}.`);
     claims.push(claimFor(request, statement, issuer, stored.credential.app));
@@ -112,8 +111,8 @@ async function checkedAssignment(draft: Draft, now: number): Promise<Assignment>
 }
 
 /** The text that the AID's keys are to sign. The holder computes it, so it never signs what someone else chose. */
-export async function textToSign({ draft, now }: { draft: Draft; now: number }): Promise<string> {
-  const assignment = await checkedAssignment(draft, now);
+export function textToSign({ draft, now }: { draft: Draft; now: number }): string {
+  const assignment = checkedAssignment(draft, now);
   if (assignment.type !== 'did') throw new CredentialRefusal('wrong-owner', 'A Mina key signs inside the proof.');
   const { occasion, input } = assignment;
   return presentationText(occasion, input.context.toString(), input.didBlindMsg.toString());
@@ -124,14 +123,17 @@ export async function present(
   compiler: Compiler,
 ): Promise<Presentation> {
   const { request, credentials, clientNonce } = draft;
-  const assignment = await checkedAssignment(draft, now);
+  const assignment = checkedAssignment(draft, now);
   const { claims } = assignment.occasion;
   await compiler.compile(circuitFor(request));
   compiler.onProgress('Proving the presentation');
-  const proof = await prove(assignment, credentials[0] as StoredCredential);
+  const first = credentials[0] as StoredCredential;
+  // The circuit checks this too, but could not say what was wrong. After compiling, it is quick.
+  await validateProof(first);
+  const proof = await prove(assignment, first);
   const did =
     assignment.type === 'did'
-      ? { id: `did:keri:${claims[0]?.aid ?? ''}`, blindMsg: assignment.input.didBlindMsg.toString(), signatures }
+      ? { id: didOf(first.credential.app.aid), blindMsg: assignment.input.didBlindMsg.toString(), signatures }
       : undefined;
   const { serverNonce } = request;
   return { version: 'v0', serverNonce, clientNonce, madeFor: madeFor(request), claims: [...claims], did, proof };

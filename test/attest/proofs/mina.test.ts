@@ -44,9 +44,12 @@ describe('the example zkApp', () => {
   const guest = PrivateKey.random().toPublicKey();
   const gate = new Gate(gateKey.toPublicKey());
 
-  async function newChain(deployed = terms, key = gateKey) {
+  async function newChain() {
     chain = await Mina.LocalBlockchain({ proofsEnabled: true });
     Mina.setActiveInstance(chain);
+  }
+
+  async function deploy(deployed = terms, key = gateKey) {
     const [payer] = chain.testAccounts;
     const deployment = await Mina.transaction(payer, async () => {
       AccountUpdate.fundNewAccount(payer);
@@ -61,8 +64,9 @@ describe('the example zkApp', () => {
   beforeAll(async () => {
     terms = { issuer: await issuerKeyOf(node), rootDelegator: root.aid };
     await compilePresentation('pk-simple', cache);
-    await Gate.compile({ cache });
     await newChain();
+    await Gate.compile({ cache });
+    await deploy();
     const request = gate.request(terms, guest);
     const held = await issueToKey(terms.issuer);
     const asked = ['--request', fileOf(request), '--verifier', gate.address.toBase58()];
@@ -71,28 +75,40 @@ describe('the example zkApp', () => {
     clientNonce = Field(presentation.clientNonce);
   });
 
-  test('refuses another guest, contract, issuer or root', async () => {
-    await expect(entry(proof, gate.address)).rejects.toThrow(/another call/);
-    const otherKey = PrivateKey.random();
-    await newChain(terms, otherKey);
-    await expect(entry(proof, guest, new Gate(otherKey.toPublicKey()))).rejects.toThrow(/another call/);
-    await newChain({ ...terms, issuer: guest.toBase58() });
-    await expect(entry()).rejects.toThrow(/issuer is not trusted/);
-    await newChain({ ...terms, rootDelegator: holder.aid });
-    await expect(entry()).rejects.toThrow(/root delegator is another/);
-  });
-
   test('runs once for a valid presentation, and not after it expires', async () => {
-    await newChain();
-    const proved = (await (await entry()).prove()).sign([chain.testAccounts[0].key]);
+    const [payer] = chain.testAccounts;
+    const proved = await (await entry()).prove();
+    // The contract's proof does not cover the fee, so one proof can be sent under any nonce.
+    const send = () => {
+      const { feePayer } = proved.transaction;
+      feePayer.body.nonce = chain.getAccount(payer).nonce;
+      feePayer.lazyAuthorization = { kind: 'lazy-signature' };
+      return proved.sign([payer.key]).send();
+    };
     chain.incrementGlobalSlot(100);
-    await expect(proved.send()).rejects.toThrow(/Protocol_state_precondition_unsatisfied/);
+    await expect(send()).rejects.toThrow(/Protocol_state_precondition_unsatisfied/);
     expect(gate.entries.get()).toEqual(Field(0));
 
-    await newChain();
-    await proved.send();
+    chain.setGlobalSlot(0);
+    await send();
     expect(gate.entries.get()).toEqual(Field(1));
+    await expect(send()).rejects.toThrow(/Account_app_state_precondition_unsatisfied/);
     await expect(entry()).rejects.toThrow(/is spent/);
+  });
+
+  test('refuses another guest, contract, issuer or root', async () => {
+    await newChain();
+    await deploy();
+    await expect(entry(proof, gate.address)).rejects.toThrow(/another call/);
+    const otherKey = PrivateKey.random();
+    await deploy(terms, otherKey);
+    await expect(entry(proof, guest, new Gate(otherKey.toPublicKey()))).rejects.toThrow(/another call/);
+    await newChain();
+    await deploy({ ...terms, issuer: guest.toBase58() });
+    await expect(entry()).rejects.toThrow(/issuer is not trusted/);
+    await newChain();
+    await deploy({ ...terms, rootDelegator: holder.aid });
+    await expect(entry()).rejects.toThrow(/root delegator is another/);
   });
 });
 

@@ -1,14 +1,23 @@
 import { readFileSync } from 'node:fs';
+import { Verifier } from 'keld';
+import { createRelyingParty } from 'keld/credentials';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { createRelyingParty } from '../../../src/attest/index.js';
-import { Verifier } from '../../../src/kel/index.js';
+import { createRequest } from '../../../src/attest/formats/request.js';
+import { chooseBackend } from '../../../src/attest/mina/backend.js';
+import { checkCredential } from '../../../src/attest/mina/checking.js';
+import { compileCache } from '../../../src/attest/mina/compile-cache.js';
+import { Compiler } from '../../../src/attest/mina/compiler.js';
+import { fieldsOf } from '../../../src/attest/mina/credential.js';
+import { assign, expectedInput, prove } from '../../../src/attest/mina/presenting.js';
+import { nowInSeconds } from '../../../src/attest/time.js';
 import { Log } from '../../support/controller.js';
 import type { Node } from '../../support/keld.js';
 import { witnessKeys } from '../../support/keys.js';
 import { connected, startPeer } from '../../support/pool.js';
 import { cleanUp } from '../../support/processes.js';
+import { honestDraft } from '../fixtures.js';
 import {
-  cli,
+  CACHE,
   codeOf,
   credential,
   edited,
@@ -31,6 +40,8 @@ const logs = Buffer.concat([root.approve(branch).stream(), branch.approve(holder
 let watchers: Node[];
 let issuers: string[];
 let quorum: string[];
+let stored: any;
+let owner: { secret: string };
 
 beforeAll(async () => {
   const start = (...peers: Node[]) => startPeer({ peers, args: ['--role', 'watcher', '--attest'], env: ENV });
@@ -46,9 +57,10 @@ afterAll(cleanUp);
 
 test('"I control an AID under this root, as confirmed today by 2 of these 3 watchers", without saying which', async () => {
   const minaKey = ['--mina-key-file', await written('keygen')];
+  owner = { secret: readFileSync(minaKey[1]!, 'utf8').trim() };
   const binding = await written('bind', holder.aid, ...quorum, ...minaKey, ...keyFlags(holder));
   const held = await written('issue', holder.aid, ...quorum, '--binding', binding, '--data-dir', watchers[0]!.dir);
-  const stored = readJson(held);
+  stored = readJson(held);
   expect(stored.issuance.type).toBe('recursive');
 
   // This node holds no log at all.
@@ -58,12 +70,10 @@ test('"I control an AID under this root, as confirmed today by 2 of these 3 watc
   const shown = await written('present', held, '--request', asked, '--verifier', SHOP, ...minaKey);
   const presentation = readJson(shown);
 
-  const { expectedInput } = await import('../../../src/attest/mina/presenting.js');
-  const { fieldsOf } = await import('../../../src/attest/mina/credential.js');
   const { context, publicInput } = expectedInput({ occasion: { request: readJson(asked), ...presentation } });
   const { aid, latestEvent, delegator, keysCommitment } = stored.credential.app;
-  const { app, owner, meta } = fieldsOf(stored.credential);
-  const hiddenFields = [app.aid, app.latestEvent, app.delegator, app.expiresAt, owner, meta].map(String);
+  const { app, owner: ownerId, meta } = fieldsOf(stored.credential);
+  const hiddenFields = [app.aid, app.latestEvent, app.delegator, app.expiresAt, ownerId, meta].map(String);
   const hidden = [aid, latestEvent, delegator, keysCommitment, readJson(binding).owner, ...hiddenFields];
   const sent = readFileSync(shown, 'latin1') + Buffer.from(presentation.proof, 'base64').toString('latin1');
   for (const secret of [...hidden, context, ...Object.values(stored.metadata)]) expect(sent).not.toContain(secret);
@@ -83,13 +93,23 @@ test('"I control an AID under this root, as confirmed today by 2 of these 3 watc
   const { stdout } = await credential('verify', shown, '--json', '--data-dir', verifier.dir);
   expect(JSON.parse(stdout)).toMatchObject({ did: null, claims: [{ issuers, threshold: 2, rootDelegator: root.aid }] });
   expect(await refusalOf(verifier, 'attest_verify', { presentation })).toBe('replayed');
+});
 
-  const check = async (file: string, ...trust: string[]) =>
-    JSON.parse((await cli('credential', 'check', file, '--json', ...trust)).stdout);
-  const tampered = (edit: (copy: any) => unknown) => check(fileOf(edited(stored, edit)), ...quorum);
-  expect(await check(held, ...issuerFlags(issuers), '--threshold', '3')).toMatchObject({ code: 'untrusted-issuer' });
-  expect(await tampered((copy) => (copy.issuance.credVK.hash = '1'))).toMatchObject({ code: 'wrong-circuit' });
-  expect(await tampered((copy) => copy.credential.app.receipts++)).toMatchObject({ code: 'edited-credential' });
+test("a recursive credential is checked against its quorum, and the prover cannot stretch the quorum's proof", async () => {
+  const check = (held: any, threshold = 2) =>
+    codeOf(() => checkCredential({ stored: held, trust: { issuers, threshold }, now: nowInSeconds() }));
+  const forged = edited(stored, (copy) => copy.credential.app.receipts++);
+  chooseBackend();
+  await new Compiler(compileCache(CACHE)).compile('pk-recursive');
+  expect(await check(stored)).toBeUndefined();
+  expect(await check(stored, 3)).toBe('untrusted-issuer');
+  expect(await check(edited(stored, (copy) => (copy.issuance.credVK.hash = '1')))).toBe('wrong-circuit');
+  expect(await check(forged)).toBe('edited-credential');
+
+  // This skips keld's checks, and gives the real prover an inner proof whose public input it has changed.
+  const terms = { verifier: SHOP, owner: 'pk', statements: [{ issuers, threshold: 2, minReceipts: 3 }] };
+  const { draft, claims } = honestDraft(createRequest(terms, nowInSeconds()), [forged], owner.secret);
+  await expect(prove(assign(draft, claims), forged)).rejects.toThrow(/prevs_verified/);
 });
 
 test('a DID presents a recursive and a simple credential in one proof, to a relying party with no node', async () => {

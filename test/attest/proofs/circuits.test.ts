@@ -1,13 +1,13 @@
 import { Bool, Field, PrivateKey, Provable, PublicKey, Signature } from 'o1js';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { createRequest } from '../../src/attest/formats/request.js';
-import { chooseBackend } from '../../src/attest/mina/backend.js';
-import { recursiveIssuerId } from '../../src/attest/mina/claims.js';
-import { bodyOf, CredentialFields, didField, fieldsOf, hashCredential } from '../../src/attest/mina/credential.js';
-import { signTagged, TAG } from '../../src/attest/mina/hashes.js';
-import { issueSimple, signShare } from '../../src/attest/mina/issuing.js';
-import * as circuits from '../../src/attest/mina/presentation-circuits.js';
-import { assign, signedOf } from '../../src/attest/mina/presenting.js';
+import { createRequest } from '../../../src/attest/formats/request.js';
+import { chooseBackend } from '../../../src/attest/mina/backend.js';
+import { recursiveIssuerId } from '../../../src/attest/mina/claims.js';
+import { bodyOf, CredentialFields, didField, fieldsOf, hashCredential } from '../../../src/attest/mina/credential.js';
+import { signTagged, TAG } from '../../../src/attest/mina/hashes.js';
+import { issueSimple, signShare } from '../../../src/attest/mina/issuing.js';
+import * as circuits from '../../../src/attest/mina/presentation-circuits.js';
+import { assign, signedOf } from '../../../src/attest/mina/presenting.js';
 import {
   quorumIdent,
   QuorumInput,
@@ -15,11 +15,11 @@ import {
   QuorumProof,
   QuorumWitness,
   quorumWitness,
-} from '../../src/attest/mina/quorum-circuit.js';
-import { nowInSeconds } from '../../src/attest/time.js';
-import { Log } from '../support/controller.js';
-import { honestDraft, newMinaKey, someAttributes } from './fixtures.js';
-import { SHOP } from './support.js';
+} from '../../../src/attest/mina/quorum-circuit.js';
+import { nowInSeconds } from '../../../src/attest/time.js';
+import { Log } from '../../support/controller.js';
+import { honestDraft, newMinaKey, someAttributes } from '../fixtures.js';
+import { SHOP } from '../support.js';
 
 // A dishonest prover skips keld's checks, and hands its values straight to a circuit's constraints.
 
