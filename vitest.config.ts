@@ -7,7 +7,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/interop/**', 'test/attest/proofs/**'],
+          exclude: ['test/interop/**', 'test/attest/proofs/**', 'test/faults/**'],
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },
@@ -20,6 +20,7 @@ export default defineConfig({
           hookTimeout: 600_000,
         },
       },
+      { test: { name: 'faults', include: ['test/faults/**/*.test.ts'], testTimeout: process.env.SOAK ? 0 : 180_000 } },
       {
         test: {
           name: 'interop',

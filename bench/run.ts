@@ -2,10 +2,12 @@
 import { availableParallelism, cpus } from 'node:os';
 import { cleanUp } from '../test/support/processes.js';
 import { benchCredentials } from './credentials.js';
+import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
+  ingest: benchIngest,
   receipts: benchReceipts,
   spread: benchSpread,
   healing: benchHealing,

@@ -9,6 +9,7 @@ export const LIMITS = {
   /** In a rotation of a draft log, unless it had more before. Many more would let anyone open its XOR commitment. */
   draftRotationKeys: 12,
   witnesses: 256,
+  delegationDepth: 2048,
   weightDigits: 20,
   /** After this many bad signatures, the rest of a message's signatures are not checked. */
   badSignatures: 64,

@@ -44,6 +44,10 @@ export type RefusalCode =
   | 'not-found'
   | 'bad-request'
   | 'busy'
+  | 'rate-limited'
+  | 'overloaded'
+  | 'too-slow'
+  | 'not-signing'
   | 'disk-full';
 
 /** Input that keld will not take. The message is one sentence that names the cause. */

@@ -11,6 +11,7 @@ import { isWildcard, type Listener } from './listening.js';
 import { listenMetrics } from './ops/routes.js';
 import { startNetwork } from './p2p.js';
 import { listenRpc } from './rpc/server.js';
+import { catchUp } from './safety/catch-up.js';
 import { createServices, type Services } from './services.js';
 import { listenTcp } from './tcp.js';
 import { Watcher } from './watch/watcher.js';
@@ -71,6 +72,7 @@ export async function startDaemon(
     await watcher.start();
     const network = await startNetwork(services);
     if (network) listeners.push({ close: () => network.stop() });
+    listeners.push({ close: catchUp(services, network) });
     await attestation.start(network);
     const running = { urls, oobi, watcher, network, attestation };
     const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), running))).url;

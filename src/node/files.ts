@@ -37,11 +37,16 @@ export async function writeFileDurably(path: string, content: string, mode = 0o6
     await file.sync();
     await file.close();
     await rename(temporary, path);
-    if (process.platform === 'win32') return;
-    const folder = await open(dirname(path));
-    await folder.sync();
-    await folder.close();
+    await syncFolderOf(path);
   } catch (error) {
     throw new OperatorError(`Cannot write ${path}: ${reasonOf(error)}.`);
   }
+}
+
+/** Makes a file's new name durable. */
+export async function syncFolderOf(path: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const folder = await open(dirname(path));
+  await folder.sync();
+  await folder.close();
 }

@@ -8,6 +8,9 @@ import { NODE_LIMITS } from './limits.js';
 import type { PostOffice } from './mail/post-office.js';
 import type { Desk, Pipeline } from './pipeline.js';
 import type { AnswerSink, Queries } from './queries/queries.js';
+import type { SigningGuard } from './safety/signing-guard.js';
+import type { LookAhead } from './signatures/look-ahead.js';
+import { type Slice, StreamLane } from './stream-lane.js';
 
 const SLICE_BYTES = 32 * 1024;
 
@@ -21,10 +24,14 @@ export interface Channel {
 
 /** What a message means to this node, whichever port it came by. */
 export class Intake {
+  private readonly operatorLane = new StreamLane();
+
   constructor(
     private readonly pipeline: Pipeline,
     private readonly postOffice: PostOffice,
     private readonly queries: Queries,
+    private readonly lookAhead: LookAhead,
+    private readonly signing: SigningGuard | undefined,
   ) {}
 
   take(desk: Desk, signed: Signed, { origin, receiptBy, forReceipt, answers }: Channel): { readonly outcome: Outcome } {
@@ -36,6 +43,7 @@ export class Intake {
         this.queries.ask(desk.ledger, { message, attachments, table }, question, answers);
         return { outcome: ACCEPTED };
       }
+      if (message.kind === 'event' && origin === 'public') this.signing?.check();
       const { ticket, receipted } = desk.submit(signed, { origin, forReceipt });
       const own = message.kind === 'event' ? message : undefined;
       // An event that was waiting has no sender left to answer. A repeat means that its sender missed the receipt.
@@ -58,20 +66,24 @@ export class Intake {
     const tally = new Tally();
     let [bodies, faults] = [0, 0];
     const maxFaults = channel.origin === 'public' ? NODE_LIMITS.faultsPerStream : Infinity;
-    const takeSlice = (desk: Desk, start: number): void => {
-      const pieces = start < stream.length ? parser.push(stream.subarray(start, start + SLICE_BYTES)) : parser.end();
-      for (const piece of pieces) {
-        if (piece.body) bodies++;
-        if ('fault' in piece) faults++;
-        tally.add(interpret(piece), (signed) => this.take(desk, signed, channel));
+    const { pipeline, lookAhead } = this;
+    const take = (desk: Desk, signed: Signed): ReturnType<Intake['take']> => this.take(desk, signed, channel);
+    const slices = function* (): Generator<Slice> {
+      for (let start = 0; start < stream.length && faults < maxFaults; start += SLICE_BYTES) {
+        const pieces = parser.push(stream.subarray(start, start + SLICE_BYTES));
+        if (start + SLICE_BYTES >= stream.length) pieces.push(...parser.end());
+        bodies += pieces.filter(({ body }) => body).length;
+        faults += pieces.filter((piece) => 'fault' in piece).length;
+        const items = pieces.map(interpret);
+        yield {
+          ready: lookAhead.prove(items.flatMap((item) => ('signed' in item ? item.signed : []))),
+          decide: () =>
+            pipeline.runSlice((desk) => items.forEach((item) => tally.add(item, (signed) => take(desk, signed)))),
+        };
       }
     };
-    for (let start = 0; start < stream.length && faults < maxFaults; start += SLICE_BYTES) {
-      await this.pipeline.runSlice((desk) => takeSlice(desk, start));
-    }
-    return this.pipeline.run((desk) => {
-      if (faults < maxFaults) takeSlice(desk, stream.length);
-      return { ...tally.report(), bodies };
-    });
+    // A stranger's stream must not make anyone else's wait its turn.
+    await (channel.origin === 'operator' ? this.operatorLane : new StreamLane()).run(slices());
+    return pipeline.run(() => ({ ...tally.report(), bodies }));
   }
 }

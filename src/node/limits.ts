@@ -17,6 +17,20 @@ export const NODE_LIMITS = {
   wrappedStreamBytes: 64 * MIB,
   inspectedBytes: 32 * MIB,
   connections: 4096,
+  connectionsPerAddress: 256,
+  /** A connection past a limit is held this long, so that it can be told why. */
+  refusedConnectionMs: SECOND,
+  requestsPerConnection: 64,
+  /** An address may spend this many seconds of its rate at once. Each KiB that it sends costs as much as a request. */
+  burstSeconds: 20,
+  ratedAddresses: 100_000,
+  /** All that has been received of large requests and TCP messages that are not done with. */
+  bufferedBytes: 128 * MIB,
+  /** What one request may hold outside that budget, so that large ones cannot shut out ordinary ones. */
+  unbudgetedBytes: 16 * 1024,
+  stalledSenderMs: 30 * SECOND,
+  backups: 2,
+  backupPauseMs: 120 * SECOND,
   /** A keripy client never reconnects, and leaves its socket idle while other witnesses answer. */
   idleConnectionMs: 600 * SECOND,
   requestMs: 300 * SECOND,

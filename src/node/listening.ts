@@ -18,7 +18,8 @@ export function bracketed(host: string): string {
 
 /** Binds a server, and returns the URL at which this machine reaches it. `flag` is the setting to name on failure. */
 export async function listen(server: Server, { host, port }: Address, scheme: string, flag: string): Promise<string> {
-  server.maxConnections = NODE_LIMITS.connections;
+  // Those past the limit are let in to be told so.
+  server.maxConnections = 2 * NODE_LIMITS.connections;
   await new Promise<void>((resolve, reject) => {
     const fail = (error: Error): void =>
       reject(

@@ -19,6 +19,7 @@ import type { DiskGuard } from './disk-guard.js';
 import type { Identity } from './identity.js';
 import { ESCROW_LIMITS } from './limits.js';
 import { Notifier } from './notifier.js';
+import type { SigningGuard } from './safety/signing-guard.js';
 
 const PAGE_BYTES = 64 * 1024;
 
@@ -34,6 +35,8 @@ export interface Desk {
   submit(signed: Signed, submission: Omit<Submission, 'time'>): Submitted;
   /** This node's receipt for an event on the head trunk, if it has given one. */
   receiptFor(event: EventRef, table?: Table): Buffer | undefined;
+  /** Receipts the events of a log that were taken in while this node would not. */
+  receiptOwed(aid: string): void;
 }
 
 /** Sees each entry as it is appended, so what it writes is synced with it. `receipted` means that this node signed. */
@@ -43,6 +46,7 @@ export interface PipelineParts {
   readonly store: Store;
   readonly admission: Admission;
   readonly disk: DiskGuard;
+  readonly signing: SigningGuard;
   readonly identity: Identity;
   readonly isWitness: boolean;
   readonly dialectsOff: readonly string[];
@@ -67,13 +71,18 @@ export class Pipeline {
   private stopped = false;
 
   constructor(private readonly parts: PipelineParts) {
-    const { store, admission, identity } = parts;
+    const { store, admission, identity, signing } = parts;
     this.escrow = new Escrow(ESCROW_LIMITS, store.escrow);
     this.validator = new Validator({
       tables: store.tables,
       escrow: this.escrow,
       witness: parts.isWitness
-        ? { aid: identity.aid, signer: identity.signer, admits: (event) => admission.admitsEvent(event) }
+        ? {
+            aid: identity.aid,
+            signer: identity.signer,
+            admits: (event) => !signing.hold && admission.admitsEvent(event),
+            onOwnReceipt: (event, conflicts) => signing.sawOwnReceipt(event, conflicts),
+          }
         : undefined,
       append: (entry) => this.append(entry),
       isKept: (aid) => admission.isKept(aid),
@@ -87,6 +96,7 @@ export class Pipeline {
       ledger: this.validator.ledger,
       submit: (signed, submission) => this.submit(signed, { ...submission, time: Date.now() }),
       receiptFor: (event, table) => this.receiptFor(event, table),
+      receiptOwed: (aid) => this.receiptOwed(aid),
     };
   }
 
@@ -191,6 +201,15 @@ export class Pipeline {
     if (entry.signatures.witness.length === 0 || !this.parts.isWitness) return false;
     const place = placeOf(this.parts.identity.aid, attested(this.desk.ledger, entry).authority.witnesses);
     return entry.signatures.witness.some(({ index }) => index === place);
+  }
+
+  private receiptOwed(aid: string): void {
+    const { ledger } = this.desk;
+    if (!ledger.witnesses(aid).includes(this.parts.identity.aid)) return;
+    this.receipted = [];
+    for (let sn = (ledger.log(aid)?.pinned ?? -1) + 1, logged; (logged = ledger.at('head', aid, sn)); sn++) {
+      this.validator.reconsider(logged.event, Date.now());
+    }
   }
 
   private receiptFor(ref: EventRef, table?: Table): Buffer | undefined {

@@ -16,6 +16,10 @@ import { OutboundClient } from './outbound/client.js';
 import { Courier } from './outbound/courier.js';
 import { Pipeline } from './pipeline.js';
 import { Queries } from './queries/queries.js';
+import { SigningGuard } from './safety/signing-guard.js';
+import { LookAhead } from './signatures/look-ahead.js';
+import { SignaturePool } from './signatures/pool.js';
+import { Throttle } from './throttle.js';
 import { Trace } from './trace.js';
 import { Alerts } from './watch/alerts.js';
 import { Sightings } from './watch/sightings.js';
@@ -40,6 +44,8 @@ export interface Services {
   readonly watchList: WatchList;
   readonly sightings: Sightings;
   readonly alerts: Alerts;
+  readonly signing: SigningGuard;
+  readonly throttle: Throttle;
   readonly trace: Trace;
   readonly health: Health;
   readonly metrics: Metrics;
@@ -61,7 +67,13 @@ export async function createServices(
   const courier = new Courier(client, () => store.durable(), logger);
   const postOffice = new PostOffice(ledger, identity, admission, mailboxes, courier);
   const deliver = postOffice.accept.bind(postOffice);
+  const watchList = new WatchList(store, admission, config.watch.includes('all'));
+  const isWatched = (aid: string): boolean => watchList.isWatched(aid);
+  const sightings = new Sightings(ledger, isWatched);
+  const alerts = new Alerts(store.alerts, ledger, { isWatched, isKept: (aid) => admission.isKept(aid) }, logger);
+  const signing = new SigningGuard(store, alerts);
   const pipeline = new Pipeline({
+    signing,
     store,
     admission,
     disk,
@@ -72,12 +84,10 @@ export async function createServices(
     deliver,
   });
   const queries = new Queries({ pipeline, identity, postOffice, disk, config, logger });
-  const intake = new Intake(pipeline, postOffice, queries);
+  const pool = new SignaturePool((error) => logger.warn({ err: error }, 'Verifying on the main thread alone'));
+  const lookAhead = new LookAhead(ledger, pool);
+  const intake = new Intake(pipeline, postOffice, queries, lookAhead, isWitness ? signing : undefined);
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');
-  const watchList = new WatchList(store, admission, config.watch.includes('all'));
-  const isWatched = (aid: string): boolean => watchList.isWatched(aid);
-  const sightings = new Sightings(ledger, isWatched);
-  const alerts = new Alerts(store.alerts, ledger, { isWatched, isKept: (aid) => admission.isKept(aid) }, logger);
   pipeline.observe((entry) => {
     if (entry.kind === 'event') alerts.observe(entry);
   });
@@ -103,6 +113,8 @@ export async function createServices(
     watchList,
     sightings,
     alerts,
+    signing,
+    throttle: new Throttle(config),
     trace: new Trace(),
     health,
     metrics,

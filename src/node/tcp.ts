@@ -1,4 +1,5 @@
 import { createServer, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Frame, type Parsed, StreamParser } from '../kel/cesr/parser.js';
 import type { Query, Signed } from '../kel/messages.js';
 import { isProblem } from '../kel/outcome.js';
@@ -12,6 +13,7 @@ import { listen, type Listener } from './listening.js';
 import { writeAllPaced, writePaced } from './paced-writer.js';
 import type { Desk } from './pipeline.js';
 import type { Services } from './services.js';
+import type { Pass } from './throttle.js';
 
 /** Silence for this long means that the sender is waiting for an answer. */
 const QUIET_MS = 10;
@@ -28,10 +30,14 @@ class Connection {
   private work: Promise<void> = Promise.resolve();
   private quiet: NodeJS.Timeout | undefined;
   private faults = 0;
+  /** What has come since the last whole message, and how much of that is charged to the budget. */
+  private unparsed = 0;
+  private budgeted = 0;
 
   constructor(
     private readonly socket: Socket,
     private readonly services: Services,
+    private readonly pass: Pass,
   ) {
     this.channel = {
       origin: 'public',
@@ -40,7 +46,7 @@ class Connection {
     };
     socket.setTimeout(NODE_LIMITS.idleConnectionMs, () => socket.destroy());
     socket.on('error', () => socket.destroy());
-    socket.on('data', (chunk: Buffer) => this.enqueue(() => this.parser.push(chunk)));
+    socket.on('data', (chunk: Buffer) => this.enqueue(() => this.receive(chunk)));
     socket.on('end', () => {
       this.enqueue(() => this.parser.end());
       this.work = this.work.then(async () => {
@@ -52,12 +58,24 @@ class Connection {
     socket.on('close', () => this.closed.abort());
   }
 
-  private enqueue(parse: () => Parsed[], flushes = 0): void {
+  /** TCP has no form for a refusal, so a sender past its rate is only read more slowly. */
+  private async receive(chunk: Buffer): Promise<Parsed[]> {
+    const wait = this.pass.spend(chunk.length, undefined, true);
+    if (wait > 0) await sleep(1000 * wait, undefined, { ref: false });
+    const pieces = this.parser.push(chunk);
+    this.unparsed = (pieces.length > 0 ? 0 : this.unparsed) + chunk.length;
+    const needed = pieces.length > 0 ? 0 : Math.max(0, this.unparsed - NODE_LIMITS.unbudgetedBytes);
+    if (!this.pass.buffer(needed - this.budgeted)) this.socket.destroy();
+    this.budgeted = needed;
+    return pieces;
+  }
+
+  private enqueue(parse: () => Parsed[] | Promise<Parsed[]>, flushes = 0): void {
     clearTimeout(this.quiet);
     this.socket.pause();
     this.work = this.work
       .then(async () => {
-        await this.handle(parse());
+        await this.handle(await parse());
         this.socket.resume();
         clearTimeout(this.quiet);
         const flush = (): void =>
@@ -131,8 +149,10 @@ function isNoExchange({ body }: Frame): boolean {
 export async function listenTcp(services: Services, address: Address): Promise<Listener> {
   const sockets = new Set<Socket>();
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
-    sockets.add(socket.on('close', () => sockets.delete(socket)));
-    new Connection(socket, services);
+    const pass = services.throttle.admit(socket.remoteAddress);
+    sockets.add(socket.on('close', () => sockets.delete(socket)).on('close', () => pass.close()));
+    if (pass.refusal) socket.destroy();
+    else new Connection(socket, services, pass);
   });
   return {
     url: await listen(server, address, 'tcp', '--tcp'),

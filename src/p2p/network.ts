@@ -53,6 +53,8 @@ export class Network {
   private readonly reputation = new Reputation();
   private readonly gossipBytes = new LRUCache<string, { bytes: number }>({ max: P2P_LIMITS.connections, ttl: 1000 });
   private readonly stopping = new AbortController();
+  /** Who was last found at each address that the operator gave. */
+  private readonly named = new Map<string, string>();
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -105,13 +107,20 @@ export class Network {
         if (!this.stopping.signal.aborted)
           options.log('warn', { peer: String(address), reason: String(reason) }, 'Cannot reach a peer; still trying');
       };
-      void stayConnected(transport, address, this.stopping.signal, onLost);
+      void stayConnected(transport, address, this.stopping.signal, onLost, (id) => this.named.set(String(address), id));
     }
     let rounds = 0;
     this.timer = setInterval(
       () => void this.peer.sync.round(++rounds % ROUNDS_PER_FRESH_LOOK === 0),
       options.syncIntervalMs,
     );
+  }
+
+  /** Compares afresh with every peer. True if there is one, all that are named are among them, and nothing failed. */
+  async catchUp(): Promise<boolean> {
+    const { sync } = this.peer;
+    const isLinked = (address: string): boolean => !!sync.link(this.named.get(String(multiaddr(address))) ?? '');
+    return sync.links.length > 0 && this.options.peers.every(isLinked) && sync.round(true);
   }
 
   /** Listens to these gossip shards, and no others. */

@@ -11,12 +11,14 @@ export async function stayConnected(
   address: Multiaddr,
   stopping: AbortSignal,
   onLost: (reason: unknown) => void,
+  onReached: (peer: string) => void,
 ): Promise<void> {
   let delay = FIRST_RETRY_MS;
   for (let wasUp = true; !stopping.aborted;) {
     const since = performance.now();
     try {
       const connection = await transport.dial(address, { signal: AbortSignal.timeout(P2P_LIMITS.requestMs) });
+      onReached(connection.remotePeer.toString());
       if (connection.status === 'open')
         await new Promise((resolve) => connection.addEventListener('close', resolve, { once: true }));
       if (performance.now() - since > P2P_LIMITS.redialMs) [wasUp, delay] = [true, FIRST_RETRY_MS];

@@ -7,7 +7,7 @@ export interface Alert {
   /** Counts up from 1. */
   readonly id: number;
   readonly time: string;
-  readonly type: 'duplicity' | 'recovery' | 'rotation' | 'silent-witness';
+  readonly type: 'duplicity' | 'recovery' | 'rotation' | 'silent-witness' | 'own-signature' | 'signing-stopped';
   readonly aid: string;
   readonly sn?: string;
   /** The event, or the two that conflict. */

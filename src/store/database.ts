@@ -8,6 +8,7 @@ import { type Codec, seal, unseal } from './record.js';
 
 const CACHE_BYTES = 32 << 20;
 const CACHE_ENTRY_OVERHEAD = 400;
+const PAGE_RECORDS = 1000;
 
 interface Staged {
   /** Undefined deletes the key. */
@@ -27,6 +28,8 @@ class Batch {
     this.written.catch(() => undefined);
   }
 }
+
+export type StoredRecord = readonly [key: string, record: Buffer];
 
 export interface StoredTable<Value> extends Table<Value> {
   /** Every durable row, in key order. A row that cannot be read is given to `onCorrupt`, if there is one. */
@@ -89,6 +92,30 @@ export class Database {
   async lastKey(prefix: string): Promise<string | undefined> {
     const [key] = await this.level.keys({ ...rangeOf(prefix), reverse: true, limit: 1 }).all();
     return key?.slice(prefix.length);
+  }
+
+  /** In key order, a page at a time. LevelDB takes its snapshot when an iterator is made. */
+  records(prefix = ''): AsyncGenerator<StoredRecord[]> {
+    const iterator = this.level.iterator({
+      gte: prefix,
+      ...(prefix && rangeOf(prefix)),
+      highWaterMarkBytes: 1 << 20,
+    } as object);
+    return (async function* () {
+      try {
+        for (let page; (page = await iterator.nextv(PAGE_RECORDS)).length > 0;) yield page;
+      } finally {
+        await iterator.close();
+      }
+    })();
+  }
+
+  /** Only for filling a new store. */
+  async putRecords(records: readonly StoredRecord[]): Promise<void> {
+    await this.level.batch(
+      records.map(([key, value]) => ({ type: 'put', key, value })),
+      { sync: true },
+    );
   }
 
   /** Only for use while nothing else reads or writes. */

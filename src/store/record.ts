@@ -26,7 +26,10 @@ export function seal(plain: unknown): Buffer {
 }
 
 export function unseal(record: Buffer): unknown {
-  const content = record.subarray(CHECKSUM_BYTES);
-  if (record.readUInt32BE() !== crc32(content)) throw new Error('The checksum does not match.');
-  return cbor.decode(content);
+  if (!isIntact(record)) throw new Error('The checksum does not match.');
+  return cbor.decode(record.subarray(CHECKSUM_BYTES));
+}
+
+export function isIntact(record: Buffer): boolean {
+  return record.length > CHECKSUM_BYTES && record.readUInt32BE() === crc32(record.subarray(CHECKSUM_BYTES));
 }

@@ -3,7 +3,7 @@ import { numberedKey } from '../kel/ledger/tables.js';
 import type { EscrowRecord } from '../kel/validator/escrow.js';
 import { AlertLog } from './alert-log.js';
 import { Attestations } from './attestations.js';
-import { Database, type StoredTable } from './database.js';
+import { Database, type StoredRecord, type StoredTable } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
 import { type CorruptRecordError, StoreError } from './errors.js';
 import { Journal } from './journal.js';
@@ -24,6 +24,14 @@ export interface StoreEvents {
   onCorrupt?: (error: CorruptRecordError) => void;
 }
 
+/** Why a witness must sign nothing: it may have forgotten what it signed, or it has been seen to sign twice. */
+export interface Hold {
+  readonly reason: 'restored' | 'conflict';
+  readonly since: string;
+  /** The log in which the conflict was seen. */
+  readonly aid?: string;
+}
+
 /** A node's data. Writes are seen at once, and may be told to anyone only after `durable` resolves. */
 export class Store {
   readonly tables: Projections;
@@ -34,7 +42,7 @@ export class Store {
   readonly attestations: Attestations;
   readonly mail: MailStore;
   readonly escrow: StoredTable<EscrowRecord>;
-  private readonly meta: StoredTable<string | number>;
+  private readonly meta: StoredTable<string | number | Hold>;
 
   private constructor(
     private readonly database: Database,
@@ -48,7 +56,7 @@ export class Store {
     this.attestations = new Attestations(database);
     this.mail = new MailStore(database);
     this.escrow = database.table(PREFIX.escrow, plainCodec<EscrowRecord>(), { cached: false });
-    this.meta = database.table(PREFIX.meta, plainCodec<string | number>());
+    this.meta = database.table(PREFIX.meta, plainCodec<string | number | Hold>());
   }
 
   static async open(directory: string, { onFailure, onCorrupt = () => undefined }: StoreEvents = {}): Promise<Store> {
@@ -77,6 +85,20 @@ export class Store {
 
   setOwner(aid: string): void {
     this.meta.set('owner', aid);
+  }
+
+  get hold(): Hold | undefined {
+    return this.meta.get('hold') as Hold | undefined;
+  }
+
+  setHold(hold: Hold | undefined): void {
+    if (hold) this.meta.set('hold', hold);
+    else this.meta.delete('hold');
+  }
+
+  /** Every durable record as it is stored, from one moment: the one at which this is called. */
+  records(prefix?: string): AsyncGenerator<StoredRecord[]> {
+    return this.database.records(prefix);
   }
 
   append(entry: JournalEntry): void {
@@ -146,7 +168,7 @@ export class Store {
     if (format === FORMAT_VERSION) return;
     if (format !== undefined) {
       throw new StoreError(
-        `The store ${directory} has format ${format}, and this keld reads format ${FORMAT_VERSION}: use a newer keld.`,
+        `The store ${directory} has format ${JSON.stringify(format)}, and this keld reads format ${FORMAT_VERSION}: use a newer keld.`,
       );
     }
     if ((await this.database.lastKey('')) !== undefined)

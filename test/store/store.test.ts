@@ -2,8 +2,10 @@ import fc from 'fast-check';
 import { Level } from 'level';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import { readSigned } from '../../src/kel/dialects/index.js';
+import { attested, receiptBy } from '../../src/kel/rules/witnessing.js';
 import { logStateOf } from '../../src/kel/views/key-state.js';
 import { replayWithDelegators } from '../../src/kel/views/replay.js';
+import { checkStore } from '../../src/store/check.js';
 import { PREFIX, rangeOf } from '../../src/store/keyspace.js';
 import { seal } from '../../src/store/record.js';
 import { Store } from '../../src/store/store.js';
@@ -166,6 +168,46 @@ test.for(['lost', 'stored but reported failed'])(
       how === 'lost' ? { accepted: 1 } : { duplicitous: 1 },
     );
     await restarted.store.close();
+  },
+);
+
+test.for(['lost', 'stored but reported failed'])(
+  'whichever write is %s, no receipt is forgotten and no rival gets one',
+  async (how) => {
+    const root = Log.incept({ witnesses });
+    const dip = Log.incept({ witnesses, delegator: root });
+    const anchor = root.approve(dip);
+    const recovery = anchor.rotate();
+    const events = [root, dip, anchor, anchor.interact(), recovery, recovery.interact().interact(), dip.interact()];
+    events.splice(6, 0, events[5]!.prior!);
+    for (let failing = 1; failing <= events.length; failing++) {
+      const dir = scratchFolder();
+      const ask = (node: Awaited<ReturnType<typeof openServices>>, event: Log) =>
+        node.take(event.signed()).then(() => node.pipeline.run((desk) => desk.receiptFor(event)));
+      const node = await openServices(dir);
+      await node.store.durable();
+      let writes = 0;
+      interceptWrites(async (write) => {
+        if (++writes !== failing || how !== 'lost') await write();
+        if (writes === failing) throw new Error('no space');
+      });
+      const seen: Log[] = [];
+      for (const event of events) if (await ask(node, event).catch(() => undefined)) seen.push(event);
+      expect(writes).toBe(failing);
+      vi.restoreAllMocks();
+      await node.store.close();
+
+      const restarted = await openServices(dir);
+      restarted.store.setOwner(nodeKey.text);
+      for (const event of seen) {
+        expect(
+          await restarted.pipeline.run(({ ledger }) => receiptBy(nodeKey.text, attested(ledger, event))),
+        ).toBeDefined();
+        if (!event.establishes) expect(await ask(restarted, event.prior!.interact())).toBeUndefined();
+      }
+      expect((await checkStore(restarted.store, scratchFolder())).problems).toEqual([]);
+      await restarted.store.close();
+    }
   },
 );
 

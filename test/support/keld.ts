@@ -4,16 +4,17 @@ import { fileURLToPath } from 'node:url';
 import { bodyKindOf } from '../../src/kel/cesr/body/body.js';
 import { findNativeVersion, findVersion } from '../../src/kel/cesr/version.js';
 import type { NodeFile } from '../../src/node/data-dir.js';
-import { Running, scratchFolder, until } from './processes.js';
+import { freePort, Running, scratchFolder, until } from './processes.js';
 
 export const KELD = fileURLToPath(new URL('../../bin/keld.js', import.meta.url));
 
 type Environment = Record<string, string>;
 
 /** Runs the built command, with none of this machine's settings. */
-export function launch(args: string[], options: { env?: Environment; input?: Buffer | string } = {}) {
+export function launch(args: string[], options: { env?: Environment; input?: Buffer | string; under?: string[] } = {}) {
+  const [command, ...rest] = [...(options.under ?? []), process.execPath, KELD, ...args];
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('KELD_'));
-  return new Running(process.execPath, [KELD, ...args], {
+  return new Running(command!, rest, {
     ...options,
     env: { ...Object.fromEntries(inherited), ...options.env },
   });
@@ -35,6 +36,8 @@ export class Node {
   info!: NodeFile;
   process!: Running;
   token!: string;
+  /** A command that the next start runs under, and that must keep the process id. */
+  under: string[] = [];
 
   private constructor(
     readonly dir: string,
@@ -48,7 +51,7 @@ export class Node {
     dir = scratchFolder(),
   }: { args?: string[]; env?: Environment; dir?: string } = {}) {
     const node = new Node(dir, args, env);
-    await node.boot('127.0.0.1:0', '127.0.0.1:0');
+    await node.boot(`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`);
     return node;
   }
 
@@ -120,7 +123,7 @@ export class Node {
   private async boot(http: string, tcp: string) {
     const nodeFile = join(this.dir, 'node.json');
     const args = ['start', '--data-dir', this.dir, '--http', http, '--tcp', tcp, '--rpc', '127.0.0.1:0', ...this.args];
-    this.process = launch(args, { env: this.env });
+    this.process = launch(args, { env: this.env, under: this.under });
     this.info = await until('the node to start', () => {
       if (!this.process.isRunning) throw new Error(`The node did not start: ${this.process.stderr}`);
       const info = existsSync(nodeFile) && JSON.parse(readFileSync(nodeFile, 'utf8'));

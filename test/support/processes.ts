@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -67,10 +68,11 @@ export async function until<T>(what: string, check: () => T | Promise<T>, timeou
   throw new Error(`Gave up waiting for ${what}.`);
 }
 
-export async function freePort() {
-  const server = createServer();
-  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const { port } = server.address() as { port: number };
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+/** Below the range that the system hands out, so that no outgoing connection takes it while a node restarts. */
+export async function freePort(): Promise<number> {
+  const [server, port] = [createServer(), randomInt(10_000, 30_000)];
+  const isFree = await new Promise((resolve) =>
+    server.on('error', () => resolve(false)).listen(port, '127.0.0.1', () => server.close(() => resolve(true))),
+  );
+  return isFree ? port : freePort();
 }

@@ -35,6 +35,8 @@ export interface Attachments {
   /** Where the sender says the anchor is. Nobody signs this, so validation finds anchors by itself. */
   sourceSeal?: EventId;
   firstSeen?: { readonly number: number; readonly timestamp: string };
+  /** Signatures, by their bytes, that have already been verified over this event, and the key that each held under. */
+  proved?: Map<Uint8Array, PublicKey>;
 }
 
 export function noAttachments(): Attachments {

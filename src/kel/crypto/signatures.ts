@@ -42,7 +42,11 @@ const SIGNATURE_BYTES = 64;
 // KERI does not normalise S, so about half of all honest ECDSA signatures have a high one.
 const ECDSA = { lowS: false, prehash: true } as const;
 
-export function verifySignature(key: PublicKey, signature: Signature, message: Uint8Array): boolean {
+export function verifySignature(
+  key: Pick<PublicKey, 'suite' | 'raw'>,
+  signature: Signature,
+  message: Uint8Array,
+): boolean {
   // libsodium ignores bytes past the 64th.
   if (key.suite !== signature.suite || signature.raw.length !== SIGNATURE_BYTES) return false;
   switch (key.suite) {

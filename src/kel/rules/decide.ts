@@ -57,9 +57,13 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
   const isPinned = event.sn <= (log?.pinned ?? -1);
   const owed = witness !== undefined && followsHead && owesReceipt(ledger, witness, candidate);
 
+  // This node's own receipt can arrive from elsewhere: after a restore, or from a second instance with its key.
+  const isSigned = holder !== undefined && witness !== undefined && !!receiptBy(witness.aid, candidate);
+  const isOwn = owed || (isSigned && logged?.firstSeen === undefined);
+
   const extendsLog = followsHead && !onHead && !holder;
   // A recovery unseats a verified event only when it is verified too, or when this witness is asked to receipt it.
-  const recovers = against?.result === 'supersedes' && (!holderIsVerified || owed || isComplete(candidate.signatures));
+  const recovers = against?.result === 'supersedes' && (!holderIsVerified || isOwn || isComplete(candidate.signatures));
   // Only a witness's own receipt pins a pending event. Elsewhere, what is verified outranks what is not.
   const outranks =
     holder !== undefined &&
@@ -69,7 +73,9 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
   // Anchors can swing back to a delegated rotation that was superseded. Where this node has signed, it does not follow:
   // it would be walking a branch a second time, and could sign the rival of an event that it signed there.
   const wouldReturn = isPinned && event.type === 'drt' && logged?.firstSeen !== undefined;
-  const becomesHead = (extendsLog || recovers || outranks) && !wouldReturn;
+  // What this node turns out to have signed displaces what it was only holding.
+  const reclaims = isSigned && isOwn && !isPinned && !holderIsVerified && against?.result !== 'superseded';
+  const becomesHead = (extendsLog || recovers || outranks || reclaims) && !wouldReturn;
   const accepted = onHead || becomesHead;
 
   // The one place where keld signs an event.

@@ -1,10 +1,14 @@
 import type { Ledger } from '../ledger/ledger.js';
 import type { Anchor } from '../ledger/records.js';
+import { LIMITS } from '../limits.js';
 import { type AnchorPlace, isNamedBy, type KeyEvent, needsAnchor } from '../messages.js';
 import { Refusal } from '../refusal.js';
 
 export function delegationRefusal(ledger: Ledger, event: KeyEvent): Refusal | undefined {
   const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
+  if (event.type === 'dip' && ledger.delegators(delegator ?? '').length >= LIMITS.delegationDepth) {
+    return new Refusal('too-large', `A delegated AID may be at most ${LIMITS.delegationDepth} below its root.`);
+  }
   const inception = delegator === undefined ? undefined : ledger.at('head', delegator, 0);
   if (!inception?.terms?.traits.includes('DND')) return undefined;
   return new Refusal(

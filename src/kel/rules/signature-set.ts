@@ -33,7 +33,8 @@ export class SignatureSet {
   /** `checked` marks attachments that came out of another set for this event. */
   add(attachments: Attachments, checked = false): Finding {
     const check = new SignatureCheck(this.event.raw);
-    const holds: Holds = (key, signature) => checked || check.holds(key, signature);
+    const holds: Holds = (key, signature) =>
+      checked || isSameKey(key, attachments.proved?.get(signature.raw)) || check.holds(key, signature);
     let [byController, byOthers] = [false, false];
     for (const each of attachments.controller)
       byController = this.addController(each, holds, byController) || byController;
@@ -110,4 +111,8 @@ export class SignatureSet {
 
 function isSame(first: Signature, second: Signature): boolean {
   return first.suite === second.suite && Buffer.compare(first.raw, second.raw) === 0;
+}
+
+function isSameKey(first: PublicKey | undefined, second: PublicKey | undefined): boolean {
+  return first !== undefined && first.text === second?.text && first.today === second.today;
 }

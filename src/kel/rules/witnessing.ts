@@ -10,6 +10,8 @@ export interface Witness {
   readonly signer: Signer;
   /** The operator's policy on whose events to receipt. */
   admits(event: KeyEvent): boolean;
+  /** Told when its own receipt arrives for an event that it did not know it had signed. */
+  onOwnReceipt?(event: KeyEvent, conflicts: boolean): void;
 }
 
 /** An event with what it answers to and all the checked signatures known for it. */

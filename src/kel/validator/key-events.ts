@@ -1,7 +1,7 @@
 import { type Attachments, noAttachments, type SignatureGroup } from '../cesr/attachments.js';
 import type { EventEntry } from '../ledger/entries.js';
 import { present } from '../ledger/ledger.js';
-import { countSignatures, NO_SIGNATURES } from '../ledger/records.js';
+import { countSignatures, type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import {
   type EventRef,
   isNamedBy,
@@ -20,6 +20,7 @@ import { decide, type Decision } from '../rules/decide.js';
 import { SignatureSet } from '../rules/signature-set.js';
 import { standingOf } from '../rules/standing.js';
 import { type Context, contextOf } from '../rules/succession.js';
+import { receiptBy } from '../rules/witnessing.js';
 import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
 import { signaturesIn } from './receipts.js';
@@ -52,8 +53,8 @@ export class KeyEventHandler {
     let decision = this.decide(event, context, signatures);
     if (!decision.logged && this.absorbReceipts(job, signatures)) decision = this.decide(event, context, signatures);
 
+    this.apply(decision, event, context, signatures.fresh);
     if (decision.logged) {
-      this.commit(decision.entry);
       space.claim(event.aid, job);
       const ref = refOf(event);
       job.ticket.set(() => {
@@ -100,7 +101,7 @@ export class KeyEventHandler {
     if (!byAnyone && signatures.unresolved.length === 0) throw badReceipt();
     if (byAnyone) {
       job.ticket.set(countSignatures(signatures.fresh) > 0 ? ACCEPTED : DUPLICATE);
-      this.apply(this.decide(event, context, signatures));
+      this.apply(this.decide(event, context, signatures), event, context, signatures.fresh);
     }
     this.awaitEndorsers(event, signatures.unresolved, byAnyone ? { ...job, ticket: new Ticket() } : job);
   }
@@ -109,7 +110,8 @@ export class KeyEventHandler {
     const { ledger } = this.space;
     const logged = ledger.find(ref);
     const context = logged && contextOf(ledger, logged.event);
-    if (context) this.apply(this.decide(logged.event, context, { all: logged.signatures, fresh: NO_SIGNATURES }));
+    const decision = context && this.decide(logged.event, context, { all: logged.signatures, fresh: NO_SIGNATURES });
+    if (decision?.logged) this.commit(decision.entry);
   }
 
   private decide(event: KeyEvent, context: Context, { all, fresh }: Pick<SignatureSet, 'all' | 'fresh'>): Decision {
@@ -122,8 +124,13 @@ export class KeyEventHandler {
     );
   }
 
-  private apply(decision: Decision): void {
+  /** `received` are the signatures that have just come in, so this node's own should not be among them. */
+  private apply(decision: Decision, event: KeyEvent, { authority }: Context, received: EventSignatures): void {
+    const { ledger, host } = this.space;
     if (decision.logged) this.commit(decision.entry);
+    if (!host.witness || !receiptBy(host.witness.aid, { event, authority, signatures: received })) return;
+    const outcome = decision.logged ? standingOf(ledger, event) : decision.outcome;
+    host.witness.onOwnReceipt?.(event, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
   }
 
   private commit(entry: EventEntry | undefined): void {

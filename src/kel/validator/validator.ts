@@ -1,5 +1,5 @@
 import type { Ledger } from '../ledger/ledger.js';
-import type { Signed } from '../messages.js';
+import type { EventRef, Signed } from '../messages.js';
 import { rejected, skipped } from '../outcome.js';
 import { Refusal } from '../refusal.js';
 import type { Job, Origin } from './escrow.js';
@@ -32,12 +32,22 @@ export class Validator {
 
   /** Judges a message, and then everything that was waiting for it. */
   submit(signed: Signed, { origin, time, forReceipt, firstSeenAt }: Submission): Ticket {
-    const { toReconsider, woken } = this.space;
     const ticket = new Ticket();
+    this.work(time, firstSeenAt, () => this.judge({ signed, origin, arrivedAt: time, ticket }, forReceipt));
+    return ticket;
+  }
+
+  /** Decides a logged event again, for when the host's willingness to receipt it has changed. */
+  reconsider(event: EventRef, time: number): void {
+    this.work(time, time, () => this.keyEvents.reconsider(event));
+  }
+
+  private work(time: number, firstSeenAt: number | undefined, first: () => void): void {
+    const { toReconsider, woken } = this.space;
     this.space.now = time;
     this.space.firstSeenAt = firstSeenAt ?? time;
     try {
-      this.judge({ signed, origin, arrivedAt: time, ticket }, forReceipt);
+      first();
       this.settle();
       // Both queues grow while they are walked.
       for (const job of woken) {
@@ -47,7 +57,6 @@ export class Validator {
     } finally {
       toReconsider.length = woken.length = 0;
     }
-    return ticket;
   }
 
   private settle(): void {

@@ -5,6 +5,7 @@ import { loadConfig } from '../config/config.js';
 import { DataDir } from '../data-dir.js';
 import { OperatorError } from '../errors.js';
 import { type ResultOf, RpcClient, RpcError } from '../rpc/client.js';
+import { describeHold } from '../safety/signing-guard.js';
 import {
   describeCredential,
   describeEvent,
@@ -34,6 +35,7 @@ export async function status(flags: Flags): Promise<void> {
       `keld ${node.version}, a ${node.role}, up for ${node.uptimeSeconds} s\n${table([
         ['AID', node.aid],
         ['OOBI', node.oobi],
+        ['signing', node.hold && node.role === 'witness' ? describeHold(node.hold) : []],
         ['URLs', node.urls],
         ['issuer', node.issuer ?? []],
         ['p2p', node.p2p.length > 0 ? [...node.p2p, `${node.peers} peers`] : 'off'],

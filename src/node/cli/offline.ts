@@ -8,11 +8,15 @@ import { type KeripySource, readKeripy } from '../migrate/keripy-source.js';
 import { migrate } from '../migrate/migrate.js';
 import { describeReport, type Flags, print, table } from './output.js';
 
-export async function rebuild(flags: Flags): Promise<void> {
+export async function openStore(flags: Flags): Promise<{ store: Store; dataDir: DataDir }> {
   const dataDir = new DataDir((await loadConfig(flags))['data-dir']);
   if (!(await exists(dataDir.store)))
     throw new OperatorError(`There is no store in ${dataDir.path}. Name its folder with --data-dir.`);
-  const store = await Store.open(dataDir.store);
+  return { store: await Store.open(dataDir.store), dataDir };
+}
+
+export async function rebuild(flags: Flags): Promise<void> {
+  const { store } = await openStore(flags);
   const entries = await store.rebuild().finally(() => store.close());
   print(flags, { entries }, () => `Rebuilt every index from ${entries} journal entries.`);
 }

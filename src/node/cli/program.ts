@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { addCredentialCommands } from '../attest/cli/commands.js';
+import { defineSafetyCommands } from '../safety/define.js';
 import { VERSION } from '../version.js';
 import { defineFileCommands } from './define-files.js';
 import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
@@ -106,6 +107,8 @@ const store = command(program, 'store', "maintain a stopped node's store", 'keld
 withJson(inFolder(command(store, 'rebuild', 'recreate every index from the journal', 'keld store rebuild'))).action(
   run(offline, (module) => module.rebuild),
 );
+
+defineSafetyCommands(program, store);
 
 const key = command(program, 'key', "protect the node's key file", 'keld key encrypt --passphrase-file passphrase.txt');
 withKey(

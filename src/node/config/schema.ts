@@ -6,6 +6,7 @@ import { ATTEST_LIMITS } from '../../attest/limits.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { LIMITS } from '../../kel/limits.js';
+import { LOOPBACK } from '../outbound/address-guard.js';
 
 export interface Address {
   readonly host: string;
@@ -68,10 +69,10 @@ function count(least: number, fallback: number): z.ZodType<number> {
 }
 
 /** A variable gives a list as text with commas. */
-function list(item: z.ZodType<string>): z.ZodType<string[]> {
+function list(item: z.ZodType<string>, fallback: string[] = []): z.ZodType<string[]> {
   const fromText = (value: unknown): unknown =>
     typeof value === 'string' ? value.split(/[\s,]+/).filter(Boolean) : value;
-  return z.preprocess(fromText, z.array(item, 'must be a list')).default([]);
+  return z.preprocess(fromText, z.array(item, 'must be a list')).default(fallback);
 }
 
 /** Every setting, by its key in a TOML file. docs/configuration.md explains each. */
@@ -125,6 +126,9 @@ export const settings = z.object({
   'mailbox-bytes': count(1, 32 * MIB),
   'mailbox-days': count(1, 90),
   'query-skew-seconds': count(1, 300),
+  'rate-limit': count(0, 1000),
+  'rate-exempt': list(subnet, LOOPBACK),
+  'trusted-proxy': list(subnet),
   'outbound-allow': list(subnet),
   'min-free-bytes': count(0, 128 * MIB),
   'log-level': choice('debug', 'info', 'warn', 'error', 'silent').default('info'),

@@ -28,6 +28,10 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   'guest-quota': 429,
   'mailbox-full': 429,
   busy: 429,
+  'rate-limited': 429,
+  'too-slow': 408,
+  overloaded: 503,
+  'not-signing': 503,
   'disk-full': 503,
 };
 

@@ -12,6 +12,7 @@ import type { Listener } from '../listening.js';
 import { addHealthRoutes } from '../ops/routes.js';
 import type { Services } from '../services.js';
 import { serve, takeBodiesAsBytes } from './app.js';
+import { addGate } from './gate.js';
 import { addOobiRoutes } from './oobi-routes.js';
 import { addReadRoutes } from './read-routes.js';
 import { refuse } from './responses.js';
@@ -53,6 +54,7 @@ export async function listenHttp(services: Services, attestation: Attestation): 
     },
   });
   takeBodiesAsBytes(app);
+  addGate(app, services.throttle, config['tls-cert'] !== undefined);
   allowAnyOriginToRead(app);
   explainErrors(app, services);
   addSubmitRoutes(app, services);

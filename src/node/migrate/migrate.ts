@@ -37,12 +37,13 @@ export async function migrate(config: Config, records: AsyncGenerator<SourceReco
   const store = await Store.open(dataDir.store);
   try {
     await adoptKey(config, dataDir, store, identity, seed);
-    const { pipeline } = await createServices(
+    const { pipeline, signing } = await createServices(
       { ...config, role: 'witness' },
       store,
       identity,
       pino({ level: 'silent' }),
     );
+    signing.expectsOwnReceipts = true;
     const tally = new Tally();
     const rest: Pick<MigrationReport, 'mail' | 'notes'> = { mail: { copied: 0, present: 0, refused: 0 }, notes: [] };
     for await (const record of records) {

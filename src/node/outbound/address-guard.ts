@@ -1,6 +1,6 @@
 import { BlockList, isIP } from 'node:net';
 
-const LOOPBACK = ['127.0.0.0/8', '::1/128'];
+export const LOOPBACK = ['127.0.0.0/8', '::1/128'];
 
 /** The special-purpose ranges of the IANA registries, and the IPv6 ranges that can carry an IPv4 address in disguise. */
 const NOT_PUBLIC = [
@@ -12,7 +12,7 @@ const NOT_PUBLIC = [
 ];
 
 /** An IPv4 range also matches that range's IPv4-mapped IPv6 addresses. */
-class Ranges {
+export class Ranges {
   private readonly list = new BlockList();
 
   constructor(ranges: readonly string[]) {

@@ -10,6 +10,7 @@ import { FORMAT_VERSION } from '../../store/keyspace.js';
 import { attestMethods } from '../attest/methods.js';
 import { exportPage } from '../export.js';
 import { NODE_LIMITS } from '../limits.js';
+import { safetyMethods } from '../safety/methods.js';
 import type { Services } from '../services.js';
 import { VERSION } from '../version.js';
 import { method } from './json-rpc.js';
@@ -63,6 +64,7 @@ export function createMethods(services: Services, running: Running) {
     };
 
   return {
+    ...safetyMethods(services),
     ...watchMethods(services, running),
     ...attestMethods(services, running),
 
@@ -73,6 +75,7 @@ export function createMethods(services: Services, running: Running) {
         version: VERSION,
         peers: network?.peers.length ?? 0,
         issuer: attestation.issuerKey,
+        hold: services.signing.hold ?? null,
         oobi,
         urls,
         p2p: network?.addresses ?? [],

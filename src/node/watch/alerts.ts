@@ -16,7 +16,14 @@ export interface AlertRules {
 export class Alerts {
   readonly raised = new Notifier();
   /** Since the start. */
-  readonly counts: Record<Alert['type'], number> = { duplicity: 0, recovery: 0, rotation: 0, 'silent-witness': 0 };
+  readonly counts: Record<Alert['type'], number> = {
+    duplicity: 0,
+    recovery: 0,
+    rotation: 0,
+    'silent-witness': 0,
+    'own-signature': 0,
+    'signing-stopped': 0,
+  };
   private readonly catchingUp = new Map<string, number>();
 
   constructor(

@@ -156,4 +156,5 @@ function checkSignatures(item: Read): void {
   if (!couple || couple.signer.transferable || !verifySignature(couple.signer, couple.signature, message.raw)) {
     throw new Misbehaviour(`Its ${item.type} has a signature that does not verify.`);
   }
+  if (message.kind === 'event') attachments.proved = new Map([[couple.signature.raw, couple.signer]]);
 }

@@ -17,6 +17,7 @@ class Lane {
   readonly examined = new Map<string, string>();
   readonly hinted = new Set<string>();
   round: Promise<void> | undefined;
+  failures = 0;
   /** When the latest round that repaired all it found began, or else when the peer connected. */
   evenAt = performance.now();
   private running = 0;
@@ -75,17 +76,20 @@ export class Sync {
     this.lanes.delete(id);
   }
 
-  /** Compares with every peer. `afresh` looks again at what was passed over, for when this node's wants have grown. */
-  async round(afresh = false): Promise<void> {
-    await Promise.all(
+  /** Compares with every peer, and says if all went well. `afresh` looks again at what was passed over before. */
+  async round(afresh = false): Promise<boolean> {
+    const results = await Promise.all(
       [...this.lanes.values()].map(async (lane) => {
         if (afresh) {
           await lane.round;
           lane.examined.clear();
         }
+        const { failures } = lane;
         await this.roundWith(lane);
+        return lane.failures === failures && this.lanes.get(lane.link.id) === lane;
       }),
     );
+    return !results.includes(false);
   }
 
   /** Asks one peer, or all, about one log. `claimed` is what that peer said it has. */
@@ -164,7 +168,9 @@ export class Sync {
     return !isSame(this.replica.summary(aid), state);
   }
 
-  private fail({ link }: Lane, error: unknown): void {
+  private fail(lane: Lane, error: unknown): void {
+    const { link } = lane;
+    lane.failures++;
     if (error instanceof Misbehaviour) link.penalise(error);
     else this.onFailure(link, error);
   }

@@ -1,0 +1,72 @@
+import { execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { binOf, ensureEnvironment } from '../test/interop/support/environments.js';
+import { Log } from '../test/support/controller.js';
+import { Node } from '../test/support/keld.js';
+import { witnessKeys } from '../test/support/keys.js';
+import { scratchFolder } from '../test/support/processes.js';
+import { measureCeiling } from './ceiling.js';
+import { median } from './load.js';
+import { submissions, submitAll } from './submit.js';
+import { folderBytes, usageOf } from './usage.js';
+
+const [LOGS, PEER_LOGS, EVENTS_PER_LOG, SIGNATURES_PER_EVENT, ROUNDS] = [1500, 100, 20, 4, 3];
+const KERIOX = join(import.meta.dirname, '../.venvs/keriox');
+
+function measurePeer(command: string, args: string[], tips: Log[]) {
+  const [file, last] = [join(scratchFolder(), 'stream'), tips.at(-1)!];
+  writeFileSync(file, Buffer.concat(tips.map((tip) => tip.stream())));
+  const seconds = execFileSync(command, [...args, file, scratchFolder(), last.aid, String(last.sn)], {
+    encoding: 'utf8',
+  });
+  return (tips.length * EVENTS_PER_LOG) / Number(seconds);
+}
+
+/** Durable ingest by a new watcher, beside bare signature checks, keripy and keriox. */
+export async function benchIngest() {
+  ensureEnvironment('keripy');
+  const manifest = join(import.meta.dirname, 'keriox/Cargo.toml');
+  execFileSync('cargo', ['build', '--quiet', '--release', '--manifest-path', manifest, '--target-dir', KERIOX], {
+    stdio: 'inherit',
+  });
+  const witnesses = witnessKeys(3);
+  const tips = Array.from({ length: LOGS }, () => Log.incept({ witnesses }).grow(EVENTS_PER_LOG - 1));
+  const events = tips.flatMap(({ history }) => history);
+  const messages = events.map((event) => event.witnessed());
+  const calls = submissions(messages);
+  const bodyBytes = Math.round(events.reduce((sum, { raw }) => sum + raw.length, 0) / events.length);
+
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const node = await Node.start({ args: ['--role', 'watcher', '--watch', 'all'] });
+    const before = usageOf(node.info.pid);
+    const keld = await submitAll(node, calls);
+    const cpu = (1e6 * (usageOf(node.info.pid).cpuSeconds - before.cpuSeconds)) / events.length;
+    await node.restart();
+    await node.process.stop();
+    const ceiling = (await measureCeiling(SIGNATURES_PER_EVENT * events.length, bodyBytes)) / SIGNATURES_PER_EVENT;
+    rounds.push({ keld, ceiling, cpu, share: keld / ceiling, disk: folderBytes(join(node.dir, 'store')) });
+  }
+  const middle = (name: keyof (typeof rounds)[0]) => median(rounds.map((round) => round[name]));
+  const keld = middle('keld');
+  const rates = {
+    keld,
+    'only verifying': middle('ceiling'),
+    'keripy 1.3.6': measurePeer(
+      binOf('keripy', 'python'),
+      ['-W', 'ignore', join(import.meta.dirname, 'keripy_ingest.py')],
+      tips.slice(0, PEER_LOGS),
+    ),
+    'keriox 0.17.13': measurePeer(join(KERIOX, 'release/keriox-ingest'), [], tips.slice(0, PEER_LOGS)),
+  };
+  const row = (rate: number) => ({ 'events/s': Math.round(rate), 'keld against it': Number((keld / rate).toFixed(2)) });
+  console.table(Object.fromEntries(Object.entries(rates).map(([name, rate]) => [name, row(rate)])));
+  console.log(
+    `Share of the ceiling in each round: ${rounds.map(({ share }) => `${Math.round(100 * share)}%`).join(', ')}.`,
+  );
+  const wire = messages.reduce((sum, { length }) => sum + length, 0);
+  console.log(
+    `An event takes ${Math.round(middle('cpu'))} µs of processor time, and ${(middle('disk') / wire).toFixed(2)} times its size on disk.`,
+  );
+}

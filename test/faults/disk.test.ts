@@ -1,0 +1,75 @@
+import { execFileSync } from 'node:child_process';
+import { rmSync, statfsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Level } from 'level';
+import { afterAll, expect, test } from 'vitest';
+import { Log } from '../support/controller.js';
+import { Node } from '../support/keld.js';
+import { cleanUp, scratchFolder, until } from '../support/processes.js';
+import { expectRemembered, expectSound, loadUntilGone } from './support.js';
+
+const MIB = 1 << 20;
+
+afterAll(cleanUp);
+
+test('near a full disk the node signs nothing and serves reads, and carries on once there is room', async () => {
+  const dir = scratchFolder();
+  const { bavail, bsize } = statfsSync(dir);
+  const node = await Node.start({
+    dir,
+    env: { KELD_MIN_FREE_BYTES: String(Math.max(MIB, bavail * bsize - 256 * MIB)) },
+  });
+  const icp = Log.incept({ witnesses: [node.aid] });
+  const [refused, later] = [icp.interact(), icp.interact()];
+  const isWritable = async () => (await node.rpc('node_status')).store.writable;
+  expect((await node.receipt(icp.signed())).status).toBe(200);
+
+  const ballast = join(dir, 'ballast');
+  execFileSync('fallocate', ['-l', String(Math.min(512 * MIB, bavail * bsize - MIB / 2)), ballast]);
+  await until('the disk to fill', async () => !(await isWritable()));
+  expect(await node.receipt(refused.signed())).toMatchObject({ status: 503, json: { code: 'disk-full' } });
+  expect((await node.request(`/log?pre=${icp.aid}`)).status).toBe(200);
+
+  rmSync(ballast);
+  await until('room', isWritable);
+  expect((await node.receipt(later.signed())).status).toBe(200);
+});
+
+test('a write that the system refuses stops the node, which restarts whole', async () => {
+  const node = await Node.start();
+  node.under = ['prlimit', '--fsize=150000'];
+  await node.restart();
+  const seen = await loadUntilGone(node, 8);
+  expect(await node.process.exited).toBe(1);
+  expect(node.process.stderr).toContain('A write to the store failed');
+  expect(seen.size).toBeGreaterThan(20);
+  node.under = [];
+  await node.restart('SIGKILL', () => expectSound(node));
+  await expectRemembered(node, seen);
+});
+
+test('store check names a corrupt record and a wrong index, and a backup of the first is refused', async () => {
+  const node = await Node.start();
+  const tip = Log.incept({ witnesses: [node.aid] }).grow(3);
+  await node.submit(tip.stream());
+  await node.process.stop();
+  const edit = async (change: (level: Level<string, Buffer>) => Promise<unknown>) => {
+    const level = new Level<string, Buffer>(join(node.dir, 'store'), { valueEncoding: 'buffer' });
+    await change(level).finally(() => level.close());
+  };
+
+  await edit((level) => level.del(`pp${tip.aid}.3`));
+  expect(await node.cli('store', 'check')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining(`pp${tip.aid}.3`),
+  });
+  await node.cli('store', 'rebuild');
+  await expectSound(node);
+
+  await edit(async (level) => level.put('j000000000005', (await level.get('j000000000005')).fill(0, 40, 44)));
+  expect(await node.cli('store', 'check')).toMatchObject({ code: 1, stdout: expect.stringContaining('j000000000005') });
+  expect(await node.cli('backup', join(node.dir, 'copy'))).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('corrupt'),
+  });
+});
