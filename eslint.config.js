@@ -5,9 +5,9 @@ import ts from 'typescript-eslint';
 export default defineConfig(
   { ignores: ['dist', '.venvs'] },
   js.configs.recommended,
-  { files: ['**/*.ts'], extends: [ts.configs.strict] },
+  { files: ['**/*.{ts,tsx}'], extends: [ts.configs.strict] },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { project: './tsconfig.build.json' } },
     rules: {
@@ -18,6 +18,10 @@ export default defineConfig(
         { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
       ],
     },
+  },
+  {
+    files: ['src/node/console/app/**/*.{ts,tsx}'],
+    languageOptions: { parserOptions: { project: './src/node/console/app/tsconfig.json' } },
   },
   {
     files: ['src/kel/**/*.ts'],

@@ -7,7 +7,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/interop/**', 'test/attest/proofs/**', 'test/faults/**'],
+          exclude: ['test/interop/**', 'test/attest/proofs/**', 'test/faults/**', 'test/acceptance/**'],
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },
@@ -21,6 +21,14 @@ export default defineConfig({
         },
       },
       { test: { name: 'faults', include: ['test/faults/**/*.test.ts'], testTimeout: process.env.SOAK ? 0 : 180_000 } },
+      {
+        test: {
+          name: 'acceptance',
+          include: ['test/acceptance/**/*.test.ts'],
+          testTimeout: 300_000,
+          hookTimeout: 300_000,
+        },
+      },
       {
         test: {
           name: 'interop',

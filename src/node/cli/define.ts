@@ -34,5 +34,5 @@ export function run<Module, Args extends unknown[]>(
 
 /** A command that asks the running node. */
 export function viaNode(...args: Parameters<typeof command>): Command {
-  return withJson(inFolder(command(...args)));
+  return withJson(inFolder(command(...args))).addHelpText('after', '\nIt asks the running node.');
 }

@@ -3,6 +3,7 @@ import { addCredentialCommands } from '../attest/cli/commands.js';
 import { defineSafetyCommands } from '../safety/define.js';
 import { VERSION } from '../version.js';
 import { defineFileCommands } from './define-files.js';
+import { defineOperationCommands } from './define-operations.js';
 import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
 
 /** Every command, with its flags. */
@@ -45,6 +46,7 @@ withKey(
   .option('--json', "print the node's addresses as JSON")
   .action(run(daemon, (module) => module.start));
 
+defineOperationCommands(program);
 defineFileCommands(program);
 
 viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));

@@ -8,11 +8,13 @@ import { replayWithDelegators } from '../../kel/views/replay.js';
 import { asStream, tableFor } from '../../kel/views/versions.js';
 import { FORMAT_VERSION } from '../../store/keyspace.js';
 import { attestMethods } from '../attest/methods.js';
+import { type ConsoleSessions, TICKET_SECONDS } from '../console/sessions.js';
 import { exportPage } from '../export.js';
 import { NODE_LIMITS } from '../limits.js';
 import { safetyMethods } from '../safety/methods.js';
 import type { Services } from '../services.js';
 import { VERSION } from '../version.js';
+import { exploreMethods } from './explore-methods.js';
 import { method } from './json-rpc.js';
 import { identifier, none, oneAid, type Running } from './parameters.js';
 import { watchMethods } from './watch-methods.js';
@@ -31,7 +33,7 @@ const submission = z
 export type Methods = ReturnType<typeof createMethods>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function createMethods(services: Services, running: Running) {
+export function createMethods(services: Services, running: Running, sessions: ConsoleSessions) {
   const { urls, oobi, network, attestation } = running;
   const { pipeline, intake, admission, store, identity, config } = services;
 
@@ -67,6 +69,13 @@ export function createMethods(services: Services, running: Running) {
     ...safetyMethods(services),
     ...watchMethods(services, running),
     ...attestMethods(services, running),
+    ...exploreMethods(services),
+
+    console_open: method(none, () =>
+      Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
+    ),
+
+    node_health: method(none, () => services.health.check()),
 
     node_status: method(none, () =>
       pipeline.run(() => ({
@@ -84,6 +93,7 @@ export function createMethods(services: Services, running: Running) {
         escrow: { waiting: pipeline.escrow.size, dropped: pipeline.escrow.dropped },
         guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
         mail: { dropped: services.mailboxes.dropped, undelivered: services.courier.dropped },
+        alerts: { last: store.alerts.lastId },
         o1js: attestation.processes,
         queries: { waiting: services.queries.waiting },
       })),

@@ -1,63 +1,70 @@
-import { hash, timingSafeEqual } from 'node:crypto';
-import { isIP } from 'node:net';
-import { fastify, type FastifyError, type FastifyRequest } from 'fastify';
+import { fastify, type FastifyError, type FastifyInstance, type FastifyRequest } from 'fastify';
+import { addConsoleRoutes } from '../console/routes.js';
+import { CONSOLE_METHODS, ConsoleSessions } from '../console/sessions.js';
 import { serve, takeBodiesAsBytes } from '../http/app.js';
 import { NODE_LIMITS } from '../limits.js';
-import { isWildcard, type Listener } from '../listening.js';
-import { isLoopback } from '../outbound/address-guard.js';
+import type { Listener } from '../listening.js';
+import { addHealthRoutes, addMetricsRoute } from '../ops/routes.js';
 import type { Services } from '../services.js';
+import { bearerOf, hasToken, isOwnSite } from './access.js';
 import { dispatch, failure } from './json-rpc.js';
 import { createMethods } from './methods.js';
+import { withDiscovery } from './openrpc.js';
 import type { Running } from './parameters.js';
 
 /** The operator's port. */
 export function listenRpc(services: Services, token: string, running: Running): Promise<Listener> {
   const { config, logger } = services;
-  const methods = createMethods(services, running);
+  const sessions = new ConsoleSessions();
+  const methods = createMethods(services, running, sessions);
+  const forOperator = withDiscovery(methods);
+  const forConsole = Object.fromEntries(CONSOLE_METHODS.map((name) => [name, methods[name]]));
   const app = fastify({ bodyLimit: NODE_LIMITS.rpcRequestBytes, requestTimeout: NODE_LIMITS.requestMs });
   takeBodiesAsBytes(app);
+  explainErrors(app);
 
-  // This runs before any of the body is read.
+  // The hooks run before any of the body is read.
   app.addHook('onRequest', (request, reply, done) => {
-    if (!isOwnSite(request, config.rpc.host)) {
+    if (!isOwnSite(request, config.rpc.host))
       void reply.code(403).send(failure(null, 'foreign-site', 'The Host or Origin header names another site.'));
-    } else if (!hasToken(request, token)) {
-      const message = 'Send "Authorization: Bearer" with the content of rpc.token in the data folder.';
-      void reply
-        .code(401)
-        .header('www-authenticate', 'Bearer')
-        .send(failure(null, 'unauthorized', message));
-    } else {
-      done();
-    }
+    else if (request.is404) void reply.code(404).send(failure(null, 'invalid-request', 'Send JSON-RPC by POST to /.'));
+    else done();
   });
-  app.post('/', async (request, reply) => {
-    const response = await dispatch(methods, Buffer.isBuffer(request.body) ? request.body.toString() : '', logger);
-    return response ? reply.send(response) : reply.code(204).send();
+  addConsoleRoutes(app, sessions);
+  addHealthRoutes(app, services.health);
+  void app.register((guarded, _options, done) => {
+    requireBearer(guarded, (request) => hasToken(request, token) || sessions.isOpen(bearerOf(request)));
+    addMetricsRoute(guarded, services.metrics);
+    guarded.post('/', async (request, reply) => {
+      const body = Buffer.isBuffer(request.body) ? request.body.toString() : '';
+      const response = await dispatch(hasToken(request, token) ? forOperator : forConsole, body, logger);
+      return response ? reply.send(response) : reply.code(204).send();
+    });
+    done();
   });
-  app.setNotFoundHandler((_request, reply) =>
-    reply.code(404).send(failure(null, 'invalid-request', 'Send JSON-RPC by POST to /.')),
+  return serve(app, config.rpc, 'http', '--rpc');
+}
+
+function requireBearer(app: FastifyInstance, isKnown: (request: FastifyRequest) => boolean): void {
+  const refusal = failure(
+    null,
+    'unauthorized',
+    'Send "Authorization: Bearer" with the content of rpc.token in the data folder.',
   );
-  app.setErrorHandler(({ statusCode = 500, message }: FastifyError, _request, reply) =>
+  app.addHook('onRequest', (request, reply, done) => {
+    if (isKnown(request)) done();
+    else void reply.code(401).header('www-authenticate', 'Bearer').send(refusal);
+  });
+}
+
+function explainErrors(app: FastifyInstance): void {
+  app.setErrorHandler(({ statusCode = 500, message }: FastifyError, request, reply) =>
     reply
       .code(statusCode)
       .send(
         statusCode === 413
-          ? failure(null, 'too-large', `The request exceeds ${NODE_LIMITS.rpcRequestBytes} bytes.`)
+          ? failure(null, 'too-large', `The request exceeds ${request.routeOptions.bodyLimit} bytes.`)
           : failure(null, 'invalid-request', message),
       ),
   );
-  return serve(app, config.rpc, 'http', '--rpc');
-}
-
-/** A web page can reach a local port, by its own name if it rebinds that name. Neither header can be forged there. */
-function isOwnSite({ headers: { host = '', origin } }: FastifyRequest, boundHost: string): boolean {
-  const name = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::\d+)?$/.exec(host.toLowerCase())?.slice(1).find(Boolean) ?? '';
-  const isOwnHost = isLoopback(name) || name === boundHost.toLowerCase() || (isWildcard(boundHost) && isIP(name) !== 0);
-  return isOwnHost && (origin === undefined || origin === `http://${host}`);
-}
-
-function hasToken({ headers: { authorization = '' } }: FastifyRequest, token: string): boolean {
-  const offered = /^Bearer +(\S+)\s*$/i.exec(authorization)?.[1] ?? '';
-  return timingSafeEqual(hash('sha256', offered, 'buffer'), hash('sha256', token, 'buffer'));
 }

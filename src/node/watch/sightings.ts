@@ -68,7 +68,9 @@ export class Sightings {
   view(aid: string): WitnessView[] {
     return this.ledger.witnesses(aid).map((witness) => {
       const seen = this.seen.get(keyOf(aid, witness));
-      const sighting = seen ?? this.fromReceipts(aid, witness);
+      // Gossip can be lost, and the receipt then come by sync. Only a poll can show that its signer has fallen back.
+      const isOutdated = !seen || (seen.polledAt === 0 && this.compare(aid, seen) === 'behind');
+      const sighting = (isOutdated ? this.fromReceipts(aid, witness) : undefined) ?? seen;
       const failed = this.failedAt.has(keyOf(aid, witness));
       return {
         aid: witness,

@@ -1,0 +1,42 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+
+export interface Pages<Cursor> {
+  /** Undefined on the first page. */
+  readonly cursor: Cursor | undefined;
+  readonly go: (trail: readonly Cursor[]) => void;
+  readonly trail: readonly Cursor[];
+}
+
+/** Only one page is ever in the document, however long the list. */
+export function usePages<Cursor>(): Pages<Cursor> {
+  const [trail, go] = useState<readonly Cursor[]>([]);
+  return { cursor: trail.at(-1), trail, go };
+}
+
+interface PagerProps<Cursor> {
+  readonly pages: Pages<Cursor>;
+  readonly next: Cursor | null;
+  readonly labels?: readonly [back: string, on: string];
+}
+
+/** A button that is out of use stays focusable, so that the keyboard does not lose its place on the last page. */
+export function Pager<Cursor>({ pages, next, labels = ['Previous', 'Next'] }: PagerProps<Cursor>): JSX.Element | null {
+  const { trail, go, cursor } = pages;
+  if (trail.length === 0 && next === null) return null;
+  return (
+    <nav class="pager" aria-label="Pages">
+      <button type="button" aria-disabled={trail.length === 0} onClick={() => go(trail.slice(0, -1))}>
+        {labels[0]}
+      </button>
+      <span>Page {trail.length + 1}</span>
+      <button
+        type="button"
+        aria-disabled={next === null}
+        onClick={() => next !== null && next !== cursor && go([...trail, next])}
+      >
+        {labels[1]}
+      </button>
+    </nav>
+  );
+}

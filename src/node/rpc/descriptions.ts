@@ -1,0 +1,64 @@
+import type { Methods } from './methods.js';
+
+/** What each method does and what it returns, for `rpc.discover` and the manual. A method with no line fails the build. */
+export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: string, result: string]>> = {
+  node_status: [
+    'Describes the node.',
+    '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null',
+  ],
+  node_health: ['Answers as the health routes do, even while the pipeline is stuck.', '`{live, ready, problems}`'],
+  kel_submit: [
+    'Validates a stream, given as either `cesr` or `base64`, and keeps it for good.',
+    '`{counts, problems}`, once stored; an error if no message could be read',
+  ],
+  kel_state: [
+    "Gives an AID's status and key state.",
+    '`{status, verified, head, receipts}`, and `witnesses` for a watched AID',
+  ],
+  kel_log: ["Gives an AID's first-seen replay with all attachments, delegators first.", '`{base64}`'],
+  kel_duplicity: [
+    "Gives the proofs of an AID's forks.",
+    'A list of `{aid, sn, saids, witnesses, base64}`; `witnesses` signed both branches',
+  ],
+  kel_export: ['Pages through all that is kept.', '`{base64, cursor}`; the cursor is null on the last page'],
+  kel_list: [
+    'Pages through the kept AIDs, or the guests, that contain `search`.',
+    '`{aids, cursor}`, each `{aid, status, head, delegator, watched}`. One call looks at up to 256,000 AIDs, so only a null cursor marks the end',
+  ],
+  kel_timeline: [
+    'Describes every version of the events at `limit` positions, backwards from `from` or from the end.',
+    '`{events, earlier, forks}`; `earlier` is the `from` of the next page, or null. Up to 16 anchors of an event are shown, each cut at 400 characters',
+  ],
+  escrow_list: [
+    'Pages through escrow, oldest first.',
+    '`{total, messages}`, each `{id, aid, type, sn, tier, arrived, code, reason}`',
+  ],
+  tel_state: ['Gives the state of a registry or a credential.', '`{registry, credentials}`'],
+  watch_add: ['Follows a log, named by either `aid` or `oobi`.', '`{aid}`'],
+  watch_remove: ['Stops following a log, and keeps it as it is.', '`{aid}`'],
+  watch_list: ['Lists what is followed.', '`{all, watches}`, each `{aid, status, sn, clients}`'],
+  alert_list: [
+    'Gives up to 500 alerts that follow the id `after`, waiting for one if need be. By default, only new ones.',
+    '`{alerts, last}`',
+  ],
+  p2p_peers: ["Lists the node's addresses and peers.", '`{addresses, peers}`, each peer `{id, aid}`'],
+  p2p_trace: [
+    'Gives the peer messages that follow `after`. They are recorded only while this is being called.',
+    '`{messages, last}`',
+  ],
+  allow_list: ['Shows the allow list.', '`{enforced, aids, delegators}`'],
+  allow_add: ['Allows an AID, or with `delegator` all that are delegated under it.', 'The allow list'],
+  allow_remove: ['Takes an AID off the allow list.', 'The allow list'],
+  attest_issue: [
+    'Issues a Mina credential about an AID whose status is `verified`. `issuers` and `threshold` go together.',
+    'The credential',
+  ],
+  attest_issuer: ["Gives the node's Mina keys.", '`{aid, issuer, walletIssuer, possession, o1js, reply}`'],
+  attest_list: ['Lists what was issued for an AID.', 'Its latest 1,000 issuances'],
+  attest_request: [
+    'Makes a request for a presentation from `verifier` and `statements`, and optionally `action`, `owner` and `validSeconds`.',
+    'The request',
+  ],
+  attest_verify: ['Accepts a presentation, once.', '`{did, claims, verifier, action}`'],
+  console_open: ['Makes a link that signs one browser tab in to the console.', '`{path, validSeconds}`'],
+};

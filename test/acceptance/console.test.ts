@@ -1,0 +1,210 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Browser, Locator, Page } from 'playwright-core';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { verifyStream } from '../../src/kel/index.js';
+import { type Client, connect } from '../../src/node/rpc/index.js';
+import { Log } from '../support/controller.js';
+import { keld, launch } from '../support/keld.js';
+import { cleanUp, type Running, scratchFolder, until } from '../support/processes.js';
+import { launchChromium, openTab } from './support/browser.js';
+import { linesOf, reached } from './support/demo.js';
+
+const MARKUP = '<img src=x onerror=alert(1)><script>alert(2)</script>';
+
+const temporary = scratchFolder();
+let demo: Running;
+let stay: { aid: string; console: string; folders: Record<string, string> };
+let browser: Browser;
+let watcher: Client;
+let tab: Awaited<ReturnType<typeof openTab>>;
+let page: Page;
+
+const newLink = async () =>
+  JSON.parse((await keld(['console', '--json', '--data-dir', stay.folders.watcher!])).stdout).url;
+const submit = (...messages: Buffer[]) =>
+  watcher.call('kel_submit', { base64: Buffer.concat(messages).toString('base64') });
+const events = () => page.locator('.timeline > li');
+const hasCount = (locator: Locator, count: number) =>
+  until(`${count} of ${locator}`, async () => (await locator.count()) === count);
+
+beforeAll(async () => {
+  demo = launch(['demo', '--stay', '--json'], { env: { TMPDIR: temporary } });
+  [stay, browser] = await Promise.all([reached(demo, 'stay'), launchChromium()]);
+  watcher = await connect({ dataDir: stay.folders.watcher! });
+  tab = await openTab(browser, stay.console);
+  page = tab.page;
+});
+afterAll(async () => {
+  await browser?.close();
+  await cleanUp();
+});
+
+test('the demo tells what its nodes really hold', async () => {
+  const facts = (step: string) => Object.assign({}, ...linesOf(demo.stdout).filter((line) => line.step === step));
+  const { status, head } = await watcher.call('kel_state', { aid: stay.aid });
+  expect([status, head.s, head.et]).toEqual(['verified', '4', 'rot']);
+  expect(facts('healing').receiptsWhileDown).toBe(2);
+  expect(facts('fork')).toMatchObject({ refusal: 'duplicity', status: 'duplicitous', forkAt: '4' });
+  expect(facts('credential').attributes).toMatchObject({ aid: stay.aid, latestEvent: head.d, receipts: 3 });
+});
+
+test('the overview shows health, peers and alerts', async () => {
+  await page.getByRole('status').getByText('ready', { exact: true }).waitFor();
+  await hasCount(page.getByRole('region', { name: 'Peers' }).getByRole('listitem'), 3);
+  await page.getByText('Two versions of event 4 were signed.').waitFor();
+  await tab.photograph('overview');
+});
+
+test('the link leaves no trace in the tab, works once, and a reload stays signed in', async () => {
+  const { entries } = await (await page.context().newCDPSession(page)).send('Page.getNavigationHistory');
+  expect(entries.map(({ url }) => url).join()).not.toContain('ticket');
+  await page.reload();
+  await page.getByRole('heading', { name: 'Overview' }).waitFor();
+  const second = await openTab(browser, stay.console);
+  await second.page.getByRole('heading', { name: 'Sign in to keld' }).waitFor();
+  await second.photograph('signed-out');
+  await second.page.goto(await newLink());
+  await second.page.getByRole('heading', { name: 'Overview' }).waitFor();
+  await second.page.close();
+});
+
+test('by keyboard alone: search, open a log, and see its fork as branches', async () => {
+  const tabTo = async (target: Locator) => {
+    await target.waitFor();
+    for (let presses = 0; presses < 30; presses++) {
+      await page.keyboard.press('Tab');
+      if (await target.and(page.locator(':focus')).count()) return;
+    }
+    throw new Error(`Tab never reaches ${target}.`);
+  };
+  await tabTo(page.getByRole('link', { name: 'Identifiers' }));
+  await page.keyboard.press('Enter');
+  await page.getByText('delegated', { exact: true }).waitFor();
+  await tab.photograph('identifiers');
+  await tabTo(page.getByLabel('Search'));
+  await page.keyboard.type(stay.aid.slice(20, 30));
+  await hasCount(page.locator('tbody tr'), 1);
+  await tabTo(page.getByRole('link', { name: stay.aid }));
+  await page.keyboard.press('Enter');
+
+  await hasCount(events(), 7);
+  const rows = await events().allInnerTexts();
+  const atFork = ['superseded', 'conflicting', 'recovery'].map((word) => rows.findIndex((row) => row.includes(word)));
+  expect(atFork.toSorted()).toEqual([0, 1, 2]);
+  const centres = await Promise.all(
+    atFork.map(async (row) => (await events().nth(row).locator('.node').boundingBox())!),
+  );
+  expect(new Set(centres.map(({ x, width }) => Math.round(x + width / 2))).size).toBe(3);
+  expect(await events().nth(3).locator('path.branch').count()).toBe(2);
+  expect(rows[3]).toContain('Approves');
+  expect(
+    await events()
+      .last()
+      .getByRole('img', { name: /has signed$/ })
+      .count(),
+  ).toBe(3);
+  expect(
+    await events()
+      .nth(atFork[1]!)
+      .getByRole('img', { name: /has not signed$/ })
+      .count(),
+  ).toBe(3);
+  await tab.photograph('log');
+});
+
+test("an alert's proof downloads, and shows the fork by itself", async () => {
+  await tab.go('alerts');
+  await page.getByRole('heading', { name: 'Alerts' }).waitFor();
+  const [download] = await Promise.all([
+    page.waitForEvent('download'),
+    page.getByRole('button', { name: 'Download proof' }).click(),
+  ]);
+  const { problems } = verifyStream(readFileSync(await download.path()));
+  expect(problems).toMatchObject([{ verdict: 'duplicitous', aid: stay.aid, sn: '4' }]);
+  await tab.photograph('alerts');
+});
+
+test('an anchor that holds markup stays text, and escrow and the log update live', async () => {
+  const inception = Log.incept();
+  const marked = inception.interact({ seals: [{ note: MARKUP, turned: 'a\u202eb' }] });
+  await submit(inception.signed());
+  await tab.go('escrow');
+  await page.getByText('Nothing is waiting.').waitFor();
+  await submit(marked.rotate().signed());
+  await page.getByText(`The event before this one, ${marked.said}, is not in the log.`).waitFor();
+  await tab.photograph('escrow');
+  await page.getByRole('link', { name: inception.aid }).click();
+  await hasCount(events(), 1);
+  await submit(marked.signed());
+  await hasCount(events(), 3);
+  await page.getByText('1 anchor').click();
+  expect(await page.locator('pre').innerText()).toBe(`{"note": "${MARKUP}", "turned": "a\\u202eb"}`);
+  expect(await page.locator('main img, main script').count()).toBe(0);
+  await tab.photograph('markup');
+});
+
+test('a long log and a long list are paged', async () => {
+  const tip = Log.incept().grow(39);
+  await submit(tip.stream(), ...Array.from({ length: 60 }, () => Log.incept().signed()));
+  await tab.go(`aids/${tip.aid}`);
+  await hasCount(events(), 25);
+  await page.getByRole('button', { name: 'Earlier' }).click();
+  await hasCount(events(), 15);
+  await tab.go('aids');
+  await hasCount(page.locator('tbody tr'), 50);
+  await page.getByRole('button', { name: 'Next' }).click();
+  await hasCount(page.locator('tbody tr'), (await watcher.call('kel_list', { limit: 200 })).aids.length - 50);
+});
+
+test('a watch is added, and a bad one is explained', async () => {
+  const { aid } = Log.incept();
+  await page.getByLabel('Watch another').fill('nonsense');
+  await page.keyboard.press('Enter');
+  await page.getByRole('alert').getByText('neither an AID nor').waitFor();
+  await page.getByLabel('Watch another').fill(aid);
+  await page.keyboard.press('Enter');
+  await page.getByText('The node has none of this log yet.').waitFor();
+  expect((await watcher.call('watch_list', {})).watches.map((each) => each.aid)).toEqual([aid]);
+});
+
+test('on a phone and in the dark, no page is wider than the screen', async () => {
+  const phone = await openTab(browser, await newLink(), { viewport: { width: 360, height: 740 }, colorScheme: 'dark' });
+  await submit(Log.incept().grow(2).signed());
+  const pages = {
+    overview: ['', '.peer'],
+    identifiers: ['aids', 'td'],
+    log: [`aids/${stay.aid}`, '.event'],
+    escrow: ['escrow', '.notice strong'],
+    alerts: ['alerts', '.notice button'],
+  };
+  await phone.page.getByRole('heading', { name: 'Overview' }).waitFor();
+  for (const [name, [route, content]] of Object.entries(pages)) {
+    await phone.go(route!);
+    await phone.page.locator(content!).first().waitFor();
+    expect([name, await phone.page.evaluate('document.documentElement.scrollWidth')]).toEqual([name, 360]);
+    await phone.photograph(`phone-${name}`);
+  }
+  const background = (target: Page) => target.evaluate('getComputedStyle(document.body).backgroundColor');
+  expect(await background(phone.page)).not.toBe(await background(page));
+  await phone.page.close();
+});
+
+test('the page asked only its own node, never held the token, and cannot be given markup', async () => {
+  const token = readFileSync(join(stay.folders.watcher!, 'rpc.token'), 'utf8');
+  expect(
+    tab.requests.filter((line) => !line.replace(/^blob:/, '').startsWith(watcher.url) || line.includes(token)),
+  ).toEqual([]);
+  expect(demo.stdout + demo.stderr).not.toContain(token);
+  expect(tab.complaints).toEqual([]);
+  expect(tab.response.headers()['content-security-policy']).toContain("default-src 'none'; script-src 'self';");
+  await expect(page.evaluate('document.body.innerHTML = "<b>"')).rejects.toThrow('TrustedHTML');
+});
+
+test('Ctrl-C ends the demo, which leaves nothing behind, and the page says so', async () => {
+  const { o1js } = await watcher.call('node_status', {});
+  expect(await demo.stop('SIGINT')).toBe(0);
+  expect(readdirSync(temporary)).toEqual([]);
+  expect(() => process.kill(o1js.signer!, 0)).toThrow('ESRCH');
+  await page.getByRole('alert').getByText('The node does not answer.').waitFor();
+});
