@@ -19,6 +19,11 @@ groups:
         labels: { severity: page }
         annotations:
           summary: '{{ $labels.instance }} has proved a fork. "keld tail --all" names the AID.'
+      - alert: KeldKeyUsedElsewhere
+        expr: increase(keld_alerts_total{type=~"own-signature|signing-stopped"}[10m]) > 0
+        labels: { severity: page }
+        annotations:
+          summary: '{{ $labels.instance }} has seen a receipt by its key that it did not make. Find the other node.'
       - alert: KeldDiskFilling
         expr: predict_linear(keld_disk_free_bytes[6h], 2 * 86400) < keld_disk_floor_bytes
         for: 30m

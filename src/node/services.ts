@@ -91,7 +91,7 @@ export async function createServices(
   pipeline.observe((entry) => {
     if (entry.kind === 'event') alerts.observe(entry);
   });
-  const health = new Health(pipeline, disk);
+  const health = new Health(pipeline, isWitness ? [disk, signing] : [disk]);
   const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts });
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();

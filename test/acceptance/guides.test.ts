@@ -90,11 +90,11 @@ test('with no node, each command that needs one says so in a line, with the next
     $KEY: 'B62qiy32p8kAKnny8ZFwoMhYpBppM1DWVCqAPBYNcXnsAHhnfAAuXgg',
   };
   writeFileSync(join(cwd, 'log.cesr'), Log.incept().signed());
-  const examples = allCommands().flatMap(({ needsNode, example, words }) =>
-    // These two judge the file in their example first.
-    !needsNode ? [] : ['credential issuer'].includes(words.join(' ')) ? [words] : [example!.split(' ').slice(1)],
-  );
-  for (const words of [...examples, ['doctor']]) {
+  // These two examples name a file, which is judged first.
+  const examples = allCommands()
+    .filter(({ needsNode, example }) => needsNode && !/^keld credential (?:issuer|verify)/.test(example!))
+    .map(({ example }) => example!.split(' ').slice(1));
+  for (const words of [...examples, ['credential', 'issuer'], ['doctor']]) {
     const args = [KELD, ...words.map((word) => values[word] ?? word), '--data-dir', cwd];
     const { code, stdout, stderr } = await new Running(process.execPath, args, { cwd }).finished();
     expect

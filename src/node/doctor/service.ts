@@ -68,7 +68,7 @@ export async function checkReadiness(visitor: Visitor, base: URL): Promise<Findi
     failed(
       'ready',
       `It is not ready: ${causes.join(' ') || 'it gives no cause'}`,
-      "Free disk space if that is the cause. Otherwise read the node's log, and restart it.",
+      "Free disk space if that is the cause. Otherwise see what 'keld status' and the node's log say.",
     ),
   ];
 }

@@ -1,4 +1,3 @@
-import type { DiskGuard } from '../disk-guard.js';
 import { reasonOf } from '../errors.js';
 import type { Pipeline } from '../pipeline.js';
 
@@ -34,7 +33,8 @@ export class Health {
 
   constructor(
     private readonly pipeline: Pick<Pipeline, 'run'>,
-    private readonly disk: Pick<DiskGuard, 'hasRoom'>,
+    /** Each throws while it would refuse an event. */
+    private readonly guards: readonly { check(): void }[],
     private readonly patience = PATIENCE,
   ) {}
 
@@ -45,7 +45,13 @@ export class Health {
   async check(): Promise<HealthReport> {
     if (this.phase !== 'running') return { live: true, ready: false, problems: [`The node is ${this.phase}.`] };
     const { live, problems } = await this.checkPipeline();
-    if (!this.disk.hasRoom()) problems.push('The disk is nearly full, and writes are refused.');
+    for (const guard of live ? this.guards : []) {
+      try {
+        guard.check();
+      } catch (error) {
+        problems.push(reasonOf(error));
+      }
+    }
     return { live, ready: problems.length === 0, problems };
   }
 

@@ -40,6 +40,10 @@ export const READINGS: Readonly<Record<string, Reading>> = {
     help: '1 if /readyz would answer 200, and otherwise 0.',
     read: async ({ health }) => Number((await health.check()).ready),
   },
+  keld_signing_stopped: {
+    help: '1 while a witness signs nothing, after a restore or a conflict with its own signature.',
+    read: ({ config, store }) => Number(config.role === 'witness' && store.hold !== undefined),
+  },
   keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alerts }) => alerts.counts },
   keld_journal_entries: { help: 'Entries written to the journal.', read: ({ store }) => store.journal.length },
   keld_guests: { help: 'AIDs held within the guest quota.', read: ({ store }) => store.retention.guests.size },

@@ -60,5 +60,13 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'The request',
   ],
   attest_verify: ['Accepts a presentation, once.', '`{did, claims, verifier, action}`'],
+  store_backup: [
+    'Pages through a backup of the store, taken at the first call.',
+    '`{base64, cursor}`; the cursor is null at the end',
+  ],
+  signing_resume: [
+    'Makes a witness that has stopped signing sign again, at the risk of signing twice.',
+    '`{lifted}`: what had stopped it, or null',
+  ],
   console_open: ['Makes a link that signs one browser tab in to the console.', '`{path, validSeconds}`'],
 };

@@ -41,7 +41,11 @@ function describeMethods(methods: Methods): OpenRpcDocument {
 }
 
 function parametersOf(schema: z.ZodType): OpenRpcMethod['params'] {
-  const { properties = {}, required = [] } = z.toJSONSchema(schema, { io: 'input', target: 'draft-7', unrepresentable: 'any' });
+  const { properties = {}, required = [] } = z.toJSONSchema(schema, {
+    io: 'input',
+    target: 'draft-7',
+    unrepresentable: 'any',
+  });
   return Object.entries(properties)
     .map(([name, each]) => ({ name, required: required.includes(name), schema: each as JsonSchema }))
     .sort((first, second) => Number(second.required) - Number(first.required));

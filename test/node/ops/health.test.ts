@@ -8,7 +8,7 @@ afterAll(cleanUp);
 
 test('a write that hangs ends readiness, then liveness, and both return when it ends', async () => {
   const { store, pipeline, disk } = await openServices(scratchFolder());
-  const health = new Health(pipeline, disk, { readyMs: 20, liveMs: 1000 });
+  const health = new Health(pipeline, [disk], { readyMs: 20, liveMs: 1000 });
   expect(await health.check()).toEqual({ live: true, ready: false, problems: ['The node is starting.'] });
   health.enter('running');
   expect(await health.check()).toEqual({ live: true, ready: true, problems: [] });
@@ -32,5 +32,17 @@ test('a full disk ends readiness, but a restart would not help', async () => {
   const { store, health } = await openServices(scratchFolder(), { KELD_MIN_FREE_BYTES: String(2 ** 52) });
   health.enter('running');
   expect(await health.check()).toMatchObject({ live: true, ready: false, problems: [expect.stringContaining('disk')] });
+  await store.close();
+});
+
+test('a witness that has stopped signing is not ready', async () => {
+  const { store, health } = await openServices(scratchFolder());
+  health.enter('running');
+  store.setHold({ reason: 'restored', since: '' });
+  expect(await health.check()).toMatchObject({
+    live: true,
+    ready: false,
+    problems: [expect.stringContaining('restored')],
+  });
   await store.close();
 });

@@ -12,7 +12,9 @@ const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
   ...Object.fromEntries(['verified', 'ready', 'even', 'recovery'].map((name) => [name, 'good'])),
   ...Object.fromEntries(['pending', 'behind', 'silent-witness'].map((name) => [name, 'waiting'])),
   ...Object.fromEntries(['duplicitous', 'duplicity', 'conflicting', 'forked'].map((name) => [name, 'bad'])),
-  ...Object.fromEntries(['corrupt', 'unreachable', 'not-ready'].map((name) => [name, 'bad'])),
+  ...Object.fromEntries(
+    ['corrupt', 'unreachable', 'not-ready', 'own-signature', 'signing-stopped'].map((name) => [name, 'bad']),
+  ),
 };
 
 export function Badge({ name }: { name: string }): JSX.Element {

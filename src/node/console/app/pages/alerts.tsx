@@ -79,6 +79,10 @@ function describe({ type, sn = '0', witnesses = [] }: Alert): string {
       return `A rotation superseded the log from event ${decimal(sn)} on.`;
     case 'rotation':
       return `The keys were rotated at event ${decimal(sn)}.`;
+    case 'own-signature':
+      return `Event ${decimal(sn)} came with a receipt by this node's key that it has no record of making.`;
+    case 'signing-stopped':
+      return `This node's key has receipted a rival to event ${decimal(sn)}, so it has stopped signing.`;
     case 'silent-witness':
       return `No answer from the witness ${witnesses.join(', ')}.`;
   }
