@@ -1,6 +1,7 @@
 // Runs the benchmarks named as arguments, or all. docs/performance.md has the methods.
 import { availableParallelism, cpus } from 'node:os';
 import { cleanUp } from '../test/support/processes.js';
+import { benchCommands } from './commands.js';
 import { benchCredentials } from './credentials.js';
 import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
@@ -9,6 +10,7 @@ import { benchReceipts } from './receipts.js';
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   ingest: benchIngest,
   receipts: benchReceipts,
+  commands: benchCommands,
   spread: benchSpread,
   healing: benchHealing,
   difference: benchDifference,

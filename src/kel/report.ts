@@ -62,17 +62,28 @@ function placeOf(message: Message): Omit<Whereabouts, 'offset'> {
   }
 }
 
-/** Collects the verdicts on a stream's messages. They are read at the end, when escrow has drained. */
-export class Tally {
-  private readonly lines: (Whereabouts & { file: string; ticket: { readonly outcome: Outcome } })[] = [];
+/** A verdict that may still change. */
+export interface Standing {
+  readonly outcome: Outcome;
+  readonly isFinal?: boolean;
+}
 
-  add(item: Item, judge: (signed: Signed) => { readonly outcome: Outcome }, file = ''): void {
+const FIRST_SWEEP = 64;
+
+/** Collects the verdicts on a stream's messages. They are read at the end, when escrow has drained, unless final before. */
+export class Tally {
+  private lines: (Whereabouts & { file: string; ticket: Standing })[] = [];
+  private readonly counted = noCounts();
+  private sweepAt = FIRST_SWEEP;
+
+  add(item: Item, judge: (signed: Signed) => Standing, file = ''): void {
     const ticket = 'signed' in item ? judge(item.signed) : { outcome: rejected(item.refusal) };
-    this.lines.push({ file, offset: item.offset, aid: item.aid, sn: item.sn, ticket });
+    if (this.lines.push({ file, offset: item.offset, aid: item.aid, sn: item.sn, ticket }) >= this.sweepAt)
+      this.sweep();
   }
 
   report(): Report {
-    const counts = noCounts();
+    const counts = { ...this.counted };
     const problems: Problem[] = [];
     for (const line of this.lines) {
       const { outcome } = line.ticket;
@@ -80,6 +91,16 @@ export class Tally {
       if (isProblem(outcome)) problems.push(problemOf(line, outcome, line.file));
     }
     return { counts, problems };
+  }
+
+  private sweep(): void {
+    this.lines = this.lines.filter(({ ticket }) => {
+      const verdict = ticket.isFinal ? ticket.outcome.verdict : 'pending';
+      if (verdict !== 'accepted' && verdict !== 'duplicate') return true;
+      this.counted[verdict]++;
+      return false;
+    });
+    this.sweepAt = 2 * this.lines.length + FIRST_SWEEP;
   }
 }
 

@@ -1,7 +1,8 @@
 import type { Mend } from './cesr/mending.js';
 import { type Parsed, StreamParser } from './cesr/parser.js';
+import type { Entry } from './ledger/entries.js';
 import { project } from './ledger/project.js';
-import { memoryTables } from './ledger/tables.js';
+import { memoryTables, type Tables } from './ledger/tables.js';
 import { interpret, type Report, Tally } from './report.js';
 import { Escrow } from './validator/escrow.js';
 import { Validator } from './validator/validator.js';
@@ -33,6 +34,17 @@ export interface VerifierOptions {
 
 const ESCROW_LIMITS = { count: 1_000_000, bytes: 1 << 30, ageMs: Infinity };
 
+export interface Storage {
+  readonly tables: Tables;
+  append(entry: Entry): void;
+}
+
+function memoryStorage(): Storage {
+  const tables = memoryTables();
+  let entries = 0;
+  return { tables, append: (entry) => project(tables, entry, entries++) };
+}
+
 /** Validates streams as a watcher would, in memory. Streams may come in any order, and in chunks of any size. */
 export class Verifier {
   private readonly validator: Validator;
@@ -44,9 +56,9 @@ export class Verifier {
   private parser: StreamParser;
   private bodies = 0;
 
-  constructor(options: VerifierOptions = {}) {
-    const tables = memoryTables();
-    let entries = 0;
+  /** `storage` is keld's own, for streams too long to hold in memory. */
+  constructor(options: VerifierOptions = {}, storage = memoryStorage()) {
+    const { tables } = storage;
     this.time = options.time ?? 0;
     this.newParser = () => new StreamParser({ onMend: options.onMend });
     this.parser = this.newParser();
@@ -55,7 +67,7 @@ export class Verifier {
       escrow: new Escrow({ signed: ESCROW_LIMITS, claimed: ESCROW_LIMITS, stranger: ESCROW_LIMITS }),
       isKept: () => true,
       append: (entry) => {
-        project(tables, entry, entries++);
+        storage.append(entry);
         if (entry.kind === 'event') this.aids.add(entry.aid);
         if (entry.kind !== 'registry') return;
         const { registry, subject } = entry.event;

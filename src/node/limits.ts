@@ -15,6 +15,8 @@ export const NODE_LIMITS = {
   smallFileBytes: MIB,
   /** A JSON document that holds a stream in a string is read whole. */
   wrappedStreamBytes: 64 * MIB,
+  /** Past this, `keld verify` keeps what it has read in a temporary folder. */
+  verifiedInMemoryBytes: 4 * MIB,
   inspectedBytes: 32 * MIB,
   connections: 4096,
   connectionsPerAddress: 256,

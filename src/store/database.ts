@@ -1,24 +1,34 @@
 import { setImmediate } from 'node:timers/promises';
 import { Level } from 'level';
-import { LRUCache } from 'lru-cache';
 import type { Table } from '../kel/ledger/tables.js';
+import { Cache, type Shelf } from './cache.js';
 import { CorruptRecordError, StoreError } from './errors.js';
 import { rangeOf } from './keyspace.js';
 import { type Codec, seal, unseal } from './record.js';
 
-const CACHE_BYTES = 32 << 20;
-const CACHE_ENTRY_OVERHEAD = 400;
+const CACHE_BYTES = 16 << 20;
 const PAGE_RECORDS = 1000;
 
-interface Staged {
-  /** Undefined deletes the key. */
-  readonly value: unknown;
+/** One table's records that are not on disk yet, and those that are cached. */
+interface Section {
+  readonly prefix: string;
   readonly codec: Codec<unknown>;
-  readonly cached: boolean;
+  readonly unwritten: Map<string, Staged>;
+  readonly shelf: Shelf | undefined;
+}
+
+interface Staged {
+  readonly section: Section;
+  readonly key: string;
+  readonly batch: Batch;
+  /** Undefined deletes the key. */
+  value: unknown;
+  /** The size of its record, once that is made. */
+  bytes: number;
 }
 
 class Batch {
-  readonly writes = new Map<string, Staged>();
+  readonly writes: Staged[] = [];
   resolve!: () => void;
   reject!: (error: Error) => void;
   readonly written = new Promise<void>((resolve, reject) => Object.assign(this, { resolve, reject }));
@@ -49,7 +59,7 @@ export class Database {
   onFailure: (error: StoreError) => void = () => undefined;
   /** Told how long each batch took to write and sync. */
   onCommit: (milliseconds: number) => void = () => undefined;
-  private readonly cache = new LRUCache<string, { value: unknown }>({ maxSize: CACHE_BYTES });
+  private readonly cache = new Cache(CACHE_BYTES);
   private open: Batch | undefined;
   private syncing: Batch | undefined;
   private failure: StoreError | undefined;
@@ -71,10 +81,11 @@ export class Database {
 
   table<Value, Plain>(prefix: string, typed: Codec<Value, Plain>, { cached = true } = {}): StoredTable<Value> {
     const codec = typed as Codec<unknown>;
+    const section: Section = { prefix, codec, unwritten: new Map(), shelf: cached ? this.cache.newShelf() : undefined };
     return {
-      get: (key) => this.get(prefix, key, codec, cached) as Value | undefined,
-      set: (key, value) => this.stage(prefix + key, { value, codec, cached }),
-      delete: (key) => this.stage(prefix + key, { value: undefined, codec, cached }),
+      get: (key) => this.get(section, key) as Value | undefined,
+      set: (key, value) => this.stage(section, key, value),
+      delete: (key) => this.stage(section, key, undefined),
       scan: (onCorrupt) => this.scan(prefix, codec, onCorrupt) as AsyncGenerator<[string, Value]>,
       startingWith: (start) => this.scan(prefix, codec, undefined, start) as AsyncGenerator<[string, Value]>,
       keysAfter: async (key, limit) => {
@@ -132,13 +143,13 @@ export class Database {
     await this.level.close();
   }
 
-  private get(prefix: string, key: string, codec: Codec<unknown>, cached: boolean): unknown {
-    const fullKey = prefix + key;
-    const known = this.open?.writes.get(fullKey) ?? this.syncing?.writes.get(fullKey) ?? this.cache.get(fullKey);
+  private get(section: Section, key: string): unknown {
+    const { prefix, codec, unwritten, shelf } = section;
+    const known = unwritten.get(key) ?? shelf?.get(key);
     if (known) return known.value;
-    const record = this.level.getSync(fullKey);
+    const record = this.level.getSync(prefix + key);
     const value = record && decode(record, codec, prefix, key);
-    if (cached) this.remember(fullKey, value, codec, record);
+    remember(section, key, value, record?.length ?? 0);
     return value;
   }
 
@@ -159,15 +170,18 @@ export class Database {
     }
   }
 
-  private remember(key: string, value: unknown, codec: Codec<unknown>, record: Buffer | undefined): void {
-    const weight = value === undefined ? 0 : (codec.weigh?.(value) ?? record?.length ?? 0);
-    this.cache.set(key, { value }, { size: CACHE_ENTRY_OVERHEAD + weight });
-  }
-
-  private stage(key: string, staged: Staged): void {
+  private stage(section: Section, key: string, value: unknown): void {
     if (this.failure) throw this.failure;
     if (!this.open && !this.syncing) void this.commitUntilIdle();
-    (this.open ??= new Batch()).writes.set(key, staged);
+    const batch = (this.open ??= new Batch());
+    const earlier = section.unwritten.get(key);
+    if (earlier?.batch === batch) {
+      earlier.value = value;
+      return;
+    }
+    const staged = { section, key, batch, value, bytes: 0 };
+    section.unwritten.set(key, staged);
+    batch.writes.push(staged);
   }
 
   private async commitUntilIdle(): Promise<void> {
@@ -195,13 +209,19 @@ export class Database {
 
   private async write({ writes }: Batch): Promise<void> {
     const chained = this.level.batch();
-    for (const [key, { value, codec, cached }] of writes) {
-      const record = value === undefined ? undefined : seal(codec.encode(value));
-      if (record) chained.put(key, record);
-      else chained.del(key);
-      if (cached) this.remember(key, value, codec, record);
+    for (const staged of writes) {
+      const { section, key, value } = staged;
+      const record = value === undefined ? undefined : seal(section.codec.encode(value));
+      if (record) chained.put(section.prefix + key, record);
+      else chained.del(section.prefix + key);
+      staged.bytes = record?.length ?? 0;
     }
     await chained.write({ sync: true });
+    for (const staged of writes) {
+      const { section, key, value, bytes } = staged;
+      remember(section, key, value, bytes);
+      if (section.unwritten.get(key) === staged) section.unwritten.delete(key);
+    }
   }
 
   private fail(cause: unknown): void {
@@ -213,6 +233,10 @@ export class Database {
     this.open?.reject(failure);
     this.onFailure(failure);
   }
+}
+
+function remember({ shelf, codec }: Section, key: string, value: unknown, recordBytes: number): void {
+  shelf?.set(key, { value, weight: value === undefined ? 0 : (codec.weigh?.(value) ?? 3 * recordBytes) });
 }
 
 function decode(record: Buffer, codec: Codec<unknown>, prefix: string, key: string): unknown {

@@ -1,10 +1,11 @@
-import { LRUCache } from 'lru-cache';
 import { PATH_LENGTH, pathOf, summarise, type Summary } from '../kel/ledger/summary.js';
 import { numberedKey } from '../kel/ledger/tables.js';
 import type { Database, StoredTable } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
 import { PREFIX } from './keyspace.js';
 import { type Codec, plainCodec } from './record.js';
+
+const REMEMBERED_KEYS = 4096;
 
 interface Row {
   readonly summary: Summary;
@@ -38,7 +39,7 @@ export class Summaries {
   onChange: (path: string) => void = () => undefined;
   private readonly rows: StoredTable<Row>;
   private readonly issued: StoredTable<RegistryPlace>;
-  private readonly paths = new LRUCache<string, string>({ max: 4096, memoMethod: (aid) => pathOf(aid) });
+  private readonly keys = new Map<string, string>();
 
   constructor(database: Database) {
     this.rows = database.table(PREFIX.summaries, rowCodec);
@@ -85,6 +86,10 @@ export class Summaries {
   }
 
   private keyOf(aid: string): string {
-    return this.paths.memo(aid) + aid;
+    let key = this.keys.get(aid);
+    if (key !== undefined) return key;
+    if (this.keys.size >= REMEMBERED_KEYS) this.keys.clear();
+    this.keys.set(aid, (key = pathOf(aid) + aid));
+    return key;
   }
 }

@@ -43,8 +43,11 @@ export class MemoryWitness {
     return this.validator.ledger;
   }
 
-  submit(message: Buffer) {
-    return this.validator.submit(readSigned(message), { origin: 'public', time: this.time });
+  submit(message: Buffer | ReturnType<typeof readSigned>) {
+    return this.validator.submit(Buffer.isBuffer(message) ? readSigned(message) : message, {
+      origin: 'public',
+      time: this.time,
+    });
   }
 
   submitAll(...messages: Buffer[]) {

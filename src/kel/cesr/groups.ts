@@ -41,7 +41,7 @@ export function* readGroup(reader: PrimitiveReader, counter: CountCode, table: T
   for (let read = 0; item && (sized ? reader.groupHasMore : read < count); read++) {
     for (const part of item) {
       if (!(part === 'nested' || (part === 'signed' && (yield* reader.atCountCode())))) {
-        parts.push(yield* readToken(reader, part));
+        parts.push((part === 'signature' && reader.signatureAtHand()) || (yield* readToken(reader, part)));
         continue;
       }
       const nested = yield* reader.countCode();

@@ -20,6 +20,8 @@ export interface CountCode {
 
 /** A long primitive is read in pieces, so that each line end in it does not cost its whole length. */
 const PIECE_CHARACTERS = 256;
+const SIGNATURE_CHARACTERS = 88;
+const SIGNATURE = /^[A-F][\w-]{87}$/;
 const GENERA: Partial<Record<string, Table>> = { AAAB: 'cesr1', AAAC: 'cesr2' };
 
 export function startsCountCode(byte: number): boolean {
@@ -90,6 +92,18 @@ export class PrimitiveReader {
   *indexedSignature(): Reading<Token> {
     const start = yield* this.take(4);
     return yield* this.finish(start, indexedSignatureLength(start.text), 'an indexed signature');
+  }
+
+  /** Nearly every primitive is a signature that has arrived whole. This reads one without the cost of being able to wait. */
+  signatureAtHand(): Token | undefined {
+    const { input } = this;
+    const offset = input.position;
+    const text = this.binary ? '' : input.text(SIGNATURE_CHARACTERS, 'latin1');
+    if (!SIGNATURE.test(text)) return undefined;
+    this.checkRoom(text.length, offset);
+    this.taken += text.length;
+    input.position += text.length;
+    return { text, offset };
   }
 
   /** Starts on a group that states its own size, so that nothing may reach past it. Returns what `leave` needs. */

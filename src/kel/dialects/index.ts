@@ -38,8 +38,9 @@ function readAs(dialect: Dialect, frame: Frame): Signed {
 
 function dialectOf({ body, version }: Frame): Dialect {
   if (body.flaw) throw body.flaw;
-  const [first = '', second] = body.root.fields.keys();
-  if (new Fields(body).optionalText(first) !== version.text) {
+  const labels = body.root.fields.keys();
+  const [first = '', second] = [labels.next().value, labels.next().value];
+  if (body.text(body.root.fields.get(first)) !== version.text) {
     throw new Refusal('malformed-field', 'The first field must be "v", and hold the version string alone.');
   }
   const { protocol, major, minor } = version;

@@ -94,7 +94,9 @@ export function readEventSeal(seal: Fields, labels = EVENT_SEAL): EventRef | und
 
 /** The maps among an event's anchors, each with its place in the list. */
 export function readAnchors(fields: Fields, label = 'a'): [index: number, anchor: Fields][] {
-  return fields.list(label).flatMap((node, index) => (node.type === 'map' ? [[index, fields.within(node)]] : []));
+  const anchors: [number, Fields][] = [];
+  fields.list(label).forEach((node, index) => node.type === 'map' && anchors.push([index, fields.within(node)]));
+  return anchors;
 }
 
 /** The anchors that name an event. Any others are the controller's own business. */

@@ -73,11 +73,12 @@ export class Ledger {
 
   /** Where a log sealed this event. The anchor may since have been superseded: see `holds`. */
   anchor(anchoringAid: string, sealed: EventRef | KeyEvent, ordered = true): Anchor | undefined {
-    const names = [sealed, ...('dialect' in sealed ? otherNamesOf(sealed) : [])];
-    const anchors = names.flatMap(
+    if (!('dialect' in sealed && sealed.dialect.otherNamesOf))
+      return this.tables.anchors.get(anchorKey(anchoringAid, sealed, ordered));
+    const anchors = [sealed, ...otherNamesOf(sealed)].flatMap(
       ({ sn, said }) => this.tables.anchors.get(anchorKey(anchoringAid, { aid: sealed.aid, sn, said }, ordered)) ?? [],
     );
-    return anchors.length > 1 ? (anchors.find((each) => this.holds(anchoringAid, each)) ?? anchors[0]) : anchors[0];
+    return anchors.find((each) => this.holds(anchoringAid, each)) ?? anchors[0];
   }
 
   holds(anchoringAid: string, anchor: Anchor | undefined): anchor is Anchor {

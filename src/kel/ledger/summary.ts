@@ -46,7 +46,10 @@ function tail(said: string): Buffer {
 }
 
 function added(sum: number, values: readonly Uint8Array[]): number {
-  const first = (bytes: Uint8Array): number =>
-    bytes.subarray(0, SUM_BYTES).reduce((value, byte) => value * 256 + byte, 0);
-  return values.reduce((total, bytes) => (total + first(bytes)) % 256 ** SUM_BYTES, sum);
+  for (const bytes of values) {
+    let value = 0;
+    for (let at = 0; at < SUM_BYTES; at++) value = value * 256 + (bytes[at] ?? 0);
+    sum = (sum + value) % 256 ** SUM_BYTES;
+  }
+  return sum;
 }

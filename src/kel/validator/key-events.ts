@@ -1,6 +1,6 @@
 import { type Attachments, noAttachments, type SignatureGroup } from '../cesr/attachments.js';
 import type { EventEntry } from '../ledger/entries.js';
-import { present } from '../ledger/ledger.js';
+import { type Ledger, present } from '../ledger/ledger.js';
 import { countSignatures, type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import {
   type EventRef,
@@ -13,7 +13,7 @@ import {
   type Seal,
   type Signed,
 } from '../messages.js';
-import { ACCEPTED, DUPLICATE, pending, rejected, skipped } from '../outcome.js';
+import { ACCEPTED, DUPLICATE, type Outcome, pending, rejected, skipped } from '../outcome.js';
 import { Refusal } from '../refusal.js';
 import { SignatureCheck } from '../rules/authentication.js';
 import { decide, type Decision } from '../rules/decide.js';
@@ -56,11 +56,7 @@ export class KeyEventHandler {
     this.apply(decision, event, context, signatures.fresh);
     if (decision.logged) {
       space.claim(event.aid, job);
-      const ref = refOf(event);
-      job.ticket.set(() => {
-        const standing = standingOf(ledger, ref);
-        return logged && standing.verdict === 'accepted' ? DUPLICATE : standing;
-      });
+      job.ticket.set(verdictOn(ledger, refOf(event), logged !== undefined), ledger.delegatorOf(event) !== undefined);
       this.awaitEndorsers(event, signatures.unresolved, { ...job, ticket: new Ticket() });
     } else if (decision.outcome.verdict === 'pending') {
       const { all, unresolved } = signatures;
@@ -242,6 +238,14 @@ export class KeyEventHandler {
     if (!witness.admits(event))
       throw new Refusal('not-admitted', `The AID ${event.aid} is not on this witness's allow list.`);
   }
+}
+
+/** Made here, apart from the event, so that a verdict that is kept does not keep the event's bytes. */
+function verdictOn(ledger: Ledger, ref: EventRef, wasKnown: boolean): () => Outcome {
+  return () => {
+    const standing = standingOf(ledger, ref);
+    return wasKnown && standing.verdict === 'accepted' ? DUPLICATE : standing;
+  };
 }
 
 function receiptsOf({ aid, sn, said }: EventRef): string {

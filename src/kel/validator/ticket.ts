@@ -7,20 +7,32 @@ export class Ticket {
     code: 'awaiting-prior',
     message: 'The message is waiting.',
   };
+  private mayFall = never;
 
   get outcome(): Outcome {
     return typeof this.source === 'function' ? this.source() : this.source;
   }
 
-  set(source: Outcome | (() => Outcome)): void {
+  /** Whether an accepted message, or a duplicate of one, is so for good. */
+  get isFinal(): boolean {
+    return !this.mayFall();
+  }
+
+  /** `mayFall` is for a verdict that rests on an anchor, which a recovery can take away. */
+  set(source: Outcome | (() => Outcome), mayFall = typeof source === 'function'): void {
     this.source = source;
+    this.mayFall = mayFall ? always : never;
   }
 
   /** Shares the fate of another message, and counts as `ifAccepted` if that one is accepted. */
   follow(other: Ticket, ifAccepted: Outcome): void {
+    this.mayFall = () => !other.isFinal;
     this.source = () => {
       const { outcome } = other;
       return outcome.verdict === 'accepted' || outcome.verdict === 'duplicate' ? ifAccepted : outcome;
     };
   }
 }
+
+const always = (): boolean => true;
+const never = (): boolean => false;

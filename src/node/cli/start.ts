@@ -1,10 +1,12 @@
 import { type Config, loadConfig, unknownVariables } from '../config/config.js';
 import { type Daemon, startDaemon } from '../daemon.js';
 import { createLogging } from '../ops/logger.js';
+import { tuneForLoad } from '../tuning.js';
 import { type Flags, print, table } from './output.js';
 
 export async function start(flags: Flags): Promise<void> {
   const config = await loadConfig(flags);
+  await tuneForLoad();
   const { logger, flush } = createLogging(config);
   const signalled = new Promise<string>((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
   const daemon = await startDaemon(config, logger, (error) => {

@@ -2,7 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { codeOf, OperatorError, reasonOf } from '../errors.js';
 import { importStream } from '../import.js';
-import type { RpcClient } from '../rpc/client.js';
+import type { ResultOf } from '../rpc/client.js';
 import { totalSize } from './input.js';
 import { checkedAid, connect } from './node-commands.js';
 import { describeReport, type Flags, print } from './output.js';
@@ -32,11 +32,11 @@ export async function exportLogs(
 ): Promise<void> {
   if ((aid === undefined) === !flags.all) throw new OperatorError('Give either an AID or --all.', 2);
   const node = await connect(flags);
-  // One log is fetched before the file is opened, so that an unknown AID leaves the file as it was.
-  const pages =
-    aid === undefined
-      ? everything(node)
-      : [Buffer.from((await node.call('kel_log', { aid: checkedAid(aid) })).base64, 'base64')];
+  // The first page is fetched before the file is opened, so that an unknown AID leaves the file as it was.
+  const wanted = aid === undefined ? undefined : checkedAid(aid);
+  const pages = pagesFrom(await node.call('kel_export', { aid: wanted }), (cursor) =>
+    node.call('kel_export', { aid: wanted, cursor }),
+  );
   if (flags.json && flags.out === undefined) {
     const all: Buffer[] = [];
     for await (const page of pages) all.push(page);
@@ -52,11 +52,10 @@ export async function exportLogs(
   }
 }
 
-async function* everything(node: RpcClient): AsyncGenerator<Buffer> {
-  let cursor: string | undefined;
-  do {
-    const page = await node.call('kel_export', { cursor });
+type Page = ResultOf<'kel_export'>;
+
+async function* pagesFrom(first: Page, next: (cursor: string) => Promise<Page>): AsyncGenerator<Buffer> {
+  for (let page: Page | undefined = first; page; page = page.cursor === null ? undefined : await next(page.cursor)) {
     yield Buffer.from(page.base64, 'base64');
-    cursor = page.cursor ?? undefined;
-  } while (cursor !== undefined);
+  }
 }

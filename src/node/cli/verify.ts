@@ -1,5 +1,8 @@
+import { rmSync } from 'node:fs';
 import { Verifier, type VerifyReport } from '../../kel/index.js';
+import type { Scratch } from '../../store/scratch.js';
 import { OperatorError } from '../errors.js';
+import { NODE_LIMITS } from '../limits.js';
 import { totalSize } from './input.js';
 import {
   describeCredential,
@@ -17,19 +20,62 @@ import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
 export async function verify(names: string[], flags: Flags): Promise<void> {
   const progress = new Progress(await totalSize(names));
   const files = names.map((name) => new SavedFile(name, (bytes) => progress.advance(bytes)));
+  const steps = stepsOf(files);
+  const first: Step[] = [];
+  let bytes = 0;
+  for (let next; bytes <= NODE_LIMITS.verifiedInMemoryBytes && !(next = await steps.next()).done;) {
+    bytes += next.value.chunk?.length ?? 0;
+    first.push(next.value);
+  }
+  const scratch = bytes > NODE_LIMITS.verifiedInMemoryBytes ? await spillToDisk() : undefined;
   let current: SavedFile | undefined;
-  const verifier = new Verifier({ time: Date.now(), onMend: (mend) => current?.note(mend) });
+  const verifier = new Verifier({ time: Date.now(), onMend: (mend) => current?.note(mend) }, scratch);
+  const take = ({ file, chunk }: Step): Promise<void> | undefined => {
+    current = file;
+    if (chunk) verifier.write(chunk, file.name);
+    else verifier.end(file.name);
+    return scratch?.flush();
+  };
   try {
-    for (current of files) {
-      for await (const chunk of current.chunks()) verifier.write(chunk, current.name);
-      verifier.end(current.name);
-    }
+    for (const step of first.splice(0)) await take(step);
+    for await (const step of steps) await take(step);
+    progress.finish();
+    conclude(verifier, files, flags);
   } finally {
     progress.finish();
+    await scratch?.remove();
   }
+}
+
+/** A chunk of a file, or with none, its end. */
+interface Step {
+  readonly file: SavedFile;
+  readonly chunk?: Buffer;
+}
+
+async function* stepsOf(files: readonly SavedFile[]): AsyncGenerator<Step> {
+  for (const file of files) {
+    for await (const chunk of file.chunks()) yield { file, chunk };
+    yield { file };
+  }
+}
+
+async function spillToDisk(): Promise<Scratch> {
+  await (await import('../tuning.js')).tuneForLoad();
+  const scratch = await (await import('../../store/scratch.js')).openScratch();
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.once(signal, () => {
+      rmSync(scratch.directory, { recursive: true, force: true });
+      process.kill(process.pid, signal);
+    });
+  }
+  return scratch;
+}
+
+function conclude(verifier: Verifier, files: readonly SavedFile[], flags: Flags): void {
   const report = verifier.report();
   for (const file of files) file.explain(report);
-  if (report.counts.duplicate > 0) current?.note('repeats');
+  if (report.counts.duplicate > 0) files.at(-1)?.note('repeats');
   const notes = files.flatMap((file) => file.notes);
   print(flags, { ...report, notes }, () => [...describeNotes(notes), describe(verifier, report)].join('\n\n'));
   if (verifier.messagesRead === 0) throw new OperatorError(nothingRead(files), 2);

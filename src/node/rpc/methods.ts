@@ -9,7 +9,7 @@ import { asStream, tableFor } from '../../kel/views/versions.js';
 import { FORMAT_VERSION } from '../../store/keyspace.js';
 import { attestMethods } from '../attest/methods.js';
 import { type ConsoleSessions, TICKET_SECONDS } from '../console/sessions.js';
-import { exportPage } from '../export.js';
+import { exportLogPage, exportPage } from '../export.js';
 import { NODE_LIMITS } from '../limits.js';
 import { safetyMethods } from '../safety/methods.js';
 import type { Services } from '../services.js';
@@ -137,10 +137,13 @@ export function createMethods(services: Services, running: Running, sessions: Co
       return proofs;
     }),
 
-    kel_export: method(z.strictObject({ cursor: z.string().max(512).optional() }), async ({ cursor }) => {
-      const page = await exportPage(services, cursor);
-      return { base64: await toBase64(page.messages), cursor: page.cursor ?? null };
-    }),
+    kel_export: method(
+      z.strictObject({ cursor: z.string().max(512).optional(), aid: identifier.optional() }),
+      async ({ cursor, aid }) => {
+        const page = await (aid === undefined ? exportPage(services, cursor) : exportLogPage(services, aid, cursor));
+        return { base64: await toBase64(page.messages), cursor: page.cursor ?? null };
+      },
+    ),
 
     tel_state: method(z.strictObject({ said: identifier }), ({ said }) =>
       pipeline.run(({ ledger }) => {

@@ -62,7 +62,7 @@ export class Alerts {
 
   raise(content: Omit<Alert, 'id' | 'time'>): void {
     const alert = this.log.append({ time: formatTime(Date.now()), ...content });
-    this.logger[alert.type === 'rotation' ? 'info' : 'warn']({ alert }, `Alert: ${alert.type}`);
+    this.logger[alert.type === 'rotation' ? 'debug' : 'warn']({ alert }, `Alert: ${alert.type}`);
     this.counts[alert.type]++;
     this.raised.notify('');
   }

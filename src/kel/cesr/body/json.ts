@@ -37,13 +37,20 @@ class JsonScanner {
     if (!this.accept('}')) {
       do {
         if (this.peek() !== '"') throw this.unexpected();
-        const label = decodeLeaf(this.raw, this.text()) as string;
+        const label = this.label();
         this.expect(':');
         this.scan.addField(fields, label, this.value(depth + 1));
       } while (this.accept(','));
       this.expect('}');
     }
     return { type: 'map', start, end: this.at, fields };
+  }
+
+  private label(): string {
+    const leaf = this.text();
+    // Most labels are a letter or two, and the source has those as they are.
+    const short = leaf.end - leaf.start <= 4 ? this.source.slice(leaf.start + 1, leaf.end - 1) : '';
+    return short >= 'a' && short <= 'zz' ? short : (decodeLeaf(this.raw, leaf) as string);
   }
 
   private list(depth: number): BodyNode {
