@@ -10,7 +10,7 @@ export default {
       name: 'kel-does-no-io',
       severity: 'error',
       from: { path: '^src/kel' },
-      to: { dependencyTypes: ['core'], pathNot: '^(node:)?buffer$' },
+      to: { dependencyTypes: ['core'], pathNot: '^(node:)?(buffer|module)$' },
     },
     {
       name: 'middle-layers-import-only-kel',

@@ -22,8 +22,9 @@ export async function benchCommands() {
   const times = Object.values(commands).map(() => [] as number[]);
   for (let run = 0; run < RUNS; run++) {
     for (const [place, args] of Object.values(commands).entries()) {
+      // With no environment, since one that names extra certificates slows every start alike.
       const started = performance.now();
-      if (spawnSync(process.execPath, args).status !== 0) throw new Error(`${args.join(' ')} failed.`);
+      if (spawnSync(process.execPath, args, { env: {} }).status !== 0) throw new Error(`${args.join(' ')} failed.`);
       times[place]!.push(performance.now() - started);
     }
   }

@@ -2,7 +2,7 @@ import { connect, type Socket } from 'node:net';
 import { readSigned } from '../src/kel/dialects/index.js';
 import { verifySignature } from '../src/kel/crypto/signatures.js';
 import { Log } from '../test/support/controller.js';
-import { asRequest } from '../test/support/keld.js';
+import { asRequest, type Node } from '../test/support/keld.js';
 
 const EVENTS_PER_LOG = 20;
 const ANSWER_TIMEOUT_MS = 120_000;
@@ -38,43 +38,75 @@ class Connection {
   }
 }
 
-function requestFor(event: Log) {
-  const { headers, body } = asRequest(event.signed());
+export function requestFor(message: Buffer, path = '/receipts') {
+  const { headers, body } = asRequest(message);
   const lines = Object.entries({ host: '127.0.0.1', ...headers, 'content-length': body.length }).map(
     ([name, value]) => `${name}: ${value}\r\n`,
   );
-  return Buffer.concat([Buffer.from(`POST /receipts HTTP/1.1\r\n${lines.join('')}\r\n`), body]);
+  return Buffer.concat([Buffer.from(`POST ${path} HTTP/1.1\r\n${lines.join('')}\r\n`), body]);
 }
 
-/** Each client sends whole logs, and waits for each receipt before its next event. Every receipt is verified afterwards. */
-export async function measureReceipts(witness: { aid: string; port: number }, clients: number, logsPerClient: number) {
-  const newLog = () => Log.incept({ witnesses: [witness.aid] }).grow(EVENTS_PER_LOG - 1).history;
-  const work = Array.from({ length: clients }, () =>
-    Array.from({ length: logsPerClient }, newLog)
-      .flat()
-      .map((event) => ({ raw: event.raw, request: requestFor(event), receipt: Buffer.alloc(0) as Buffer, ms: 0 })),
-  );
+export interface Target {
+  readonly aid: string;
+  readonly port: number;
+}
+
+export const targetOf = ({ aid, info }: Node): Target => ({ aid, port: Number(new URL(info.http).port) });
+
+/** For each client, the events of its new logs. */
+export function newLogs(witnesses: string[], clients: number, logsPerClient: number) {
+  const newLog = () => Log.incept({ witnesses }).grow(EVENTS_PER_LOG - 1).history;
+  return Array.from({ length: clients }, () => Array.from({ length: logsPerClient }, newLog).flat());
+}
+
+export const measureReceipts = (witness: Target, clients: number, logsPerClient: number) =>
+  sendEvents(() => [witness], newLogs([witness.aid], clients, logsPerClient));
+
+/**
+ * Each client sends each event to its witnesses, and waits for their receipts before the next. The clock stops after
+ * `settled`, and every receipt is verified afterwards.
+ */
+export async function sendEvents(
+  witnessesOf: (client: number) => Target[],
+  clients: Log[][],
+  settled = async () => {},
+) {
+  const work = clients.map((events, client) => ({
+    witnesses: witnessesOf(client),
+    steps: events.map((event) => ({
+      raw: event.raw,
+      request: requestFor(event.signed()),
+      receipts: [] as Buffer[],
+      ms: 0,
+    })),
+  }));
   const started = performance.now();
   await Promise.all(
-    work.map(async (steps) => {
-      const connection = new Connection(witness.port);
+    work.map(async ({ witnesses, steps }) => {
+      const connections = witnesses.map(({ port }) => new Connection(port));
       for (const step of steps) {
         const sent = performance.now();
-        step.receipt = await connection.send(step.request);
+        step.receipts = await Promise.all(connections.map((connection) => connection.send(step.request)));
         step.ms = performance.now() - sent;
       }
-      connection.socket.destroy();
+      for (const { socket } of connections) socket.destroy();
     }),
   );
+  await settled();
   const seconds = (performance.now() - started) / 1000;
 
-  const steps = work.flat();
-  for (const { raw, receipt } of steps) {
-    const [couple] = readSigned(receipt).attachments.couples;
-    if (couple?.signer.text !== witness.aid || !verifySignature(couple.signer, couple.signature, raw))
-      throw new Error('A receipt does not verify.');
+  for (const { witnesses, steps } of work) {
+    for (const { raw, receipts } of steps)
+      receipts.forEach((receipt, place) => checkReceipt(receipt, raw, witnesses[place]!.aid));
   }
-  return { count: steps.length, perSecond: steps.length / seconds, medianMs: median(steps.map(({ ms }) => ms)) };
+  const times = work.flatMap(({ steps }) => steps.map(({ ms }) => ms));
+  return { count: times.length, perSecond: times.length / seconds, medianMs: median(times) };
+}
+
+function checkReceipt(receipt: Buffer, event: Buffer, witness: string) {
+  const [couple] = readSigned(receipt).attachments.couples;
+  if (couple?.signer.text !== witness || !verifySignature(couple.signer, couple.signature, event))
+    throw new Error('A receipt does not verify.');
 }
 
 export function median(values: number[]) {

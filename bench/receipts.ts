@@ -1,7 +1,7 @@
 import { ensureEnvironment } from '../test/interop/support/environments.js';
 import { KeripyWitness } from '../test/interop/support/kli.js';
 import { Node } from '../test/support/keld.js';
-import { measureReceipts, median } from './load.js';
+import { measureReceipts, median, targetOf } from './load.js';
 
 const CLIENTS = 64;
 const ROUNDS = 3;
@@ -26,7 +26,7 @@ export async function benchReceipts() {
   const keripy = await measure({ aid: peer.aid, port: peer.httpPort }, 1);
   await peer.process.stop('SIGKILL');
   const node = await Node.start();
-  const keld = await measure({ aid: node.aid, port: Number(new URL(node.info.http).port) }, 15);
+  const keld = await measure(targetOf(node), 15);
 
   const row = ({ rate, range, medianMs }: typeof keld) => ({
     [`receipts/s, ${CLIENTS} clients`]: Math.round(rate),

@@ -3,13 +3,20 @@ import { availableParallelism, cpus } from 'node:os';
 import { cleanUp } from '../test/support/processes.js';
 import { benchCommands } from './commands.js';
 import { benchCredentials } from './credentials.js';
+import { benchFloods } from './floods.js';
+import { benchGossip } from './gossip.js';
 import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
+import { benchLongLog, benchScale } from './scale.js';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   ingest: benchIngest,
   receipts: benchReceipts,
+  gossip: benchGossip,
+  scale: benchScale,
+  'long-log': benchLongLog,
+  floods: benchFloods,
   commands: benchCommands,
   spread: benchSpread,
   healing: benchHealing,

@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-import '../dist/node/cli/main.js';
+await (globalThis.process.argv[2] === 'verify' ? import('../dist/verify/main.js') : import('../dist/node/cli/main.js'));

@@ -1,6 +1,4 @@
-import { p256 } from '@noble/curves/nist.js';
-import { secp256k1 } from '@noble/curves/secp256k1.js';
-import sodium from 'sodium-native';
+import { libraries } from '../libraries.js';
 
 /** Ed448 has CESR codes, so it is parsed, but no KERI 1.0 validator verifies it. */
 export type Suite = 'ed25519' | 'secp256k1' | 'p256' | 'ed448';
@@ -52,17 +50,18 @@ export function verifySignature(
   switch (key.suite) {
     case 'ed25519':
       // Libraries disagree on small-order points. libsodium's verdicts are those of deployed validators.
-      return sodium.crypto_sign_verify_detached(signature.raw, message, key.raw);
+      return libraries.sodium().crypto_sign_verify_detached(signature.raw, message, key.raw);
     case 'secp256k1':
-      return secp256k1.verify(signature.raw, message, key.raw, ECDSA);
+      return libraries.koblitz().secp256k1.verify(signature.raw, message, key.raw, ECDSA);
     case 'p256':
-      return p256.verify(signature.raw, message, key.raw, ECDSA);
+      return libraries.nist().p256.verify(signature.raw, message, key.raw, ECDSA);
     case 'ed448':
       return false;
   }
 }
 
 export function ed25519Signer(seed: Uint8Array): Signer {
+  const sodium = libraries.sodium();
   const publicKey = Buffer.alloc(32);
   const secretKey = Buffer.alloc(64);
   sodium.crypto_sign_seed_keypair(publicKey, secretKey, seed);

@@ -1,9 +1,12 @@
-import { Encoder } from 'cbor-x';
+import type { Encoder } from 'cbor-x';
+import { libraries } from '../../libraries.js';
 import { binarySerialization, type Head, readSize } from './binary.js';
 import { malformed } from './tree.js';
 
 // These options give the plain, shortest encoding that other KERI software writes.
-const codec = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false, mapsAsObjects: false });
+const OPTIONS = { useRecords: false, variableMapSize: true, tagUint8Array: false, mapsAsObjects: false };
+let encoder: Encoder | undefined;
+const codec = (): Encoder => (encoder ??= new (libraries.cbor().Encoder)(OPTIONS));
 
 const INDEFINITE = 31;
 /** By major type (RFC 8949, section 3.1). */
@@ -24,6 +27,6 @@ function head(raw: Buffer, at: number): Head {
 
 export const cbor = binarySerialization({
   head,
-  decode: (bytes): unknown => codec.decode(bytes),
-  encode: (fields) => Buffer.from(codec.encode(fields)),
+  decode: (bytes): unknown => codec().decode(bytes),
+  encode: (fields) => Buffer.from(codec().encode(fields)),
 });

@@ -1,8 +1,9 @@
-import { Decoder, encode } from '@msgpack/msgpack';
+import type { Decoder } from '@msgpack/msgpack';
+import { libraries } from '../../libraries.js';
 import { binarySerialization, type Head, readSize } from './binary.js';
 import { malformed } from './tree.js';
 
-const decoder = new Decoder({ useBigInt64: true });
+let decoder: Decoder | undefined;
 
 function head(raw: Buffer, at: number): Head {
   const byte = raw.readUInt8(at);
@@ -29,6 +30,6 @@ function head(raw: Buffer, at: number): Head {
 
 export const msgpack = binarySerialization({
   head,
-  decode: (bytes) => decoder.decode(bytes),
-  encode: (fields) => Buffer.from(encode(fields)),
+  decode: (bytes) => (decoder ??= new (libraries.messagePack().Decoder)({ useBigInt64: true })).decode(bytes),
+  encode: (fields) => Buffer.from(libraries.messagePack().encode(fields)),
 });

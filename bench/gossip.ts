@@ -1,0 +1,38 @@
+import { Node } from '../test/support/keld.js';
+import { connected, holdAll, startPeer } from '../test/support/pool.js';
+import { cleanUp } from '../test/support/processes.js';
+import { median, newLogs, sendEvents, targetOf } from './load.js';
+
+const [CLIENTS, LOGS_PER_CLIENT, ROUNDS] = [64, 5, 3];
+
+/** Events a second until every node has given its receipt. With gossip, every node must also hold all three. */
+async function measure(nodes: Node[], gossiping: boolean) {
+  const targets = nodes.map(targetOf);
+  const rates = [];
+  // The first round warms the nodes up.
+  for (let round = 0; round <= ROUNDS; round++) {
+    const clients = newLogs(
+      nodes.map(({ aid }) => aid),
+      CLIENTS,
+      LOGS_PER_CLIENT,
+    );
+    const tips = clients.flat().filter(({ sn }) => sn === 19);
+    const settled = async () => {
+      for (const tip of gossiping ? tips.toReversed() : []) await holdAll(nodes, tip, nodes.length, 120_000);
+    };
+    rates.push((await sendEvents(() => (gossiping ? targets.slice(0, 1) : targets), clients, settled)).perSecond);
+  }
+  await cleanUp();
+  return median(rates.slice(1));
+}
+
+/** A witness with two gossiping peers, beside three witnesses that are each sent every event. */
+export async function benchGossip() {
+  const apart = await measure([await Node.start(), await Node.start(), await Node.start()], false);
+  const pool: Node[] = [];
+  while (pool.length < 3) pool.push(await startPeer({ peers: [...pool] }));
+  await Promise.all(pool.map((node) => connected(node, 2)));
+  const gossiping = await measure(pool, true);
+  console.table({ unconnected: { 'events/s': Math.round(apart) }, gossiping: { 'events/s': Math.round(gossiping) } });
+  console.log(`The gossiping pool gives ${(gossiping / apart).toFixed(2)} times the receipts per second.`);
+}
