@@ -1,5 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
-import { credential, ENV, fileOf, issuerKeyOf, newPath, readJson, SHOP, written } from '../attest/support.js';
+import { readKliSignatures } from '../../src/attest/controller-signatures.js';
+import { credential, edited, ENV, fileOf, issuerKeyOf, newPath, readJson, SHOP, written } from '../attest/support.js';
 import { Node } from '../support/keld.js';
 import { stateOf } from '../support/pool.js';
 import { cleanUp, until } from '../support/processes.js';
@@ -22,19 +23,32 @@ test('a holder presents a Mina credential with kli sign, and no longer can after
   const held = await written('issue', kli.aid, '--data-dir', issuer.dir);
   const trust = ['--issuer', await issuerKeyOf(issuer), '--min-receipts', '2', '--max-age-seconds', '3600'];
 
-  const presentAndVerify = async () => {
+  const out = newPath();
+  const signNewRequest = async () => {
     const request = await written('request', '--verifier', SHOP, ...trust, '--data-dir', verifier.dir);
-    const out = newPath();
     const present = ['present', held, '--request', request, '--verifier', SHOP, '--out', out];
     const text = fileOf((await credential(...present, '--prepare')).stdout);
-    await credential(...present, '--signature', fileOf(await kli.as('sign', '--text', `@${text}`)));
-    expect(readJson(out).did.signatures).toHaveLength(1);
-    const { code, stdout } = await verifier.cli('credential', 'verify', out, '--json');
+    return { request: readJson(request), present, signed: await kli.as('sign', '--text', `@${text}`) };
+  };
+  const verify = async (file: string) => {
+    const { code, stdout } = await verifier.cli('credential', 'verify', file, '--json');
     return { exit: code, ...JSON.parse(stdout) };
   };
-  expect(await presentAndVerify()).toMatchObject({ exit: 0, valid: true, did: `did:keri:${kli.aid}` });
+  const first = await signNewRequest();
+  await credential(...first.present, '--signature', fileOf(first.signed));
+  expect(await verify(out)).toMatchObject({ exit: 0, valid: true, did: `did:keri:${kli.aid}` });
 
+  // The keys are judged before the proof is, so the first proof can stand in for a second.
   await kli.as('rotate');
   await verifiedAt(verifier, '1');
-  expect(await presentAndVerify()).toMatchObject({ exit: 1, code: 'rotated-keys' });
+  const { request, signed } = await signNewRequest();
+  const second = edited(readJson(out), (copy) => {
+    copy.serverNonce = request.serverNonce;
+    copy.did.signatures = readKliSignatures(signed);
+    Object.assign(copy.claims[0], {
+      validUntil: request.expiresAt,
+      confirmedSince: request.statements[0].confirmedSince,
+    });
+  });
+  expect(await verify(fileOf(second))).toMatchObject({ exit: 1, code: 'rotated-keys' });
 });

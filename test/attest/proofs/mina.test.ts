@@ -65,7 +65,8 @@ describe('the example zkApp', () => {
     terms = { issuer: await issuerKeyOf(node), rootDelegator: root.aid };
     await compilePresentation('pk-simple', cache);
     await newChain();
-    await Gate.compile({ cache });
+    // Each chain has its own genesis time, and so its own circuit, which is not worth keeping.
+    await Gate.compile({ cache: { ...cache, canWrite: false } });
     await deploy();
     const request = gate.request(terms, guest);
     const held = await issueToKey(terms.issuer);

@@ -2,13 +2,14 @@ import { readFileSync } from 'node:fs';
 import { Verifier } from 'keld';
 import { createRelyingParty } from 'keld/credentials';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { signWithSeed } from '../../../src/attest/controller-signatures.js';
 import { createRequest } from '../../../src/attest/formats/request.js';
 import { chooseBackend } from '../../../src/attest/mina/backend.js';
 import { checkCredential } from '../../../src/attest/mina/checking.js';
 import { compileCache } from '../../../src/attest/mina/compile-cache.js';
 import { Compiler } from '../../../src/attest/mina/compiler.js';
 import { fieldsOf } from '../../../src/attest/mina/credential.js';
-import { assign, expectedInput, prove } from '../../../src/attest/mina/presenting.js';
+import { assign, expectedInput, present, prove, textToSign } from '../../../src/attest/mina/presenting.js';
 import { nowInSeconds } from '../../../src/attest/time.js';
 import { Log } from '../../support/controller.js';
 import type { Node } from '../../support/keld.js';
@@ -22,7 +23,6 @@ import {
   credential,
   edited,
   ENV,
-  fileOf,
   issuerFlags,
   issuerKeyOf,
   keyFlags,
@@ -37,6 +37,7 @@ const root = Log.incept();
 const branch = Log.incept({ delegator: root });
 const holder = Log.incept({ delegator: branch, witnesses: witnessKeys(2) });
 const logs = Buffer.concat([root.approve(branch).stream(), branch.approve(holder).stream(), holder.stream()]);
+const compiler = new Compiler(compileCache(CACHE));
 let watchers: Node[];
 let issuers: string[];
 let quorum: string[];
@@ -44,6 +45,7 @@ let stored: any;
 let owner: { secret: string };
 
 beforeAll(async () => {
+  chooseBackend();
   const start = (...peers: Node[]) => startPeer({ peers, args: ['--role', 'watcher', '--attest'], env: ENV });
   const others = await Promise.all([start(), start()]);
   watchers = [await start(...others), ...others];
@@ -95,12 +97,40 @@ test('"I control an AID under this root, as confirmed today by 2 of these 3 watc
   expect(await refusalOf(verifier, 'attest_verify', { presentation })).toBe('replayed');
 });
 
+test('a DID presents a recursive and a simple credential in one proof, to a relying party with no node', async () => {
+  const recursive = await watchers[0]!.rpc('attest_issue', { aid: holder.aid, issuers, threshold: 2 });
+  const simple = await watchers[1]!.rpc('attest_issue', { aid: holder.aid });
+  const known = new Verifier();
+  const party = createRelyingParty({ keyState: (aid) => known.state(aid) });
+  try {
+    const statements = [
+      { issuers: issuers.toReversed(), threshold: 2, rootDelegator: true as const },
+      { issuers, minReceipts: 2 },
+    ];
+    const request = await party.request({ verifier: SHOP, statements });
+    const { draft } = honestDraft(request, [recursive, simple]);
+    const now = nowInSeconds();
+    const signatures = [signWithSeed(holder.keys[0]!.seed, textToSign({ draft, now }))];
+    const shown = await present({ draft, signatures, now }, compiler);
+    expect(await codeOf(() => party.verify(shown))).toBe('unknown-aid');
+    known.write(logs);
+    known.end();
+    expect(await party.verify(shown)).toMatchObject({
+      did: `did:keri:${holder.aid}`,
+      claims: [{ threshold: 2, rootDelegator: root.aid }, { issuers: [issuers[1]] }],
+    });
+    expect(await codeOf(() => party.verify(shown))).toBe('replayed');
+  } finally {
+    await party.close();
+  }
+});
+
+// This comes last, since a failed proof may leave o1js unfit for another.
 test("a recursive credential is checked against its quorum, and the prover cannot stretch the quorum's proof", async () => {
   const check = (held: any, threshold = 2) =>
     codeOf(() => checkCredential({ stored: held, trust: { issuers, threshold }, now: nowInSeconds() }));
   const forged = edited(stored, (copy) => copy.credential.app.receipts++);
-  chooseBackend();
-  await new Compiler(compileCache(CACHE)).compile('pk-recursive');
+  await compiler.compile('pk-recursive');
   expect(await check(stored)).toBeUndefined();
   expect(await check(stored, 3)).toBe('untrusted-issuer');
   expect(await check(edited(stored, (copy) => (copy.issuance.credVK.hash = '1')))).toBe('wrong-circuit');
@@ -110,38 +140,4 @@ test("a recursive credential is checked against its quorum, and the prover canno
   const terms = { verifier: SHOP, owner: 'pk', statements: [{ issuers, threshold: 2, minReceipts: 3 }] };
   const { draft, claims } = honestDraft(createRequest(terms, nowInSeconds()), [forged], owner.secret);
   await expect(prove(assign(draft, claims), forged)).rejects.toThrow(/prevs_verified/);
-});
-
-test('a DID presents a recursive and a simple credential in one proof, to a relying party with no node', async () => {
-  const recursive = await written('issue', holder.aid, ...quorum, '--data-dir', watchers[0]!.dir);
-  const simple = fileOf(await watchers[1]!.rpc('attest_issue', { aid: holder.aid }));
-  const known = new Verifier();
-  const party = createRelyingParty({ keyState: (aid) => known.state(aid) });
-  try {
-    const statements = [
-      { issuers: issuers.toReversed(), threshold: 2, rootDelegator: true as const },
-      { issuers, minReceipts: 2 },
-    ];
-    const asked = fileOf(await party.request({ verifier: SHOP, statements }));
-    const shown = await written(
-      'present',
-      recursive,
-      simple,
-      '--request',
-      asked,
-      '--verifier',
-      SHOP,
-      ...keyFlags(holder),
-    );
-    expect(await codeOf(() => party.verify(readJson(shown)))).toBe('unknown-aid');
-    known.write(logs);
-    known.end();
-    expect(await party.verify(readJson(shown))).toMatchObject({
-      did: `did:keri:${holder.aid}`,
-      claims: [{ threshold: 2, rootDelegator: root.aid }, { issuers: [issuers[1]] }],
-    });
-    expect(await codeOf(() => party.verify(readJson(shown)))).toBe('replayed');
-  } finally {
-    await party.close();
-  }
 });
