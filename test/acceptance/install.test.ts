@@ -49,7 +49,7 @@ async function copyOfSources() {
   return copy;
 }
 
-describe.for([
+describe.concurrent.for([
   ['the tarball', tarball],
   ['a git URL', gitUrl],
 ] as const)('installed from %s', ([, source]) => {
