@@ -2,6 +2,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { cleanUp } from '../test/support/processes.js';
 import { benchCommands } from './commands.js';
+import { benchConsole } from './console.js';
 import { benchCredentials } from './credentials.js';
 import { benchFloods } from './floods.js';
 import { benchGossip } from './gossip.js';
@@ -18,6 +19,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   'long-log': benchLongLog,
   floods: benchFloods,
   commands: benchCommands,
+  console: benchConsole,
   spread: benchSpread,
   healing: benchHealing,
   difference: benchDifference,
