@@ -1,9 +1,26 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Log } from '../test/support/controller.js';
 import { Node } from '../test/support/keld.js';
-import { connected, holdAll, startPeer } from '../test/support/pool.js';
-import { cleanUp } from '../test/support/processes.js';
+import { connected, startPeer } from '../test/support/pool.js';
+import { cleanUp, until } from '../test/support/processes.js';
 import { median, newLogs, sendEvents, targetOf } from './load.js';
 
 const [CLIENTS, LOGS_PER_CLIENT, ROUNDS] = [64, 5, 3];
+
+async function untilVerified(node: Node, tips: Log[]) {
+  const headers = { authorization: `Bearer ${node.token}` };
+  for (let start = 0; start < tips.length; start += CLIENTS) {
+    const some = tips.slice(start, start + CLIENTS);
+    const body = JSON.stringify(
+      some.map(({ aid }, id) => ({ jsonrpc: '2.0', id, method: 'kel_state', params: { aid } })),
+    );
+    const isDone = async () => {
+      const answers: any = await (await fetch(node.info.rpc, { method: 'POST', headers, body })).json();
+      return some.every(({ said }, place) => answers[place].result?.verified?.d === said) || void (await sleep(75));
+    };
+    await until('the receipts to spread', isDone, 120_000);
+  }
+}
 
 /** Events a second until every node has given its receipt. With gossip, every node must also hold all three. */
 async function measure(nodes: Node[], gossiping: boolean) {
@@ -18,7 +35,8 @@ async function measure(nodes: Node[], gossiping: boolean) {
     );
     const tips = clients.flat().filter(({ sn }) => sn === 19);
     const settled = async () => {
-      for (const tip of gossiping ? tips.toReversed() : []) await holdAll(nodes, tip, nodes.length, 120_000);
+      // A log is verified only when each of its events has all three receipts.
+      if (gossiping) await Promise.all(nodes.map((node) => untilVerified(node, tips)));
     };
     rates.push((await sendEvents(() => (gossiping ? targets.slice(0, 1) : targets), clients, settled)).perSecond);
   }

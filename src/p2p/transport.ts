@@ -1,4 +1,5 @@
 import './polyfill.js';
+import { createHash } from 'node:crypto';
 import { noise } from '@chainsafe/libp2p-noise';
 import { yamux } from '@chainsafe/libp2p-yamux';
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys';
@@ -9,7 +10,6 @@ import { kadDHT, passthroughMapper } from '@libp2p/kad-dht';
 import { ping } from '@libp2p/ping';
 import { tcp } from '@libp2p/tcp';
 import type { Multiaddr } from '@multiformats/multiaddr';
-import { sha256 } from '@noble/hashes/sha2.js';
 import { createLibp2p } from 'libp2p';
 import { SHARDS } from './gossip/topics.js';
 import { P2P_LIMITS } from './limits.js';
@@ -67,7 +67,7 @@ export async function createTransport(options: TransportOptions): Promise<Transp
       gossip: gossipsub({
         // Every item carries its author's KERI signature, which makes the envelope's redundant.
         globalSignaturePolicy: 'StrictNoSign',
-        msgIdFn: ({ topic, data }) => sha256.create().update(Buffer.from(topic)).update(data).digest(),
+        msgIdFn: ({ topic, data }) => createHash('sha256').update(topic).update(data).digest(),
         allowedTopics: SHARDS.map(names.topic),
         fallbackToFloodsub: false,
         allowPublishToZeroTopicPeers: true,

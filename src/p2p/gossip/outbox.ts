@@ -9,10 +9,18 @@ import { gossip, type GossipItem } from '../messages.js';
 import type { Replica } from '../replica.js';
 import { shardOf } from './topics.js';
 
-/** After a send, what comes in this long is sent together. The first item after a lull goes at once. */
-const BATCH_MS = 10;
-/** One notice covers all of a log's changes in this long. */
-const NOTICE_MS = 200;
+/**
+ * The first item after a lull goes at once. After a send, what comes in a pause is sent together. A message costs far
+ * more than an item in it, so the more there was to send, the longer the pause.
+ */
+const PAUSE_MS = { least: 10, perItem: 4, most: 250 };
+/** One notice covers all of a log's changes in a pause. Under load, receipts carry the news, and the pause is longer. */
+const NOTICE_MS = { least: 200, perItem: 30, most: 2000 };
+
+function pauseAfter(items: number, { least, perItem, most }: typeof PAUSE_MS): number {
+  return Math.max(least, Math.min(most, perItem * items));
+}
+
 const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
 
 interface Queued {
@@ -25,6 +33,7 @@ export class Outbox {
   private queue: Queued[] = [];
   private readonly changed = new Set<string>();
   private sending: Promise<void> | undefined;
+  private lastNotices = 0;
   private noticeTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -69,7 +78,7 @@ export class Outbox {
 
   notice(aid: string): void {
     if (this.changed.size < P2P_LIMITS.gossipQueue) this.changed.add(aid);
-    this.noticeTimer ??= setTimeout(() => this.queueNotices(), NOTICE_MS).unref();
+    this.noticeTimer ??= setTimeout(() => this.queueNotices(), pauseAfter(this.lastNotices, NOTICE_MS)).unref();
   }
 
   stop(): void {
@@ -85,6 +94,7 @@ export class Outbox {
         return reply && state && { type: 'notice', value: { reply, state } };
       });
     }
+    this.lastNotices = this.changed.size;
     this.changed.clear();
   }
 
@@ -97,15 +107,17 @@ export class Outbox {
     // The change that queued this is still being made.
     await Promise.resolve();
     while (this.queue.length > 0) {
+      const taken = this.queue.splice(0, 1000);
       try {
-        const taken = this.queue.splice(0, 1000);
         for (const [shard, items] of await this.replica.read(() => inBatches(taken))) {
           this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
         }
       } catch (error) {
         this.onFailure(error);
       }
-      await new Promise((resolve) => setTimeout(resolve, BATCH_MS));
+      await new Promise((resolve) =>
+        setTimeout(resolve, this.queue.length < 1000 ? pauseAfter(taken.length, PAUSE_MS) : 0),
+      );
     }
     this.sending = undefined;
   }

@@ -10,9 +10,9 @@ from keri.db import basing
 
 logging.disable(logging.CRITICAL)
 
-for line in sys.stdin:
-    with basing.openDB(name="verdicts", temp=True) as db:
-        validator = eventing.Kevery(db=db, lax=False, local=False)
+with basing.openDB(name="verdicts", temp=True) as db:
+    validator = eventing.Kevery(db=db, lax=False, local=False)
+    for line in sys.stdin:
+        known = set(validator.kevers)
         parsing.Parser(kvy=validator).parse(ims=bytearray(base64.b64decode(line)))
-        validator.processEscrows()
-        print(json.dumps({aid: state.serder.said for aid, state in validator.kevers.items()}))
+        print(json.dumps([state.serder.said for aid, state in validator.kevers.items() if aid not in known]))
