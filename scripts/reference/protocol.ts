@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
+import { P2P_LIMITS } from '../../src/kel/limits.js';
 import { disfixOf, encode } from '../../src/p2p/amino/index.js';
-import { P2P_LIMITS } from '../../src/p2p/limits.js';
 import { request } from '../../src/p2p/messages.js';
 import { code } from './markdown.js';
 

@@ -2,11 +2,11 @@ import { z } from 'zod';
 import { decodeIndexedSignature } from '../kel/cesr/indexed-signatures.js';
 import { decodeKey, decodeSignature, encodePrimitive, encodeSignature } from '../kel/cesr/primitives.js';
 import { ed25519Signer, type IndexedSignature, type PublicKey } from '../kel/crypto/signatures.js';
+import { ATTEST_LIMITS } from '../kel/limits.js';
 import { quote } from '../kel/refusal.js';
 import { indexesOf, SignatureCheck } from '../kel/rules/authentication.js';
 import { isMet, type Threshold } from '../kel/threshold.js';
 import { listOf } from './formats/values.js';
-import { ATTEST_LIMITS } from './limits.js';
 import { CredentialRefusal } from './refusal.js';
 
 const KEY_LENGTH = 44;

@@ -1,4 +1,4 @@
-import { ATTEST_LIMITS } from './limits.js';
+import { ATTEST_LIMITS } from '../kel/limits.js';
 import { CredentialRefusal } from './refusal.js';
 
 /** Keeps the count of nonces bounded. It knows their expiry only, and says which their owner can forget. */

@@ -1,7 +1,4 @@
-import type { Dialect, DialectName } from '../kel/dialects/dialect.js';
-import { kid2020, kid2021 } from '../kel/dialects/drafts/index.js';
-import { keri1, keri1OldPad } from '../kel/dialects/keri1/index.js';
-import { keri2 } from '../kel/dialects/keri2/index.js';
+import { DIALECTS } from '../kel/dialects/index.js';
 import type { Ledger } from '../kel/ledger/ledger.js';
 import { isRotation } from '../kel/messages.js';
 import { quote } from '../kel/refusal.js';
@@ -10,8 +7,6 @@ import { parseThreshold } from '../kel/threshold.js';
 import type { LogState } from '../kel/views/key-state.js';
 import type { SigningKeys } from './controller-signatures.js';
 import { CredentialRefusal } from './refusal.js';
-
-const DIALECTS: Record<DialectName, Dialect> = { keri1, keri2, 'keri1-oldpad': keri1OldPad, kid2021, kid2020 };
 
 /** Where an AID stands at the head of its log. */
 export interface Standing extends SigningKeys {
@@ -68,7 +63,7 @@ export async function lookUpLineage(lookUp: KeyStateLookup, first: string): Prom
 }
 
 function standingOf({ status, head }: LogState): Standing {
-  const dialect = Object.values(DIALECTS).find(({ name }) => name === head.dialect);
+  const dialect = DIALECTS.find(({ name }) => name === head.dialect);
   const keys = head.k.map((text) => {
     const key = dialect?.readKey(text);
     if (key) return key;

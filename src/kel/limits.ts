@@ -1,7 +1,17 @@
-/** Bounds on one message and one log. Each is well above real use; docs/limits.md explains them. */
+// Every fixed limit of every layer, so that they can be read together. Each is well above real use.
+// docs/limits.md lists them, with the memory that they imply.
+import type { EscrowLimits } from './validator/escrow.js';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+const SECOND = 1000;
+const HOUR = 3600 * SECOND;
+const DAY_SECONDS = 86_400;
+
+/** One message, and one log. */
 export const LIMITS = {
-  bodyBytes: 1 << 20,
-  attachmentBytes: 1 << 20,
+  bodyBytes: MIB,
+  attachmentBytes: MIB,
   nesting: 64,
   keys: 1024,
   /** In one list. Each costs dozens of times an Ed25519 key to check. */
@@ -19,5 +29,132 @@ export const LIMITS = {
   forks: 64,
   repliesPerAid: 128,
   registriesPerCredential: 16,
+  topicsPerQuery: 64,
   urlLength: 2048,
+} as const;
+
+/** The daemon's ports, mail and outbound requests. The quotas for guests, mailboxes, rate and disk are settings. */
+export const NODE_LIMITS = {
+  /** keripy clients put a message's attachments in one header line of up to 64 KiB. */
+  headerBytes: 128 * KIB,
+  streamBytes: 16 * MIB,
+  rpcRequestBytes: 64 * MIB,
+  rpcLogBytes: 256 * MIB,
+  rpcBatchCalls: 100,
+  smallFileBytes: MIB,
+  /** A JSON document that holds a stream in a string is read whole. */
+  wrappedStreamBytes: 64 * MIB,
+  /** Past this, `keld verify` keeps what it has read in a temporary folder. */
+  verifiedInMemoryBytes: 4 * MIB,
+  inspectedBytes: 32 * MIB,
+  connections: 4096,
+  connectionsPerAddress: 256,
+  /** A connection past a limit is held this long, so that it can be told why. */
+  refusedConnectionMs: SECOND,
+  requestsPerConnection: 64,
+  /** An address may spend this many seconds of its rate at once. Each KiB that it sends costs as much as a request. */
+  burstSeconds: 20,
+  ratedAddresses: 100_000,
+  /** All that has been received of large requests and TCP messages that are not done with. */
+  bufferedBytes: 128 * MIB,
+  /** What one request may hold outside that budget, so that large ones cannot shut out ordinary ones. */
+  unbudgetedBytes: 16 * KIB,
+  stalledSenderMs: 30 * SECOND,
+  answersPerConnection: 8,
+  alerts: 10_000,
+  storeCacheBytes: 16 * MIB,
+  backups: 2,
+  backupPauseMs: 120 * SECOND,
+  /** A keripy client never reconnects, and leaves its socket idle while other witnesses answer. */
+  idleConnectionMs: 600 * SECOND,
+  requestMs: 300 * SECOND,
+  stalledReaderMs: 30 * SECOND,
+  /** After this many unreadable messages, a stream from the public is read no further. */
+  faultsPerStream: 100,
+  /** An event-stream line, `data: ` included, may have 65,536 bytes before keripy clients fail on it. */
+  mailBytes: 65_528,
+  /** Made-up topics with unread mail, and in all: a topic's numbering is kept for good. */
+  customTopics: 32,
+  customTopicsEver: 512,
+  readersPerMailbox: 64,
+  /** How long a mailbox query may wait for keys that prove its signer. Clients ask again after this long. */
+  unprovedReaderMs: 30 * SECOND,
+  waitingQueries: 10_000,
+  waitingQueriesPerSigner: 64,
+  queryBytes: 8192,
+  queryWaitMs: 300 * SECOND,
+  /** How much of the guest quota one guest may use. */
+  guestShare: 1 / 8,
+  /** Clients can add watches until there are this many. The operator can always add more. */
+  watchesForClients: 10_000,
+  clientsPerWatch: 256,
+  polledBytes: 4 * MIB,
+  outboundMs: 10 * SECOND,
+  outboundResponseBytes: 64 * KIB,
+  outboundQueueBytes: 32 * MIB,
+  outboundRedirects: 3,
+  outboundOrigins: 256,
+  outboundRetryMs: [SECOND, 5 * SECOND],
+  outboundPauseMs: 30 * SECOND,
+} as const;
+
+export const ESCROW_LIMITS: EscrowLimits = {
+  signed: { count: 50_000, bytes: 64 * MIB, ageMs: 7 * 24 * HOUR },
+  claimed: { count: 10_000, bytes: 16 * MIB, ageMs: HOUR },
+  stranger: { count: 10_000, bytes: 16 * MIB, ageMs: HOUR },
+};
+
+/** What peers can make a node do. */
+export const P2P_LIMITS = {
+  connections: 300,
+  requestsPerPeer: 32,
+  requestBytes: 256 * KIB,
+  responseBytes: 4 * MIB,
+  requestMs: 10 * SECOND,
+  /** A response that lists things stops adding to the list at this size. */
+  pageBytes: 512 * KIB,
+  gossipBytes: 256 * KIB,
+  gossipBytesPerPeerSecond: 16 * MIB,
+  gossipQueue: 20_000,
+  partBytes: 64 * KIB,
+  /** A transfer ends with the event that takes it past this size. */
+  segmentBytes: 2 * MIB,
+  transferBytes: 5 * MIB,
+  transferCacheBytes: 32 * MIB,
+  peersPerTransfer: 4,
+  repairsPerPeer: 4,
+  hintsWaiting: 4096,
+  holdingsPerRequest: 512,
+  leavesPerRequest: 8,
+  /** A peer whose penalties reach this is dropped. A forgery costs `forgery`, and a claim that it cannot back up costs 1. */
+  penalty: { ban: 12, forgery: 5, halfLifeMs: 60 * SECOND, banMs: 600 * SECOND },
+  redialMs: 2 * SECOND,
+} as const;
+
+/** Credentials and proofs. The first three are built into the circuits. */
+export const ATTEST_LIMITS = {
+  credentialsPerProof: 3,
+  issuersPerQuorum: 7,
+  /** Of a count or a time. */
+  numberBits: 48,
+  trustedIssuers: 64,
+  signatures: 1024,
+  proofLength: 64 * KIB,
+  metadataFields: 32,
+  metadataLength: 64 * KIB,
+  callLength: 8 * KIB,
+  zkAppArguments: 64,
+  keyFileHeaderBytes: 16 * KIB,
+  credentialSeconds: 366 * DAY_SECONDS,
+  requestSeconds: DAY_SECONDS,
+  bindingSeconds: DAY_SECONDS,
+  /** How far two nodes' clocks may differ. */
+  skewSeconds: 300,
+  /** Requests and bindings that have not expired. */
+  nonces: 10_000,
+  queuedSignatures: 256,
+  queuedProofs: 32,
+  taskMs: 900 * SECOND,
+  /** Each is a journal entry that a peer can cause. */
+  sharesPerMinute: 60,
 } as const;

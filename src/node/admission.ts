@@ -1,12 +1,12 @@
 import type { Entry } from '../kel/ledger/entries.js';
 import { Ledger } from '../kel/ledger/ledger.js';
+import { NODE_LIMITS } from '../kel/limits.js';
 import type { KeyEvent } from '../kel/messages.js';
 import { Refusal } from '../kel/refusal.js';
 import { isAnchored } from '../kel/rules/delegation.js';
 import type { AllowScope } from '../store/entry-codec.js';
 import type { Store } from '../store/store.js';
 import type { Config } from './config/config.js';
-import { NODE_LIMITS } from './limits.js';
 
 export interface AllowList {
   /** False means that every AID is admitted, whatever the lists say. */

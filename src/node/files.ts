@@ -1,7 +1,7 @@
 import { open, readFile, rename, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { NODE_LIMITS } from '../kel/limits.js';
 import { OperatorError, reasonOf } from './errors.js';
-import { NODE_LIMITS } from './limits.js';
 
 /** Reads a small text file as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
 export async function readTextFile(path: string, what: string): Promise<string> {

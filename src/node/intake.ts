@@ -1,10 +1,10 @@
 import { StreamParser } from '../kel/cesr/parser.js';
+import { NODE_LIMITS } from '../kel/limits.js';
 import type { Signed } from '../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected } from '../kel/outcome.js';
 import { Refusal } from '../kel/refusal.js';
 import { interpret, type Report, Tally } from '../kel/report.js';
 import type { Origin } from '../kel/validator/escrow.js';
-import { NODE_LIMITS } from './limits.js';
 import type { PostOffice } from './mail/post-office.js';
 import type { Desk, Pipeline } from './pipeline.js';
 import type { AnswerSink, Queries } from './queries/queries.js';

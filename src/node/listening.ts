@@ -1,7 +1,7 @@
 import type { AddressInfo, Server } from 'node:net';
+import { NODE_LIMITS } from '../kel/limits.js';
 import type { Address } from './config/config.js';
 import { OperatorError, reasonOf } from './errors.js';
-import { NODE_LIMITS } from './limits.js';
 
 export interface Listener {
   readonly url: string;

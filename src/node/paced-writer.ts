@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import { NODE_LIMITS } from './limits.js';
+import { NODE_LIMITS } from '../kel/limits.js';
 
 /** Writes no faster than the peer reads, and drops a peer that stalls. False means that the peer is gone. */
 export async function writePaced(

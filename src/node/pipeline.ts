@@ -4,6 +4,7 @@ import type { Table } from '../kel/cesr/count-codes.js';
 import { readSigned } from '../kel/dialects/index.js';
 import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import type { Ledger } from '../kel/ledger/ledger.js';
+import { ESCROW_LIMITS } from '../kel/limits.js';
 import { type EventRef, type Exchange, refOf, type Signed } from '../kel/messages.js';
 import type { Outcome } from '../kel/outcome.js';
 import { Refusal } from '../kel/refusal.js';
@@ -17,7 +18,6 @@ import type { Store } from '../store/store.js';
 import type { Admission } from './admission.js';
 import type { DiskGuard } from './disk-guard.js';
 import type { Identity } from './identity.js';
-import { ESCROW_LIMITS } from './limits.js';
 import { Notifier } from './notifier.js';
 import type { SigningGuard } from './safety/signing-guard.js';
 

@@ -1,6 +1,7 @@
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Frame, type Parsed, StreamParser } from '../kel/cesr/parser.js';
+import { NODE_LIMITS } from '../kel/limits.js';
 import type { Query, Signed } from '../kel/messages.js';
 import { isProblem } from '../kel/outcome.js';
 import { Refusal } from '../kel/refusal.js';
@@ -8,7 +9,6 @@ import { interpret } from '../kel/report.js';
 import { inTable } from '../kel/views/versions.js';
 import type { Address } from './config/config.js';
 import type { Channel } from './intake.js';
-import { NODE_LIMITS } from './limits.js';
 import { listen, type Listener } from './listening.js';
 import { writeAllPaced, writePaced } from './paced-writer.js';
 import type { Desk } from './pipeline.js';
@@ -19,7 +19,6 @@ import type { Pass } from './throttle.js';
 const QUIET_MS = 10;
 /** A forward gets no answer, and must not be delivered before the attachments of what it encloses. */
 const EXCHANGE_QUIET_MS = 1000;
-const MAX_ANSWERS_UNDER_WAY = 8;
 
 /** A bare CESR stream each way. Receipts, answers and mail go back on the socket; refusals have no form, and are logged. */
 class Connection {
@@ -98,7 +97,7 @@ class Connection {
     try {
       if ('refusal' in item) throw item.refusal;
       const { message, attachments, table } = item.signed;
-      if (message.kind === 'query' && this.answers.size >= MAX_ANSWERS_UNDER_WAY)
+      if (message.kind === 'query' && this.answers.size >= NODE_LIMITS.answersPerConnection)
         throw new Refusal('busy', 'Too many answers are unread.');
       if (message.kind === 'query' && message.question?.type === 'mailbox') {
         this.track(this.streamMail({ message, attachments })).catch((error: unknown) => this.fail(error));

@@ -1,8 +1,8 @@
 import { isIP, SocketAddress } from 'node:net';
 import { LRUCache } from 'lru-cache';
+import { NODE_LIMITS } from '../kel/limits.js';
 import { Refusal } from '../kel/refusal.js';
 import type { Config } from './config/config.js';
-import { NODE_LIMITS } from './limits.js';
 import { Ranges } from './outbound/address-guard.js';
 
 interface Bucket {

@@ -1,9 +1,9 @@
 import { readSigned } from '../kel/dialects/index.js';
 import type { PublicKey } from '../kel/crypto/signatures.js';
+import { P2P_LIMITS } from '../kel/limits.js';
 import type { Signed } from '../kel/messages.js';
 import { Refusal } from '../kel/refusal.js';
 import type { Type } from './amino/index.js';
-import { P2P_LIMITS } from './limits.js';
 import type { Request, Response, ValueOf } from './messages.js';
 
 /** A connected peer that has proved its AID. */

@@ -1,3 +1,4 @@
+import { P2P_LIMITS } from '../kel/limits.js';
 import {
   bitArray,
   bool,
@@ -12,7 +13,6 @@ import {
   uint,
   union,
 } from './amino/index.js';
-import { P2P_LIMITS } from './limits.js';
 
 // Decoding is strict, so within a protocol version no message may change. A new field needs a new registered name.
 

@@ -1,3 +1,4 @@
+import { P2P_LIMITS } from '../kel/limits.js';
 import { createTransport, namesOf, readAll, type Transport, withDeadline } from './transport.js';
 import { setMaxListeners } from 'node:events';
 import { TopicValidatorResult } from '@libp2p/gossipsub';
@@ -8,7 +9,6 @@ import { LRUCache } from 'lru-cache';
 import { AminoError, decode, encode, toJson, type Type } from './amino/index.js';
 import { SHARDS } from './gossip/topics.js';
 import { checkHello, writeHello } from './hello.js';
-import { P2P_LIMITS } from './limits.js';
 import { type Link, Misbehaviour, type Service } from './link.js';
 import { gossip, type Hello, request, type Request, response, type Response } from './messages.js';
 import { Peer } from './peer.js';

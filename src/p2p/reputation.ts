@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { P2P_LIMITS } from './limits.js';
+import { P2P_LIMITS } from '../kel/limits.js';
 
 const { ban, halfLifeMs, banMs } = P2P_LIMITS.penalty;
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Multiaddr } from '@multiformats/multiaddr';
-import { P2P_LIMITS } from './limits.js';
+import { P2P_LIMITS } from '../kel/limits.js';
 import type { Transport } from './transport.js';
 
 const FIRST_RETRY_MS = 100;

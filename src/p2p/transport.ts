@@ -1,3 +1,4 @@
+import { P2P_LIMITS } from '../kel/limits.js';
 import './polyfill.js';
 import { createHash } from 'node:crypto';
 import { noise } from '@chainsafe/libp2p-noise';
@@ -12,7 +13,6 @@ import { tcp } from '@libp2p/tcp';
 import type { Multiaddr } from '@multiformats/multiaddr';
 import { createLibp2p } from 'libp2p';
 import { SHARDS } from './gossip/topics.js';
-import { P2P_LIMITS } from './limits.js';
 import { Misbehaviour } from './link.js';
 import { PROTOCOL_VERSION } from './messages.js';
 

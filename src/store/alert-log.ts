@@ -1,3 +1,4 @@
+import { NODE_LIMITS } from '../kel/limits.js';
 import type { Database, StoredTable } from './database.js';
 import { CorruptRecordError } from './errors.js';
 import { PREFIX, sortable } from './keyspace.js';
@@ -15,8 +16,6 @@ export interface Alert {
   /** The witnesses that signed both branches, or the one that is silent. */
   readonly witnesses?: readonly string[];
 }
-
-const KEPT = 10_000;
 
 /** The latest alerts, and how many of them the webhook has taken. An alert is synced with the event that raised it. */
 export class AlertLog {
@@ -44,13 +43,17 @@ export class AlertLog {
     const alert = { id: this.lastId + 1, ...content };
     this.alerts.set(sortable(alert.id), alert);
     this.marks.set('last', alert.id);
-    if (alert.id > KEPT) this.alerts.delete(sortable(alert.id - KEPT));
+    if (alert.id > NODE_LIMITS.alerts) this.alerts.delete(sortable(alert.id - NODE_LIMITS.alerts));
     return alert;
   }
 
   after(id: number, limit: number): Alert[] {
     const found: Alert[] = [];
-    for (let next = Math.max(id, this.lastId - KEPT) + 1; next <= this.lastId && found.length < limit; next++) {
+    for (
+      let next = Math.max(id, this.lastId - NODE_LIMITS.alerts) + 1;
+      next <= this.lastId && found.length < limit;
+      next++
+    ) {
       try {
         found.push(...[this.alerts.get(sortable(next)) ?? []].flat());
       } catch (error) {

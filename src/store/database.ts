@@ -1,12 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { Level } from 'level';
 import type { Table } from '../kel/ledger/tables.js';
+import { NODE_LIMITS } from '../kel/limits.js';
 import { Cache, type Shelf } from './cache.js';
 import { CorruptRecordError, StoreError } from './errors.js';
 import { rangeOf } from './keyspace.js';
 import { type Codec, seal, unseal } from './record.js';
 
-const CACHE_BYTES = 16 << 20;
 const PAGE_RECORDS = 1000;
 
 /** One table's records that are not on disk yet, and those that are cached. */
@@ -59,7 +59,7 @@ export class Database {
   onFailure: (error: StoreError) => void = () => undefined;
   /** Told how long each batch took to write and sync. */
   onCommit: (milliseconds: number) => void = () => undefined;
-  private readonly cache = new Cache(CACHE_BYTES);
+  private readonly cache = new Cache(NODE_LIMITS.storeCacheBytes);
   private open: Batch | undefined;
   private syncing: Batch | undefined;
   private failure: StoreError | undefined;

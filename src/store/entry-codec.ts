@@ -1,9 +1,8 @@
 import { bodyOf } from '../kel/cesr/body-reader.js';
 import type { IndexedSignature, PublicKey, Suite } from '../kel/crypto/signatures.js';
 import type { Dialect } from '../kel/dialects/dialect.js';
-import { kid2020, kid2021 } from '../kel/dialects/drafts/index.js';
+import { DIALECTS } from '../kel/dialects/index.js';
 import { keri1, keri1OldPad } from '../kel/dialects/keri1/index.js';
-import { keri2 } from '../kel/dialects/keri2/index.js';
 import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import { present } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
@@ -33,8 +32,7 @@ export function isPolicy(entry: JournalEntry): entry is PolicyEntry {
   return entry.kind === 'keep' || entry.kind === 'allow' || entry.kind === 'watch' || entry.kind === 'issuance';
 }
 
-// Records hold places in these lists, so they may only be appended to.
-const DIALECTS: readonly Dialect[] = [keri1, keri2, keri1OldPad, kid2021, kid2020];
+// Records hold places in this list, so it may only be appended to.
 const SUITES: readonly Suite[] = ['ed25519', 'secp256k1', 'p256', 'ed448'];
 
 type PlainMessage = [dialect: number, raw: Buffer];

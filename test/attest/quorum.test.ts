@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { ATTEST_LIMITS } from '../../src/attest/limits.js';
 import { Prover } from '../../src/attest/prover/prover.js';
 import { readSigned } from '../../src/kel/dialects/index.js';
+import { ATTEST_LIMITS } from '../../src/kel/limits.js';
 import { collectShares } from '../../src/node/attest/collector.js';
 import { Issuer } from '../../src/node/attest/issuer.js';
 import { ShareResponder } from '../../src/node/attest/share-responder.js';

@@ -1,7 +1,7 @@
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { afterAll, expect, test } from 'vitest';
-import { NODE_LIMITS } from '../../src/node/limits.js';
+import { NODE_LIMITS } from '../../src/kel/limits.js';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
 import { cleanUp, until } from '../support/processes.js';

@@ -20,14 +20,14 @@ afterAll(cleanUp);
 beforeAll(async () => {
   first = await startPeer();
   second = await startPeer({ peers: [first] });
-  watcher = await startPeer({ peers: [second], args: ['--role', 'watcher', '--watch', 'all'] });
+  watcher = await startPeer({ peers: [second], args: ['--role', 'watcher', '--watch', 'all', '--attest'] });
   await connected(second, 2);
 });
 
 describe.for(STYLE_NAMES)('a log in %s', (style) => {
   const { dialect } = STYLES[style];
 
-  test('is receipted in its own dialect, gossiped, watched and served', async () => {
+  test('is receipted in its own dialect, gossiped, watched, attested and served', async () => {
     const tip = Log.incept({ style, witnesses: [first.aid, second.aid] })
       .interact()
       .rotate();
@@ -47,6 +47,7 @@ describe.for(STYLE_NAMES)('a log in %s', (style) => {
       codes: [],
       states: { [tip.aid]: { s: '2' } },
     });
+    expect(JSON.stringify(await watcher.rpc('attest_issue', { aid: tip.aid }))).toContain(`did:keri:${tip.aid}`);
     const receipts = (await first.request(`/receipts?pre=${tip.aid}&sn=0`)).bytes;
     expect(verified(tip.history[0]!.signed(), receipts).codes).toEqual([]);
 

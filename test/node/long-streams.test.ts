@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { decodeKey } from '../../src/kel/cesr/primitives.js';
 import { readSigned } from '../../src/kel/dialects/index.js';
-import { NODE_LIMITS } from '../../src/node/limits.js';
+import { NODE_LIMITS } from '../../src/kel/limits.js';
 import { Log } from '../support/controller.js';
 import { keld, Node } from '../support/keld.js';
 import { keys, witnessKeys } from '../support/keys.js';

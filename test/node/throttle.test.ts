@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { NODE_LIMITS } from '../../src/node/limits.js';
+import { NODE_LIMITS } from '../../src/kel/limits.js';
 import { Throttle } from '../../src/node/throttle.js';
 
 function throttled() {

@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { LIMITS } from '../../kel/limits.js';
+import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
 import { canonicalJson, keccakHex } from '../digest.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal } from '../refusal.js';
 import { field, hexDigest, listOf, minaKey } from './values.js';
 

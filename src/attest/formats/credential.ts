@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ATTEST_LIMITS } from '../limits.js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { field, hexDigest, identifier, minaKey, minaSignature, proofText, version, wholeNumber } from './values.js';
 
 /** Types are not hashed, so this attribute is what tells one kind of credential from another. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ATTEST_LIMITS } from '../limits.js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { listOf, minaKey, refusedAs } from './values.js';
 
 /** Whose word counts. With a threshold: so many of these, in a recursive credential. Without: any one, in a simple one. */

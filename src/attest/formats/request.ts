@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { LIMITS } from '../../kel/limits.js';
-import { ATTEST_LIMITS } from '../limits.js';
+import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { actionSchema, httpAction, identityOf } from './action.js';
 import { isQuorum, trustFields, withTrust } from './issuers.js';
 import { field, identifier, listOf, minaKey, parse, randomField, version, wholeNumber } from './values.js';

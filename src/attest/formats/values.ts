@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { createBase58check } from '@scure/base';
 import { z } from 'zod';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal, type CredentialRefusalCode } from '../refusal.js';
 
 const FIELD_ORDER = 0x40000000000000000000000000000000224698fc094cf91b992d30ed00000001n;

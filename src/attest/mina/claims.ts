@@ -1,7 +1,7 @@
 import { Field, Provable, type PublicKey, Struct } from 'o1js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { isQuorum, type Trust } from '../formats/issuers.js';
 import type { Claim } from '../formats/presentation.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { PINS } from '../snark-keys/pins.js';
 import { hashTagged, readPublicKey, TAG, textField } from './hashes.js';
 import type { Shape } from './program.js';

@@ -1,4 +1,5 @@
 import { Field, Gadgets, Poseidon, PrivateKey, type PublicKey, type Signature, Struct } from 'o1js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { canonicalJson } from '../digest.js';
 import {
   type Attributes,
@@ -9,7 +10,6 @@ import {
   metadataOf,
   type StoredCredential,
 } from '../formats/credential.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { hashTagged, readPublicKey, signTagged, TAG, textField } from './hashes.js';
 import type { Shape } from './program.js';
 

@@ -1,6 +1,6 @@
 import { Bool, Field, Poseidon, Provable, PublicKey, Signature, Struct, ZkProgram } from 'o1js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { SCHEMA } from '../formats/credential.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { type ClaimFields, ClaimSlots, recursiveIssuerId, simpleIssuerId } from './claims.js';
 import { assertAtLeast, CredentialFields, didOwnerId, hashCredential, keyOwnerId } from './credential.js';
 import { isSigned, TAG, textField } from './hashes.js';

@@ -1,9 +1,9 @@
 import { Field, PrivateKey, Signature } from 'o1js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { claimFor } from '../claims.js';
 import { didOf, type StoredCredential } from '../formats/credential.js';
 import { type Claim, madeFor, type Occasion, type Presentation, presentationText } from '../formats/presentation.js';
 import type { PresentationRequest } from '../formats/request.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal } from '../refusal.js';
 import { circuitFor } from '../snark-keys/pins.js';
 import { describeTime } from '../time.js';

@@ -1,6 +1,6 @@
 import { Bool, Field, type Proof, Provable, PublicKey, Signature, Struct, ZkProgram } from 'o1js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import type { Quorum } from '../formats/issuers.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { assertAtLeast, filler } from './credential.js';
 import { hashTagged, isSigned, readPublicKey, TAG } from './hashes.js';
 import type { Program, ProofClass, Shape } from './program.js';

@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal, type CredentialRefusalCode } from '../refusal.js';
 import type { InputOf, OutputOf, TaskName } from './tasks.js';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { parse } from '../formats/values.js';
-import { ATTEST_LIMITS } from '../limits.js';
 import { CredentialRefusal } from '../refusal.js';
 
 const FILE_ID = Buffer.from('MINA_SNARK_KEYS\n');

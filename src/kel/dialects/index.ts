@@ -11,6 +11,9 @@ import { Fields, parseHex } from './fields.js';
 import { keri1, keri1OldPad } from './keri1/index.js';
 import { keri2 } from './keri2/index.js';
 
+/** Stored records hold places in this list, so it may only be appended to. */
+export const DIALECTS: readonly Dialect[] = [keri1, keri2, keri1OldPad, kid2021, kid2020];
+
 /** Reads a frame by the dialect that it is written in. */
 export function readFrame(frame: Frame): Signed {
   const dialect = dialectOf(frame);

@@ -1,12 +1,12 @@
 import type { StoredCredential } from '../../attest/formats/credential.js';
 import type { Quorum } from '../../attest/formats/issuers.js';
-import { ATTEST_LIMITS } from '../../attest/limits.js';
 import { Prover } from '../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../attest/refusal.js';
 import { loadCircuitKey } from '../../attest/snark-keys/circuit-keys.js';
 import { CIRCUITS } from '../../attest/snark-keys/pins.js';
 import { lineageIn } from '../../attest/standing.js';
 import { PresentationVerifier } from '../../attest/verifier.js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { ATTESTATION } from '../../p2p/attestation.js';
 import type { Network } from '../../p2p/network.js';
 import type { Services } from '../services.js';

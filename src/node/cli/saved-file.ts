@@ -1,9 +1,9 @@
 import type { Mend } from '../../kel/cesr/mending.js';
 import { findVersion, VERSION_WINDOW } from '../../kel/cesr/version.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
 import type { Problem, Report } from '../../kel/report.js';
 import { encodingOf } from '../files.js';
-import { NODE_LIMITS } from '../limits.js';
 import { readChunks } from './input.js';
 
 type NoteCode = Mend | 'utf-16' | 'json-string' | 'repeats';

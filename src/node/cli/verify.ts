@@ -1,8 +1,8 @@
 import { rmSync } from 'node:fs';
 import { Verifier, type VerifyReport } from '../../kel/index.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Scratch } from '../../store/scratch.js';
 import { OperatorError } from '../errors.js';
-import { NODE_LIMITS } from '../limits.js';
 import { totalSize } from './input.js';
 import {
   describeCredential,

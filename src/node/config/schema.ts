@@ -2,10 +2,9 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { ATTEST_LIMITS } from '../../attest/limits.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
-import { LIMITS } from '../../kel/limits.js';
+import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { LOOPBACK } from '../outbound/address-guard.js';
 
 export interface Address {

@@ -1,10 +1,10 @@
 import { parseAll } from '../../kel/cesr/parser.js';
 import { Ledger } from '../../kel/ledger/ledger.js';
 import { memoryTables } from '../../kel/ledger/tables.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Reply } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
 import { authenticate } from '../../kel/rules/authentication.js';
-import { NODE_LIMITS } from '../limits.js';
 
 /** The replies in a stream, parted by whether a non-transferable AID signed them. Such a signature needs no log. */
 export function repliesIn(stream: Buffer, aid: string): { signed: Reply[]; others: Reply[] } {

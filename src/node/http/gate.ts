@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { type Readable, Transform } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { Pass, Throttle } from '../throttle.js';
 import { refuse } from './responses.js';
 

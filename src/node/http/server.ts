@@ -1,13 +1,13 @@
 import { createServer as createHttpServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import { fastify, type FastifyError, type FastifyInstance } from 'fastify';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import type { Attestation } from '../attest/attestation.js';
 import { addIssuerRoute } from '../attest/routes.js';
 import type { Config } from '../config/config.js';
 import { OperatorError, reasonOf } from '../errors.js';
 import { readTextFile } from '../files.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes } from '../ops/routes.js';
 import type { Services } from '../services.js';

@@ -1,13 +1,12 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { parseAll } from '../../kel/cesr/parser.js';
-import { LIMITS } from '../../kel/limits.js';
+import { LIMITS, NODE_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Signed } from '../../kel/messages.js';
 import type { Explained, Outcome } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
 import { interpret, type Problem } from '../../kel/report.js';
 import { endRolesOf } from '../../kel/views/endpoints.js';
 import type { Channel } from '../intake.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { Desk } from '../pipeline.js';
 import type { Services } from '../services.js';
 import { streamMail } from './event-stream.js';

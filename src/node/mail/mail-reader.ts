@@ -1,9 +1,9 @@
+import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Query, Question, Signed } from '../../kel/messages.js';
 import { Refusal } from '../../kel/refusal.js';
 import { currentKeysOf } from '../../kel/rules/authentication.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { DiskGuard } from '../disk-guard.js';
-import { NODE_LIMITS } from '../limits.js';
 import { Bell } from '../notifier.js';
 import type { Pipeline } from '../pipeline.js';
 import type { Letter, Mailboxes } from './mailboxes.js';

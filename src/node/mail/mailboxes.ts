@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import type { MailStore, Topic } from '../../store/mail-store.js';
 import type { Config } from '../config/config.js';
-import { NODE_LIMITS } from '../limits.js';
 import { Notifier } from '../notifier.js';
 
 /** What lands here can be asked for again, so the oldest makes way for the newest. */

@@ -2,10 +2,8 @@ import { lookup } from 'node:dns/promises';
 import { request as httpRequest, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
-import { NODE_LIMITS } from '../limits.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import type { AddressGuard } from './address-guard.js';
-
-const MAX_REDIRECTS = 3;
 
 /** The guard forbids the address, so trying again is useless. */
 export class ForbiddenAddressError extends Error {}
@@ -42,7 +40,7 @@ export class OutboundClient {
     try {
       for (let request = first, redirects = 0; ; redirects++) {
         const response = await this.once(request, controller.signal);
-        const follows = [307, 308].includes(response.status) && redirects < MAX_REDIRECTS;
+        const follows = [307, 308].includes(response.status) && redirects < NODE_LIMITS.outboundRedirects;
         if (!follows || response.headers.location === undefined) return response;
         request = { ...request, url: new URL(response.headers.location, request.url) };
       }

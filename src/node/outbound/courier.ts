@@ -2,8 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { reasonOf } from '../errors.js';
-import { NODE_LIMITS } from '../limits.js';
 import { ForbiddenAddressError, type OutboundClient } from './client.js';
 
 /** One message, as KERI's HTTP carries it. */

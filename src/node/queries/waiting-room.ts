@@ -1,5 +1,5 @@
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { Notifier } from '../notifier.js';
 
 export interface Waiter {

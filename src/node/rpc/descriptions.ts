@@ -20,7 +20,10 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     "Gives the proofs of an AID's forks.",
     'A list of `{aid, sn, saids, witnesses, base64}`; `witnesses` signed both branches',
   ],
-  kel_export: ['Pages through all that is kept.', '`{base64, cursor}`; the cursor is null on the last page'],
+  kel_export: [
+    'Pages through one log with its delegators, or with no `aid`, all that is kept.',
+    '`{base64, cursor}`; the cursor is null on the last page',
+  ],
   kel_list: [
     'Pages through the kept AIDs, or the guests, that contain `search`.',
     '`{aids, cursor}`, each `{aid, status, head, delegator, watched}`. One call looks at up to 256,000 AIDs, so only a null cursor marks the end',

@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import { CredentialRefusal } from '../../attest/refusal.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import { StoreError } from '../../store/errors.js';
-import { NODE_LIMITS } from '../limits.js';
 
 export interface Method<Params extends z.ZodType = z.ZodType, Result = unknown> {
   readonly params: Params;

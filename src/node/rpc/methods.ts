@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Ledger } from '../../kel/ledger/ledger.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import { logStateOf } from '../../kel/views/key-state.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
@@ -10,7 +11,6 @@ import { FORMAT_VERSION } from '../../store/keyspace.js';
 import { attestMethods } from '../attest/methods.js';
 import { type ConsoleSessions, TICKET_SECONDS } from '../console/sessions.js';
 import { exportLogPage, exportPage } from '../export.js';
-import { NODE_LIMITS } from '../limits.js';
 import { safetyMethods } from '../safety/methods.js';
 import type { Services } from '../services.js';
 import { VERSION } from '../version.js';

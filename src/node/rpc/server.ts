@@ -1,8 +1,8 @@
 import { fastify, type FastifyError, type FastifyInstance, type FastifyRequest } from 'fastify';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { addConsoleRoutes } from '../console/routes.js';
 import { CONSOLE_METHODS, ConsoleSessions } from '../console/sessions.js';
 import { serve, takeBodiesAsBytes } from '../http/app.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes, addMetricsRoute } from '../ops/routes.js';
 import type { Services } from '../services.js';

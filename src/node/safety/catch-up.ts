@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { P2P_LIMITS } from '../../p2p/limits.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import type { Network } from '../../p2p/network.js';
 import type { Services } from '../services.js';
 import { describeHold } from './signing-guard.js';

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import { writeBackup } from '../../store/backup.js';
-import { NODE_LIMITS } from '../limits.js';
 import { method } from '../rpc/json-rpc.js';
 import { none } from '../rpc/parameters.js';
 import type { Services } from '../services.js';

@@ -1,9 +1,9 @@
 import { parseAll } from '../../kel/cesr/parser.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { OutboundClient } from '../outbound/client.js';
 import type { Pipeline } from '../pipeline.js';
 import { relatedTo, submitAll } from '../related.js';

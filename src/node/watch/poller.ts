@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { Ledger } from '../../kel/ledger/ledger.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Signed } from '../../kel/messages.js';
 import { OPERATOR } from '../../store/watches.js';
 import type { Config } from '../config/config.js';
 import { reasonOf } from '../errors.js';
-import { NODE_LIMITS } from '../limits.js';
 import { httpUrlOf } from '../mail/routing.js';
 import type { Alerts } from './alerts.js';
 import type { Fetcher } from './fetcher.js';

@@ -1,9 +1,9 @@
 import { Ledger } from '../../kel/ledger/ledger.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import type { Store } from '../../store/store.js';
 import { OPERATOR, type Watch } from '../../store/watches.js';
 import type { Admission } from '../admission.js';
-import { NODE_LIMITS } from '../limits.js';
 import type { Pipeline } from '../pipeline.js';
 
 /** The AIDs that the node has been asked to watch. Their delegators are followed with them. */

@@ -1,11 +1,11 @@
 import { parseAll } from '../../kel/cesr/parser.js';
 import { encodePrimitive, isAid } from '../../kel/cesr/primitives.js';
 import { aidOf, verifySignature } from '../../kel/crypto/signatures.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
 import { verifyStream } from '../../kel/verifier.js';
 import { AminoError, decode } from '../amino/index.js';
-import { P2P_LIMITS } from '../limits.js';
 import { Misbehaviour, readFromPeer } from '../link.js';
 import { gossip, type GossipItem, type LogState } from '../messages.js';
 import type { Hint, Replica } from '../replica.js';

@@ -1,10 +1,10 @@
 import { withAttachments } from '../../kel/cesr/attachment-writer.js';
 import { aidOf } from '../../kel/crypto/signatures.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import type { EventRef } from '../../kel/messages.js';
 import { attested, receiptBy } from '../../kel/rules/witnessing.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
 import { encode } from '../amino/index.js';
-import { P2P_LIMITS } from '../limits.js';
 import { gossip, type GossipItem } from '../messages.js';
 import type { Replica } from '../replica.js';
 import { shardOf } from './topics.js';

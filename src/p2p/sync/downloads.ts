@@ -1,8 +1,8 @@
 import { sha256 } from '@noble/hashes/sha2.js';
 import { LRUCache } from 'lru-cache';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import { AminoError, decode, isPartOf, type Part, signBytes } from '../amino/index.js';
 import { isSignedBy } from '../hello.js';
-import { P2P_LIMITS } from '../limits.js';
 import { ask, type Link, Misbehaviour } from '../link.js';
 import { type Response, segment, type TransferHeader, transferHeader, type ValueOf } from '../messages.js';
 import { keyOf } from './segments.js';

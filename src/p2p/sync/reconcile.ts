@@ -1,5 +1,5 @@
 import { PATH_LENGTH } from '../../kel/ledger/summary.js';
-import { P2P_LIMITS } from '../limits.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import { ask, type Link, Misbehaviour } from '../link.js';
 import type { Listing } from '../messages.js';
 import { keyOf } from './segments.js';

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { EventId } from '../../kel/cesr/attachments.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import type { OutcomeCode } from '../../kel/outcome.js';
 import { BitArray } from '../amino/index.js';
-import { P2P_LIMITS } from '../limits.js';
 import { ask, type Link, Misbehaviour, readFromPeer } from '../link.js';
 import type { Listing, LogState, Request, ValueOf } from '../messages.js';
 import type { Replica } from '../replica.js';

@@ -1,10 +1,10 @@
 import type { EventId } from '../../kel/cesr/attachments.js';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { PATH_LENGTH, type Summary } from '../../kel/ledger/summary.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import { locationsOf, replayReply } from '../../kel/views/endpoints.js';
 import { writeReceipt } from '../../kel/views/receipts.js';
 import { signBytes } from '../amino/index.js';
-import { P2P_LIMITS } from '../limits.js';
 import { Misbehaviour } from '../link.js';
 import { type Listing, type Request, type Response, transferHeader, type ValueOf } from '../messages.js';
 import type { Replica } from '../replica.js';

@@ -3,10 +3,10 @@ import { LRUCache } from 'lru-cache';
 import { withAttachments } from '../../kel/cesr/attachment-writer.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { LoggedEvent } from '../../kel/ledger/records.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import { isNamedBy, type KeyEvent } from '../../kel/messages.js';
 import { asAttachments } from '../../kel/views/replay.js';
 import { encode, makeParts, type Part } from '../amino/index.js';
-import { P2P_LIMITS } from '../limits.js';
 import { segment, type TransferHeader } from '../messages.js';
 import type { Replica } from '../replica.js';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isAid } from '../../kel/cesr/primitives.js';
-import { P2P_LIMITS } from '../limits.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import { ask, type Link, Misbehaviour } from '../link.js';
 import type { Listing, LogState } from '../messages.js';
 import type { Replica } from '../replica.js';

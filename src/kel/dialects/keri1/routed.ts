@@ -21,7 +21,6 @@ const SCHEMES = ['http', 'https', 'tcp'];
 /** Topics and roles end up in storage keys and event-stream lines. */
 const TOPIC = /^[!-~]{1,128}$/;
 const ROLE = /^[\w-]{1,64}$/;
-const MAX_TOPICS = 64;
 
 type Envelope = Pick<Reply, 'dialect' | 'raw' | 'said' | 'route' | 'microseconds'>;
 
@@ -154,8 +153,8 @@ function readNumber(parameters: Fields, label: string): number | undefined {
 function readTopics(parameters: Fields): Map<string, number> {
   const topics = parameters.nested('topics');
   const { labels } = topics;
-  if (labels.length > MAX_TOPICS || !labels.every((topic) => TOPIC.test(topic))) {
-    parameters.refuse('topics', `at most ${MAX_TOPICS} names of up to 128 printable characters`);
+  if (labels.length > LIMITS.topicsPerQuery || !labels.every((topic) => TOPIC.test(topic))) {
+    parameters.refuse('topics', `at most ${LIMITS.topicsPerQuery} names of up to 128 printable characters`);
   }
   return new Map(labels.map((topic) => [topic, readNumber(topics, topic) ?? 0]));
 }
