@@ -120,6 +120,12 @@ describe.concurrent.for([
     ]);
   });
 
+  test('a contract can load its proof classes', async () => {
+    expect(await evaluate("console.log(typeof (await import('keld/zkapp')).SimplePresentationProof)")).toBe(
+      'function\n',
+    );
+  });
+
   test("the client's types catch a wrong parameter and a wrong field", async () => {
     writeFileSync(
       join(project, 'use.ts'),
