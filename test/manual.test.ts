@@ -1,5 +1,5 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { allCommands } from '../scripts/reference/commands.js';
 import { PAGES, render } from '../scripts/reference/pages.js';
@@ -41,4 +41,21 @@ test('the manual uses only commands and flags that exist', () => {
   );
   expect(lines.length).toBeGreaterThan(30);
   expect(lines.flatMap((line) => faultsOf(line.trim()))).toEqual([]);
+});
+
+test('every link in the manual leads to a file, and to a heading that it has', () => {
+  const anchorsIn = (path: string) =>
+    (read(path).match(/(?<=^#+ ).+/gm) ?? []).map((heading) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, file, anchor]) => {
+      const target = file ? join(dirname(page), file) : page;
+      return existsSync(target) && (!anchor || anchorsIn(target).includes(anchor)) ? [] : `${page}: ${link}`;
+    }),
+  );
+  expect(broken).toEqual([]);
 });

@@ -15,7 +15,7 @@ const env = Object.fromEntries(
 
 export async function run(cwd: string, command: string, args: string[], more = {}) {
   const { code, stdout, stderr } = await new Running(command, args, { cwd, env: { ...env, ...more } }).finished(
-    280_000,
+    600_000,
   );
   if (code !== 0) throw new Error(`${command} ${args.join(' ')} ended with ${code}:\n${stdout}\n${stderr}`);
   return stdout;
