@@ -13,6 +13,10 @@ export const LIMITS = {
   bodyBytes: MIB,
   attachmentBytes: MIB,
   nesting: 64,
+  /** Of a body's maps and lists, or of attachments' groups and primitives: so many, and one more for each so many bytes. */
+  smallPieces: { free: 1024, bytesEach: 12 },
+  /** How often a message on a socket is judged before its attachments are known to have ended. */
+  earlyDeliveries: 4,
   keys: 1024,
   /** In one list. Each costs dozens of times an Ed25519 key to check. */
   ecdsaKeys: 128,

@@ -2,7 +2,7 @@ import type { Ledger } from '../kel/ledger/ledger.js';
 import { Refusal } from '../kel/refusal.js';
 import { replayReply } from '../kel/views/endpoints.js';
 import { replayRegistryLog } from '../kel/views/registry-state.js';
-import { replayLog } from '../kel/views/replay.js';
+import { replayEvent, replayLog } from '../kel/views/replay.js';
 import { asStream, inTable, tableFor } from '../kel/views/versions.js';
 import type { Services } from './services.js';
 
@@ -33,7 +33,7 @@ export async function exportLogPage({ pipeline }: Services, aid: string, cursor?
   });
 }
 
-/** One page of all that the node keeps: logs with their replies, and then the registries that those logs anchor. */
+/** One page of all that the node keeps: logs with their forks and replies, and then the registries that those logs anchor. */
 export async function exportPage({ store, pipeline }: Services, cursor = 'logs:'): Promise<ExportPage> {
   const [section, after = '', unfinished, ...progress] = cursor.split(':');
   const ledger = await pipeline.run((desk) => desk.ledger);
@@ -47,10 +47,18 @@ export async function exportPage({ store, pipeline }: Services, cursor = 'logs:'
   for (const aid of aids) {
     const reached = fill(messages, ledger, aid, progressOf(progress));
     if (reached) return { messages, cursor: `logs::${aid}:${reached.join(':')}` };
-    messages.push(...ledger.replies(aid).map(replayReply));
+    messages.push(...rivalsIn(ledger, aid), ...ledger.replies(aid).map(replayReply));
   }
   const last = aids.at(-1);
   return { messages, cursor: last === undefined ? 'registries:' : `logs:${last}` };
+}
+
+/** A replay has only what was once the head. Without the other side of each fork, a copy would not know of it. */
+function rivalsIn(ledger: Ledger, aid: string): Buffer[] {
+  return (ledger.log(aid)?.forks ?? []).flatMap(({ sn, held, rival }) => {
+    const logged = ledger.get({ aid, sn, said: rival });
+    return !logged.firstSeen && ledger.isOn('head', { aid, sn, said: held }) ? replayEvent(ledger, logged) : [];
+  });
 }
 
 function progressOf([link = '0', number = '0']: readonly string[]): Progress {

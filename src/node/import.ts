@@ -3,6 +3,7 @@ import type { OnMend } from '../kel/cesr/mending.js';
 import { type Frame, type Parsed, StreamParser } from '../kel/cesr/parser.js';
 import { writeFrame } from '../kel/cesr/transcode.js';
 import { rejected, type Verdict } from '../kel/outcome.js';
+import { Refusal } from '../kel/refusal.js';
 import { interpret, noCounts, type Problem, problemOf, type Report } from '../kel/report.js';
 
 export interface ImportOptions {
@@ -65,8 +66,14 @@ export async function importStream(
     const sorted = (parsed: Parsed[]): Piece[] =>
       parsed.flatMap((each) => {
         if (each.body) bodies++;
-        if ('fault' in each) broken.push(problemOf(interpret(each), rejected(each.fault)));
-        return 'fault' in each ? [] : { offset: each.offset, bytes: withGenus(each) };
+        try {
+          if ('fault' in each) throw each.fault;
+          return { offset: each.offset, bytes: withGenus(each) };
+        } catch (refusal) {
+          if (!(refusal instanceof Refusal)) throw refusal;
+          broken.push(problemOf(interpret(each), rejected(refusal)));
+          return [];
+        }
       });
     for await (const chunk of chunks) yield* sorted(parser.push(chunk));
     yield* sorted(parser.end());

@@ -207,7 +207,14 @@ export class Pipeline {
     const { ledger } = this.desk;
     if (!ledger.witnesses(aid).includes(this.parts.identity.aid)) return;
     this.receipted = [];
-    for (let sn = (ledger.log(aid)?.pinned ?? -1) + 1, logged; (logged = ledger.at('head', aid, sn)); sn++) {
+    let first = (ledger.log(aid)?.pinned ?? -1) + 1;
+    // A recovery puts new events at positions that were signed before.
+    const isSigned = (sn: number): boolean => {
+      const event = ledger.at('head', aid, sn)?.event;
+      return !!event && !!receiptBy(this.parts.identity.aid, attested(ledger, event));
+    };
+    while (first > 0 && !isSigned(first - 1)) first--;
+    for (let sn = first, logged; (logged = ledger.at('head', aid, sn)); sn++) {
       this.validator.reconsider(logged.event, Date.now());
     }
   }

@@ -116,11 +116,11 @@ export class Network {
     );
   }
 
-  /** Compares afresh with every peer. True if there is one, all that are named are among them, and nothing failed. */
+  /** Compares afresh with each peer that the operator named. True if there is one, and all went well with each. */
   async catchUp(): Promise<boolean> {
-    const { sync } = this.peer;
-    const isLinked = (address: string): boolean => !!sync.link(this.named.get(String(multiaddr(address))) ?? '');
-    return sync.links.length > 0 && this.options.peers.every(isLinked) && sync.round(true);
+    const ids = this.options.peers.map((address) => this.named.get(String(multiaddr(address))) ?? '');
+    const results = await Promise.all(ids.map((id) => this.peer.sync.catchUpWith(id)));
+    return ids.length > 0 && !results.includes(false);
   }
 
   /** Listens to these gossip shards, and no others. */

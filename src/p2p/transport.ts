@@ -76,6 +76,8 @@ export async function createTransport(options: TransportOptions): Promise<Transp
         heartbeatInterval: 250,
         mcacheLength: 12,
         mcacheGossip: 6,
+        // For a small message, telling peers not to send it costs as much as their sending it.
+        idontwantMinDataSize: 32 * 1024,
         maxOutboundBufferSize: 16 << 20,
         scoreParams: {
           IPColocationFactorWeight: 0,

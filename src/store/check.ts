@@ -18,6 +18,8 @@ export interface CheckReport {
   readonly signatures: number;
   /** The first hundred. */
   readonly problems: string[];
+  /** Events for which the owner has also signed a rival. They are a fact, and no fault of the store. */
+  readonly signedTwice: string[];
 }
 
 /** Checks every record's checksum, every index against the journal, and the journal itself. `scratch` is a folder to use and remove. */
@@ -27,7 +29,7 @@ export async function checkStore(store: Store, scratch: string): Promise<CheckRe
     for (const [key, record] of page) if (!isIntact(record) && corrupt.length < MAX_PROBLEMS) corrupt.push(key);
   }
   const problems = corrupt.map((key) => `The record ${quote(key)} is corrupt.`);
-  if (problems.length > 0) return { entries: store.journal.length, signatures: 0, problems };
+  if (problems.length > 0) return { entries: store.journal.length, signatures: 0, problems, signedTwice: [] };
 
   await rm(scratch, { recursive: true, force: true });
   let rebuilt: Store | undefined;
@@ -46,7 +48,7 @@ export async function checkStore(store: Store, scratch: string): Promise<CheckRe
 /** Verifies the controller's and the witnesses' signatures on every event, and that the owner signed no two rivals. */
 export async function auditJournal(store: Store): Promise<CheckReport> {
   const ledger = new Ledger(store.tables);
-  const report = { entries: 0, signatures: 0, problems: [] as string[] };
+  const report = { entries: 0, signatures: 0, problems: [] as string[], signedTwice: [] as string[] };
   for await (const [number, entry] of store.journal.entries()) {
     report.entries++;
     if (entry.kind !== 'event') continue;
@@ -56,17 +58,18 @@ export async function auditJournal(store: Store): Promise<CheckReport> {
       ...entry.signatures.witness.map((signature) => ({ signature, key: authority.witnesses[signature.index] })),
     ];
     report.signatures += signed.length;
-    const problem = signed.every(({ key, signature }) => key && verifySignature(key, signature, event.raw))
-      ? signedTwice(ledger, store.owner ?? '', entry)
-      : 'has a signature that does not verify';
-    if (problem && report.problems.length < MAX_PROBLEMS) {
-      report.problems.push(`Journal entry ${number}, for event ${entry.sn} of ${entry.aid}, ${problem}.`);
-    }
+    const note = (list: string[], what: string): unknown =>
+      list.length < MAX_PROBLEMS &&
+      list.push(`Journal entry ${number}, for event ${entry.sn} of ${entry.aid}, ${what}.`);
+    if (!signed.every(({ key, signature }) => key && verifySignature(key, signature, event.raw)))
+      note(report.problems, 'has a signature that does not verify');
+    const rival = signedRival(ledger, store.owner ?? '', entry);
+    if (rival) note(report.signedTwice, `has this node's receipt, and so has its rival ${rival}`);
   }
   return report;
 }
 
-function signedTwice(ledger: Ledger, owner: string, entry: EventEntry): string | undefined {
+function signedRival(ledger: Ledger, owner: string, entry: EventEntry): string | undefined {
   const subject = attested(ledger, entry);
   if (!receiptBy(owner, { ...subject, signatures: entry.signatures })) return undefined;
   // Between an interaction and a rotation, or two delegated rotations, one may supersede the other.
@@ -75,7 +78,7 @@ function signedTwice(ledger: Ledger, owner: string, entry: EventEntry): string |
   const rival = ledger
     .versions(entry.aid, entry.sn)
     .find(({ event }) => isRival(event) && receiptBy(owner, attested(ledger, event)));
-  return rival && `has this node's receipt, and so has its rival ${rival.event.said}`;
+  return rival?.event.said;
 }
 
 async function firstDifference(store: Store, rebuilt: Store): Promise<string | undefined> {

@@ -5,6 +5,7 @@ import { Log } from '../support/controller.js';
 import { keld, Node } from '../support/keld.js';
 import { connected, holdAll, startPeer } from '../support/pool.js';
 import { cleanUp, scratchFolder, until } from '../support/processes.js';
+import { verified } from '../support/verdicts.js';
 import { expectSound, loadUntilGone } from './support.js';
 
 afterAll(cleanUp);
@@ -35,9 +36,12 @@ test('a backup taken under load is whole; restored alone, the witness serves rea
   await node.process.stop();
   expect((await load).size).toBeGreaterThan(0);
 
-  const again = await Node.start({ dir: await restored(node, file) });
+  const again = await Node.start({ dir: await restored(node, file), args: ['--p2p', '/ip4/127.0.0.1/tcp/0'] });
   await again.restart('SIGKILL', () => expectSound(again));
   const next = icp.interact();
+  // A stranger that dials in and holds nothing is no sign of having caught up.
+  await connected(await startPeer({ peers: [again] }), 1);
+  await new Promise((resolve) => setTimeout(resolve, 1500));
   expect((await again.request(`/oobi/${icp.aid}`)).status).toBe(200);
   expect(await again.receipt(next.signed())).toMatchObject({ status: 503, json: { code: 'not-signing' } });
   await again.submit(next.signed());
@@ -81,7 +85,7 @@ test('restored from an old backup, a witness learns what it signed from every pe
     again = await Node.start({ dir: await restored(node, file), args, env: { KELD_DISCOVERY: 'off' } });
     await connected(again, 1);
     await again.submit(rival.signed());
-    await new Promise((resolve) => setTimeout(resolve, 5500));
+    await new Promise((resolve) => setTimeout(resolve, 2500));
     expect(await holdOf(again)).toBe('restored');
   });
   await until('the witness to catch up', async () => !(await holdOf(again)));
@@ -115,4 +119,8 @@ test('a copied folder takes in what its twin signed, and stops signing when the 
     expect((await node.cli('store', 'check')).stdout).toContain('so has its rival'),
   );
   expect(await node.receipt(Log.incept({ witnesses: [node.aid] }).signed())).toMatchObject({ status: 503 });
+
+  await node.cli('signing', 'resume');
+  await restored(node, await backUp(node));
+  expect(verified((await node.cli('export', '--all')).bytes).codes).toEqual(['duplicitous:duplicity']);
 });

@@ -205,7 +205,7 @@ test.for(['lost', 'stored but reported failed'])(
         ).toBeDefined();
         if (!event.establishes) expect(await ask(restarted, event.prior!.interact())).toBeUndefined();
       }
-      expect((await checkStore(restarted.store, scratchFolder())).problems).toEqual([]);
+      expect(await checkStore(restarted.store, scratchFolder())).toMatchObject({ problems: [], signedTwice: [] });
       await restarted.store.close();
     }
   },

@@ -7,7 +7,7 @@ import { isBodyGroup, type Table, tableShownBy } from './count-codes.js';
 import { type Group, readGroup, readUncounted } from './groups.js';
 import { Input, type Reading, StreamFault } from './input.js';
 import { type OnMend, readReprinted, skipByteOrderMark } from './mending.js';
-import { type CountCode, PrimitiveReader, startsCountCode } from './primitive-reader.js';
+import { allowanceAt, type CountCode, PrimitiveReader, startsCountCode } from './primitive-reader.js';
 import { findNativeVersion, findVersion, VERSION_WINDOW } from './version.js';
 
 /** One message cut from a stream, not yet interpreted. */
@@ -48,6 +48,7 @@ export class StreamParser {
   private output: Parsed[] = [];
   private flushes: (frame: Frame) => boolean = () => false;
   private searchedAgain = 0;
+  private awaitingAttachments: Body | undefined;
   /** The size that the body being read declares. */
   private bodyBytes = 0;
   /** The table of the last genus code, and whether no attachments have come since. */
@@ -79,6 +80,8 @@ export class StreamParser {
 
   private resume(): Parsed[] {
     this.reading.next();
+    // A body's map can be far larger than its bytes, and a sender can keep the parser waiting.
+    this.awaitingAttachments?.forgetMap();
     const parsed = this.output;
     this.output = [];
     return parsed;
@@ -105,13 +108,16 @@ export class StreamParser {
     try {
       read = startsCountCode(input.byte()) ? yield* this.readCoded() : yield* this.readMapBody();
       bodyEnd = input.position;
+      this.awaitingAttachments = read?.body;
       if (read) yield* this.readAttachments(offset, read);
       return true;
     } catch (fault) {
       if (!(fault instanceof Refusal)) throw fault;
       this.output.push({ offset: fault instanceof StreamFault ? fault.offset : offset, fault, body: read?.body });
-      input.position = bodyEnd ?? offset + this.skipOfBadBody(offset);
+      input.position = bodyEnd === undefined ? offset + this.skipOfBadBody(offset) : this.afterBadAttachments(bodyEnd);
       return false;
+    } finally {
+      this.awaitingAttachments = undefined;
     }
   }
 
@@ -124,6 +130,13 @@ export class StreamParser {
     const bodyBytes = this.bodyBytes <= this.input.available ? this.bodyBytes : 0;
     this.searchedAgain += bodyBytes;
     return this.isOverBudget(offset) ? Math.max(bodyBytes, 1) : 1;
+  }
+
+  /** A count may be too large and take in the next messages, so the search goes back, within the same budget. */
+  private afterBadAttachments(bodyEnd: number): number {
+    const reached = this.input.position;
+    this.searchedAgain += reached - bodyEnd;
+    return this.isOverBudget(bodyEnd) ? reached : bodyEnd;
   }
 
   private isOverBudget(offset: number): boolean {
@@ -154,7 +167,7 @@ export class StreamParser {
   /** Reads a body that is a group, or passes over a code that comes between messages. */
   private *readCoded(): Reading<VersionedBody | undefined> {
     const { input } = this;
-    const reader = new PrimitiveReader(input, input.position);
+    const reader = new PrimitiveReader(input, allowanceAt(input.position));
     const counter = yield* reader.countCode();
     const content = counter.count > 0 ? yield* reader.lookAhead() : '';
     if (isBodyGroup(counter.letter, content)) {
@@ -178,16 +191,18 @@ export class StreamParser {
     const { input } = this;
     const { onMend } = this.options;
     const start = input.position;
-    const fixed = draftTableOf(body);
+    const allowance = allowanceAt(start);
+    const [fixed, mayOmitCount] = [draftTableOf(body), body.root.fields.has('vs')];
     const groups: Group[] = [];
     let table = fixed ?? this.genus?.table ?? (version.major > 1 ? 'cesr2' : 'cesr1');
-    let [given, blanks] = [0, 0];
+    let [given, timesGiven, blanks] = [0, 0, 0];
     for (;;) {
       while (input.available === 0 && !input.ended) {
         const frame = { offset, version, body, table, groups };
-        if (groups.length > given && this.flushes(frame)) {
+        if (groups.length > given && timesGiven < LIMITS.earlyDeliveries && this.flushes(frame)) {
           this.output.push({ ...frame, groups: [...groups] });
           given = groups.length;
+          timesGiven++;
         }
         yield;
       }
@@ -198,7 +213,7 @@ export class StreamParser {
         continue;
       }
       const at = input.position;
-      const reader = new PrimitiveReader(input, start, onMend && (() => onMend('split-attachments')));
+      const reader = new PrimitiveReader(input, allowance, onMend && (() => onMend('split-attachments')));
       if (startsCountCode(input.byte())) {
         const counter = yield* reader.countCode();
         const content = counter.count > 0 ? yield* reader.lookAhead() : '';
@@ -213,7 +228,7 @@ export class StreamParser {
         if (this.skipStreamCode(counter, table)) continue;
         groups.push(yield* readGroup(reader, counter, table));
         if (this.genus) this.genus.isFresh = false;
-      } else if (body.root.fields.has('vs') && /^[\dAB]/.test(input.text(1, 'latin1'))) {
+      } else if (mayOmitCount && /^[\dAB]/.test(input.text(1, 'latin1'))) {
         groups.push(yield* readUncounted(reader, table, at));
       } else break;
       if (blanks > 0) onMend?.('split-attachments');

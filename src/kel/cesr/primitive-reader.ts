@@ -24,6 +24,16 @@ const SIGNATURE_CHARACTERS = 88;
 const SIGNATURE = /^[A-F][\w-]{87}$/;
 const GENERA: Partial<Record<string, Table>> = { AAAB: 'cesr1', AAAC: 'cesr2' };
 
+/** What one message's attachments have used so far. */
+export interface Allowance {
+  readonly start: number;
+  pieces: number;
+}
+
+export function allowanceAt(start: number): Allowance {
+  return { start, pieces: 0 };
+}
+
 export function startsCountCode(byte: number): boolean {
   // "-" is Base64 digit 62, which leads the byte in the binary domain.
   return byte === 0x2d || isBinaryCountCode(byte);
@@ -43,7 +53,7 @@ export class PrimitiveReader {
   /** With `onWhiteSpace`, white space among the characters is passed over and reported. */
   constructor(
     private readonly input: Input,
-    private readonly attachmentsStart: number,
+    private readonly allowance: Allowance,
     private readonly onWhiteSpace?: () => void,
   ) {
     this.binary = isBinaryCountCode(input.byte());
@@ -51,6 +61,7 @@ export class PrimitiveReader {
 
   *countCode(): Reading<CountCode> {
     const { text: start, offset } = yield* this.take(4);
+    this.countPiece(offset);
     if (!start.startsWith('-')) throw this.fault(`Expected a count code, but found ${quote(start)}.`, offset);
     const isLarge = /^-[-_0]/.test(start);
     const text = isLarge ? start + (yield* this.take(4)).text : start;
@@ -85,6 +96,7 @@ export class PrimitiveReader {
 
   *primitive(): Reading<Token> {
     let start = yield* this.take(4);
+    this.countPiece(start.offset);
     if (/^[789]/.test(start.text)) start = { ...start, text: start.text + (yield* this.take(4)).text };
     return yield* this.finish(start, primitiveLength(start.text), 'a primitive');
   }
@@ -171,6 +183,17 @@ export class PrimitiveReader {
     return { text, offset };
   }
 
+  /** Each piece takes far more memory than its four characters, so there must be bytes to match. */
+  private countPiece(offset: number): void {
+    const { free, bytesEach } = LIMITS.smallPieces;
+    if (++this.allowance.pieces <= free + (offset - this.allowance.start) / bytesEach) return;
+    throw new StreamFault(
+      'too-large',
+      `The attachments have over ${free} groups and primitives of under ${bytesEach} bytes.`,
+      offset,
+    );
+  }
+
   private bytesOf(characters: number): number {
     return this.binary ? (characters / 4) * 3 : characters;
   }
@@ -182,7 +205,7 @@ export class PrimitiveReader {
   }
 
   private checkSize(characters: number, offset: number): void {
-    if (this.input.position + this.bytesOf(characters) - this.attachmentsStart <= LIMITS.attachmentBytes) return;
+    if (this.input.position + this.bytesOf(characters) - this.allowance.start <= LIMITS.attachmentBytes) return;
     throw new StreamFault('too-large', `The attachments exceed ${LIMITS.attachmentBytes} bytes.`, offset);
   }
 }

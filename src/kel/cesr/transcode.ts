@@ -3,7 +3,7 @@ import { writeGroup } from './group-writer.js';
 import { type Group, isGroup, readGroup, type Token } from './groups.js';
 import { Input, StreamFault } from './input.js';
 import type { Frame } from './parser.js';
-import { PrimitiveReader } from './primitive-reader.js';
+import { allowanceAt, PrimitiveReader } from './primitive-reader.js';
 import { decodeOrdinal, encodeNumber, encodeOrdinal } from './primitives.js';
 
 /** A message with its attachments under the given codes. Nothing is decoded, so nothing is lost. */
@@ -12,21 +12,21 @@ export function writeFrame(frame: Frame, table = frame.table, domain: 'text' | '
   return Buffer.concat([frame.body.raw, Buffer.from(text, domain === 'text' ? 'latin1' : 'base64url')]);
 }
 
-function transcode(groups: readonly Group[], from: Table, to: Table): string {
-  return groups.map((group) => transcodeGroup(group, from, to)).join('');
+function transcode(groups: readonly Group[], from: Table, to: Table, depth = 0): string {
+  return groups.map((group) => transcodeGroup(group, from, to, depth)).join('');
 }
 
-function transcodeGroup({ kind, parts }: Group, from: Table, to: Table): string {
+function transcodeGroup({ kind, parts }: Group, from: Table, to: Table, depth: number): string {
   const { lead, item } = GROUP_TYPES[kind];
   // Only at the top of a draft receipt does `-A` count couples.
   const inner = to === 'draft-receipt' && kind !== 'wrapper' ? 'cesr1' : to;
   const write = (part: Token | Group, place: number): string => {
-    if (isGroup(part)) return transcodeGroup(part, from, inner);
+    if (isGroup(part)) return transcodeGroup(part, from, inner, depth + 1);
     if (from === to) return part.text;
     const number = item?.[place] === 'number' ? decodeOrdinal(part.text) : undefined;
     if (number !== undefined) return to === 'cesr2' ? encodeNumber(number) : encodeOrdinal(number);
     const holdsGroups = kind === 'pathed' && part.text.startsWith('-');
-    return holdsGroups ? transcode(groupsIn(part, from), from, to) : part.text;
+    return holdsGroups ? transcode(groupsIn(part, from, depth + 1), from, to, depth + 1) : part.text;
   };
   const size = item?.length ?? 1;
   const items: string[] = [];
@@ -47,14 +47,14 @@ function transcodeGroup({ kind, parts }: Group, from: Table, to: Table): string 
 }
 
 /** The groups in text that holds nothing else. */
-export function groupsIn({ text, offset }: Token, table: Table): Group[] {
+export function groupsIn({ text, offset }: Token, table: Table, depth = 0): Group[] {
   const input = new Input();
   input.append(Buffer.from(text, 'latin1'));
   input.ended = true;
   const groups: Group[] = [];
   const reading = (function* () {
-    const reader = new PrimitiveReader(input, 0);
-    while (input.available > 0) groups.push(yield* readGroup(reader, yield* reader.countCode(), table));
+    const reader = new PrimitiveReader(input, allowanceAt(0));
+    while (input.available > 0) groups.push(yield* readGroup(reader, yield* reader.countCode(), table, depth));
   })();
   try {
     reading.next();

@@ -86,6 +86,8 @@ export class SignatureSet {
       if (this.unresolved.length < LIMITS.endorsements) this.unresolved.push(group);
       return false;
     }
+    // The event is served with its endorsements, so their signer must be one that its codes can name.
+    if (signing.dialect.codes.padding !== this.event.dialect.codes.padding) return false;
     const valid = check.validAmong(signing.keys, group.signatures.slice(0, LIMITS.endorsements));
     const held = this.all.groups.filter(({ aid }) => aid === group.aid).flatMap(({ signatures }) => signatures);
     const signatures = valid.filter((each) => !held.some((other) => isSame(other, each)));

@@ -23,7 +23,7 @@ import { type Context, contextOf } from '../rules/succession.js';
 import { receiptBy } from '../rules/witnessing.js';
 import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
-import { signaturesIn } from './receipts.js';
+import { signaturesFor, signaturesIn } from './receipts.js';
 import { Ticket } from './ticket.js';
 import { copiesOf, joinCopies, keysOf, type Workspace } from './workspace.js';
 
@@ -93,7 +93,9 @@ export class KeyEventHandler {
     const { event } = logged;
     const context = present(contextOf(space.ledger, event), 'a prior event');
     const signatures = new SignatureSet(space.ledger, event, context, logged.signatures);
-    const { byAnyone } = signatures.add(signaturesIn(job.signed, event));
+    const brought = signaturesFor(event, job.signed);
+    if (!brought) throw new Refusal('mixed-dialects', `The receipt's padding is not that of ${event.dialect.name}.`);
+    const { byAnyone } = signatures.add(brought);
     if (!byAnyone && signatures.unresolved.length === 0) throw badReceipt();
     if (byAnyone) {
       job.ticket.set(countSignatures(signatures.fresh) > 0 ? ACCEPTED : DUPLICATE);
@@ -177,7 +179,8 @@ export class KeyEventHandler {
   private absorbReceipts(job: Job<Signed<KeyEvent>>, signatures: SignatureSet): boolean {
     const event = job.signed.message;
     const receipts = this.space.take(receiptsOf(event));
-    const adds = (receipt: Signed<Receipt>): boolean => signatures.add(signaturesIn(receipt, event)).byAnyone;
+    const adds = (receipt: Signed<Receipt>): boolean =>
+      signatures.add(signaturesFor(event, receipt) ?? noAttachments()).byAnyone;
     for (const { signed, ticket } of receipts) {
       const unresolved = signatures.unresolved.length;
       const useful = adds(signed as Signed<Receipt>) || signatures.unresolved.length > unresolved;

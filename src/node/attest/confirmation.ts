@@ -6,16 +6,18 @@ import type { Services } from '../services.js';
  * each been asked, and had nothing newer. With too few of those, it is when this node first saw the latest event.
  */
 export function confirmationTime(
-  { sightings, identity, config }: Pick<Services, 'sightings' | 'identity' | 'config'>,
+  { sightings, identity, config, signing }: Pick<Services, 'sightings' | 'identity' | 'config' | 'signing'>,
   ledger: Ledger,
   aid: string,
 ): number {
   const latest = ledger.get(present(ledger.log(aid)?.verified, 'a verified event'));
   const needed = Math.max(1, ledger.authorityOf(latest).event.witnessChange.threshold);
   const now = Date.now();
+  // A witness that is held back has been refusing events, so it cannot say that there are none.
+  const countsItself = config.role === 'witness' && !signing.hold;
   const times = ledger
     .witnesses(aid)
-    .map((witness) => (witness === identity.aid && config.role === 'witness' ? now : sightings.evenAt(aid, witness)))
+    .map((witness) => (witness === identity.aid && countsItself ? now : sightings.evenAt(aid, witness)))
     .sort((first, second) => second - first);
   return Math.floor(Math.min(now, Math.max(latest.firstSeen?.time ?? 0, times[needed - 1] ?? 0)) / 1000);
 }

@@ -75,8 +75,7 @@ export async function restore(file: string, flags: Flags): Promise<void> {
     store = await storeFrom(readBackup(readChunks(file)), partial);
     const { entries, problems } = await auditJournal(store);
     const [aid = '', hold = { reason: 'restored', since: formatTime(Date.now()) } as const] = [store.owner, store.hold];
-    if (problems[0] !== undefined && hold.reason !== 'conflict')
-      throw new OperatorError(`The backup is not sound. ${problems[0]}`);
+    if (problems[0] !== undefined) throw new OperatorError(`The backup is not sound. ${problems[0]}`);
     store.setHold(hold);
     await adoptKey(config, dataDir, store);
     await store.durable();
@@ -103,7 +102,8 @@ async function adoptKey(config: Config, dataDir: DataDir, store: Store): Promise
 export async function check(flags: Flags): Promise<void> {
   const { store, dataDir } = await openStore(flags);
   const report = await checkStore(store, `${dataDir.store}.checking`).finally(() => store.close());
-  const { entries, signatures, problems } = report;
+  const { entries, signatures } = report;
+  const problems = [...report.problems, ...report.signedTwice];
   const sound = `The store is sound: ${entries} journal entries, ${signatures} signatures, and every index.`;
   print(flags, report, () => (problems.length > 0 ? problems.join('\n') : sound));
   process.exitCode = problems.length > 0 ? 1 : 0;

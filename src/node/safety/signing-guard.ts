@@ -11,7 +11,7 @@ const ALERT_PAUSE_MS = 600_000;
 
 export function describeHold({ reason, aid = '' }: Hold): string {
   return reason === 'restored'
-    ? 'This witness was restored from a backup, and signs nothing until it has caught up from its peers.'
+    ? 'This witness was restored from a backup, and signs nothing until it has caught up from the nodes named by --peer.'
     : `This witness has stopped signing: its key has signed an event of ${aid} that conflicts with its own log.`;
 }
 

@@ -4,6 +4,7 @@ import { aidOf, verifySignature } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
+import { attested } from '../../kel/rules/witnessing.js';
 import { verifyStream } from '../../kel/verifier.js';
 import { AminoError, decode } from '../amino/index.js';
 import { Misbehaviour, readFromPeer } from '../link.js';
@@ -14,6 +15,8 @@ import { shardOf } from './topics.js';
 
 /** Receipts that are on their way get this long to close the gap that a notice shows. */
 const NOTICE_GRACE_MS = 150;
+/** While receipts keep coming, they may be in larger and slower batches, so they get this many times as long. */
+const BUSY_GRACES = 8;
 
 type Read = { readonly aid: string } & (
   | { readonly type: 'receipt'; readonly signed: Signed<KeyEvent>; readonly hint: Hint }
@@ -29,6 +32,7 @@ export class Inbox {
   /** Told of each receipt for a log that this node holds, as news of where that witness stands. */
   onReceipt: (witness: string, event: KeyEvent) => void = () => undefined;
   private noticesWaiting = 0;
+  private receiptsHeard = 0;
 
   constructor(
     private readonly replica: Replica,
@@ -83,6 +87,7 @@ export class Inbox {
     const { replica } = this;
     const event = signed.message;
     const witness = signerOf(signed);
+    this.receiptsHeard++;
     // An inception shows for itself whom it names.
     const namesMe =
       event.type !== 'ixn' && event.sn === 0
@@ -110,12 +115,19 @@ export class Inbox {
     const showsGap = (): boolean => {
       const ours = replica.summary(aid);
       const isOld = ours !== undefined && ours.sn > state.sn && replica.ledger.isOn('head', { aid, ...state });
-      return !replica.ledger.find(notice) || !(isOld || isSame(ours, state));
+      // Sums do not show who has more. With every receipt for that head, it is hardly the sender.
+      const head = ours && ours.said === state.said ? attested(replica.ledger, ours) : undefined;
+      const hasAll = head?.signatures.witness.length === head?.authority.witnesses.length;
+      const theirs = ours && head && hasAll ? { ...state, receipts: ours.receipts } : state;
+      return !replica.ledger.find(notice) || !(isOld || isSame(ours, theirs));
     };
     if (this.noticesWaiting >= P2P_LIMITS.hintsWaiting || !replica.wants({ aid, namesMe, delegator }) || !showsGap())
       return;
     this.noticesWaiting++;
-    await new Promise((resolve) => setTimeout(resolve, NOTICE_GRACE_MS).unref());
+    for (let [graces, heard] = [0, -1]; graces < BUSY_GRACES && heard !== this.receiptsHeard; graces++) {
+      heard = this.receiptsHeard;
+      await new Promise((resolve) => setTimeout(resolve, NOTICE_GRACE_MS).unref());
+    }
     this.noticesWaiting--;
     const signer = this.linkTo(signerOf(signed));
     if (showsGap()) await this.sync.fetch(aid, signer, signer === undefined ? undefined : { ...state, sn: notice.sn });

@@ -76,20 +76,22 @@ export class Sync {
     this.lanes.delete(id);
   }
 
-  /** Compares with every peer, and says if all went well. `afresh` looks again at what was passed over before. */
-  async round(afresh = false): Promise<boolean> {
-    const results = await Promise.all(
-      [...this.lanes.values()].map(async (lane) => {
-        if (afresh) {
-          await lane.round;
-          lane.examined.clear();
-        }
-        const { failures } = lane;
-        await this.roundWith(lane);
-        return lane.failures === failures && this.lanes.get(lane.link.id) === lane;
-      }),
+  /** Compares with every peer. `afresh` looks again at what was passed over, for when this node's wants have grown. */
+  async round(afresh = false): Promise<void> {
+    await Promise.all(
+      [...this.lanes].map<Promise<unknown>>(([id, lane]) => (afresh ? this.catchUpWith(id) : this.roundWith(lane))),
     );
-    return !results.includes(false);
+  }
+
+  /** Compares afresh with one peer. True if it is connected, and nothing failed. */
+  async catchUpWith(id: string): Promise<boolean> {
+    const lane = this.lanes.get(id);
+    if (!lane) return false;
+    await lane.round;
+    lane.examined.clear();
+    const { failures } = lane;
+    await this.roundWith(lane);
+    return lane.failures === failures && this.lanes.get(id) === lane;
   }
 
   /** Asks one peer, or all, about one log. `claimed` is what that peer said it has. */

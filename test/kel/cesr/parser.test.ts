@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { numberToBase64 } from '../../../src/kel/cesr/base64.js';
 import { type Frame, parseAll, type Parsed, StreamParser } from '../../../src/kel/cesr/parser.js';
 import { encodeOrdinal } from '../../../src/kel/cesr/primitives.js';
+import { writeFrame } from '../../../src/kel/cesr/transcode.js';
 import { readFrame } from '../../../src/kel/dialects/index.js';
 import { LIMITS } from '../../../src/kel/limits.js';
 import { interpret } from '../../../src/kel/report.js';
@@ -171,4 +172,30 @@ test('a flushed message is given again only if more attachments follow', () => {
     2,
   ]);
   expect(parser.end()).toEqual([]);
+});
+
+describe('what costs more than its size', () => {
+  test('attachments that swallow the messages after them are not searched again without end', () => {
+    const swallower = `-FAD0OACDCCAACAA--P${numberToBase64(200_000, 5)}6AABAAA-`;
+    expect(parseAll(join(swallower.repeat(16_384))).length).toBeLessThan(100);
+  });
+
+  test('a crowd of empty maps or groups is refused', () => {
+    const crowded = icp.interact({ kind: 'CBOR', seals: Array.from({ length: 2000 }, () => ({})) });
+    expect(outline(crowded.signed())[0]).toBe('too-large@0');
+    expect(outline(join(icp.signed(), '-AAA'.repeat(2000)))[0]).toMatch(/^too-large@/);
+    expect(outline(icp.interact({ seals: Array.from({ length: 8000 }, () => icp.seal) }).signed())).toEqual(['JSON']);
+  });
+
+  test('a message on a socket is given early only a few times', () => {
+    const parser = new StreamParser();
+    parser.push(icp.signed());
+    const given = Array.from({ length: 20 }, () => [...parser.push(join('-BAA')), ...parser.flush()]);
+    expect(given.flat()).toHaveLength(LIMITS.earlyDeliveries);
+  });
+
+  test('enclosed attachments nest no deeper than others when their codes are changed', () => {
+    const nested = Array.from({ length: 4000 }).reduce<string>((inner) => sized('-0L', `6AABAAA-${inner}`), '');
+    expect(() => writeFrame(parseAll(join(icp.raw, nested))[0] as Frame, 'cesr2')).toThrow('nest more than');
+  });
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { withAttachments } from '../../../src/kel/cesr/attachment-writer.js';
 import { parseAll } from '../../../src/kel/cesr/parser.js';
 import { interpret } from '../../../src/kel/report.js';
 import { duplicityProofs } from '../../../src/kel/views/proofs.js';
@@ -86,6 +87,31 @@ describe.for(STYLE_NAMES)('in %s', (style) => {
     const dialects = parseAll(replay).map((frame) => (interpret(frame) as any).signed.message.dialect);
     expect(new Set(dialects)).toEqual(new Set([STYLES[style].dialect]));
     expect(verified(...duplicityProofs(witness.ledger, icp.aid)[0]!.stream).codes).toEqual(['duplicitous:duplicity']);
+  });
+
+  test.for(STYLE_NAMES)("a stranger's receipt in %s leaves the log fit to be served", (other) => {
+    const { dialect } = STYLES[other];
+    const suite = dialect.codes.padding === 'leading' ? 'p256' : 'secp256k1';
+    // Only some AIDs and digests are well formed under both paddings.
+    for (let tries = 0; tries < 12; tries++) {
+      const witness = new MemoryWitness();
+      const rot = incept().rotate();
+      const stranger = Log.incept({ style: other, keys: [new Key(suite)] });
+      const [signature] = rot.signatures(rot.keys);
+      const brought = [
+        { couples: [new Key(suite, false).couple(rot.raw)] },
+        { groups: [{ ...stranger.endorsement(rot.raw), establishment: undefined }] },
+        { groups: [{ ...stranger.endorsement(rot.raw), aid: Log.incept({ style: other }).aid }] },
+        { controller: [1, 2].map((priorIndex) => ({ ...signature!, priorIndex })) },
+      ];
+      witness.submitAll(rot.prior!.signed(), rot.signed(), stranger.signed());
+      for (const attachments of brought) {
+        const item = interpret(parseAll(withAttachments(dialect.writeReceipt(rot), attachments, dialect))[0]!);
+        if ('signed' in item) witness.submit(item.signed);
+      }
+      expect(verified(stranger.signed(), ...replayWithDelegators(witness.ledger, rot.aid)).codes).toEqual([]);
+      expect(witness.ledger.get(rot).signatures.controller).toHaveLength(1);
+    }
   });
 
   test('no altered byte leaves the event verified', () => {

@@ -37,7 +37,7 @@ class BinaryScanner {
     this.at += headerBytes;
     if (type === 'break') throw malformed('has a stray break code', start);
     if (type === 'text' || type === 'integer' || type === 'other') return this.leaf(type, start, size);
-    this.scan.checkDepth(depth);
+    this.scan.enter(depth);
     if (type === 'map') {
       const fields = new Map<string, BodyNode>();
       for (let read = 0; this.hasMore(read, size); read++) {

@@ -20,25 +20,30 @@ export function bodyKindOf(byte: number): MapKind | undefined {
 
 /** A message body: the bytes as received, and a map of them. */
 export class Body {
-  readonly root: MapNode;
   readonly flaw: Refusal | undefined;
+  #map: MapNode | undefined;
 
   constructor(
     readonly raw: Buffer,
     readonly kind: BodyKind,
   ) {
-    const scan = new Scan();
+    const scan = new Scan(raw.length);
     try {
-      const root = READERS[kind].scan(raw, scan);
-      if (root.type !== 'map' || root.end !== raw.length) {
-        throw malformed('ends before the size that its version string declares', root.end);
-      }
-      this.root = root;
+      this.#map = this.mapped(scan);
       this.flaw = scan.flaw;
     } catch (error) {
       // Indenting a body makes its declared size wrong; the indentation is the cause to name.
       throw error instanceof Refusal ? (scan.flaw ?? error) : error;
     }
+  }
+
+  get root(): MapNode {
+    return (this.#map ??= this.mapped(new Scan(this.raw.length)));
+  }
+
+  /** Frees the map, which is made again if it is needed. */
+  forgetMap(): void {
+    this.#map = undefined;
   }
 
   text(node: BodyNode | undefined): string | undefined {
@@ -54,5 +59,11 @@ export class Body {
     const end = this.kind === 'JSON' ? node.end - 1 : node.end;
     const start = end - text.length;
     return start >= node.start && this.raw.toString('latin1', start, end) === text ? start : undefined;
+  }
+
+  private mapped(scan: Scan): MapNode {
+    const root = READERS[this.kind].scan(this.raw, scan);
+    if (root.type === 'map' && root.end === this.raw.length) return root;
+    throw malformed('ends before the size that its version string declares', root.end);
   }
 }

@@ -27,7 +27,7 @@ class JsonScanner {
     const first = this.peek();
     if (first === '"') return this.text();
     if (first !== '{' && first !== '[') return this.scalar();
-    this.scan.checkDepth(depth);
+    this.scan.enter(depth);
     return first === '{' ? this.map(depth) : this.list(depth);
   }
 

@@ -69,7 +69,7 @@ class NativeScanner {
   private value(depth: number): BodyNode {
     if (!this.atGroup) return this.leaf((text) => (text === ESCAPE ? this.primitive() : valueOf(text)));
     const start = this.at;
-    this.scan.checkDepth(depth);
+    this.scan.enter(depth);
     return this.group((letter) => {
       if (letter === 'J') return { type: 'list', start, end: this.end, items: this.items(depth + 1) };
       if (letter !== 'I') throw malformed('has a group that is neither a map nor a list', start);

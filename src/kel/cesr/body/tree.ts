@@ -30,13 +30,21 @@ export interface Serialization extends BodyReader {
 export class Scan {
   /** A fault that does not stop the scan, so that the message can still be named when it is refused. */
   flaw: Refusal | undefined;
+  private containers = 0;
+
+  constructor(private readonly bytes: number) {}
 
   addField(fields: Map<string, BodyNode>, label: string, value: BodyNode): void {
     if (!fields.has(label)) fields.set(label, value);
     else this.flaw ??= new Refusal('repeated-label', `The body repeats the label ${quote(label)}.`, value.start);
   }
 
-  checkDepth(depth: number): void {
+  /** Called for each map and list. */
+  enter(depth: number): void {
+    const { free, bytesEach } = LIMITS.smallPieces;
+    if (++this.containers > free + this.bytes / bytesEach) {
+      throw new Refusal('too-large', `The body has over ${free} maps and lists of under ${bytesEach} bytes.`);
+    }
     if (depth > LIMITS.nesting) throw new Refusal('too-large', `The body nests more than ${LIMITS.nesting} deep.`);
   }
 }
