@@ -85,6 +85,7 @@ test('it never walks a superseded branch again, where it could sign the rival of
   ];
   node.submitAll(...order.map((event) => event.signed()));
   expect(node.signed).toEqual([dip, first, parent, signed, second].map(({ raw }) => raw));
+  expect(node.state(dip).head.d).toBe(second.said);
 });
 
 test('once added, it signs from that rotation on, and only when the history has its receipts', () => {
