@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 
 const require = createRequire(import.meta.url);
 
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- `require` has no type of its own
 function onDemand<Library>(name: string): () => Library {
   let library: Library | undefined;
   return () => (library ??= require(name) as Library);

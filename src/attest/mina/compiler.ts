@@ -12,7 +12,7 @@ import {
 import type { Program } from './program.js';
 import { quorumProgram } from './quorum-circuit.js';
 
-export const PROGRAMS: Readonly<Record<Circuit, Pick<Program<unknown, []>, 'compile'>>> = {
+const PROGRAMS: Readonly<Record<Circuit, Pick<Program<unknown, []>, 'compile'>>> = {
   quorum: quorumProgram,
   'did-simple': didSimpleProgram,
   'pk-simple': keySimpleProgram,

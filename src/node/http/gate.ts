@@ -57,8 +57,10 @@ function budgeted(payload: Readable, pass: Pass, reply: FastifyReply, charge: (b
   ).unref();
   const counted = new Transform({
     transform(chunk: Buffer, _encoding, next) {
-      if (!pass.buffer(chunk.length))
-        return next(new Refusal('overloaded', 'The node has no room for a large request now.'));
+      if (!pass.buffer(chunk.length)) {
+        next(new Refusal('overloaded', 'The node has no room for a large request now.'));
+        return;
+      }
       held += chunk.length;
       charge(chunk.length);
       stalled.refresh();

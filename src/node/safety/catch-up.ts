@@ -27,5 +27,8 @@ export function catchUp(
       if (!signal.aborted) logger.error({ err: error }, 'Could not catch up');
     });
   }
-  return () => Promise.resolve(stopping.abort());
+  return () => {
+    stopping.abort();
+    return Promise.resolve();
+  };
 }
