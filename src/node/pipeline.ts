@@ -147,8 +147,11 @@ export class Pipeline {
   async runSlice(work: (desk: Desk) => void): Promise<void> {
     this.checkRunning();
     const earlier = this.parts.store.durable();
-    work(this.desk);
-    await earlier;
+    try {
+      work(this.desk);
+    } finally {
+      await earlier;
+    }
     await setImmediate();
   }
 
