@@ -9,9 +9,9 @@ import { scratchFolder } from '../test/support/processes.js';
 import { measureCeiling } from './ceiling.js';
 import { median } from './load.js';
 import { submissions, submitAll } from './submit.js';
-import { folderBytes, usageOf } from './usage.js';
+import { folderBytes } from './usage.js';
 
-const [LOGS, PEER_LOGS, EVENTS_PER_LOG, SIGNATURES_PER_EVENT, ROUNDS] = [1500, 100, 20, 4, 3];
+const [LOGS, PEER_LOGS, EVENTS_PER_LOG, SIGNATURES_PER_EVENT, ROUNDS] = [1500, 100, 20, 4, 5];
 const KERIOX = join(import.meta.dirname, '../.venvs/keriox');
 
 function measurePeer(command: string, args: string[], tips: Log[]) {
@@ -31,27 +31,35 @@ export async function benchIngest() {
     stdio: 'inherit',
   });
   const witnesses = witnessKeys(3);
-  const tips = Array.from({ length: LOGS }, () => Log.incept({ witnesses }).grow(EVENTS_PER_LOG - 1));
+  const newTips = () => Array.from({ length: LOGS }, () => Log.incept({ witnesses }).grow(EVENTS_PER_LOG - 1));
+  const messagesOf = (tips: Log[]) => tips.flatMap(({ history }) => history.map((event) => event.witnessed()));
+  const tips = newTips();
   const events = tips.flatMap(({ history }) => history);
-  const messages = events.map((event) => event.witnessed());
-  const calls = submissions(messages);
+  const [first, next] = [messagesOf(tips), messagesOf(newTips())];
+  const [firstCalls, nextCalls] = [submissions(first), submissions(next)];
   const bodyBytes = Math.round(events.reduce((sum, { raw }) => sum + raw.length, 0) / events.length);
+  const onlyVerifying = async () =>
+    (await measureCeiling((SIGNATURES_PER_EVENT * events.length) / 2, bodyBytes)) / SIGNATURES_PER_EVENT;
 
   const rounds = [];
   for (let round = 0; round < ROUNDS; round++) {
     const node = await Node.start({ args: ['--role', 'watcher', '--watch', 'all'] });
-    const before = usageOf(node.info.pid);
-    const keld = await submitAll(node, calls);
-    const cpu = (1e6 * (usageOf(node.info.pid).cpuSeconds - before.cpuSeconds)) / events.length;
+    // A shared machine's speed drifts, so the ceiling is taken on both sides of each run.
+    const before = await onlyVerifying();
+    const keld = await submitAll(node, firstCalls);
+    const between = await onlyVerifying();
+    const warm = await submitAll(node, nextCalls);
+    const after = await onlyVerifying();
     await node.restart();
     await node.process.stop();
-    const ceiling = (await measureCeiling(SIGNATURES_PER_EVENT * events.length, bodyBytes)) / SIGNATURES_PER_EVENT;
-    rounds.push({ keld, ceiling, cpu, share: keld / ceiling, disk: folderBytes(join(node.dir, 'store')) });
+    const [share, warmShare] = [(2 * keld) / (before + between), (2 * warm) / (between + after)];
+    rounds.push({ keld, warm, ceiling: between, share, warmShare, disk: folderBytes(join(node.dir, 'store')) });
   }
   const middle = (name: keyof (typeof rounds)[0]) => median(rounds.map((round) => round[name]));
   const keld = middle('keld');
   const rates = {
     keld,
+    'keld, the next 30,000': middle('warm'),
     'only verifying': middle('ceiling'),
     'keripy 1.3.6': measurePeer(
       binOf('keripy', 'python'),
@@ -62,11 +70,14 @@ export async function benchIngest() {
   };
   const row = (rate: number) => ({ 'events/s': Math.round(rate), 'keld against it': Number((keld / rate).toFixed(2)) });
   console.table(Object.fromEntries(Object.entries(rates).map(([name, rate]) => [name, row(rate)])));
-  console.log(
-    `Share of the ceiling in each round: ${rounds.map(({ share }) => `${Math.round(100 * share)}%`).join(', ')}.`,
-  );
-  const wire = messages.reduce((sum, { length }) => sum + length, 0);
-  console.log(
-    `An event takes ${Math.round(middle('cpu'))} µs of processor time, and ${(middle('disk') / wire).toFixed(2)} times its size on disk.`,
-  );
+  const percent = (share: number) => `${Math.round(100 * share)}%`;
+  for (const [name, which] of [
+    ['share', 'first'],
+    ['warmShare', 'next'],
+  ] as const) {
+    const each = rounds.map((round) => percent(round[name])).join(', ');
+    console.log(`Share of the ceiling, for the ${which} 30,000: ${percent(middle(name))} (${each}).`);
+  }
+  const wire = [...first, ...next].reduce((sum, { length }) => sum + length, 0);
+  console.log(`An event takes ${(middle('disk') / wire).toFixed(2)} times its size on disk.`);
 }

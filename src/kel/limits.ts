@@ -66,7 +66,7 @@ export const NODE_LIMITS = {
   stalledSenderMs: 30 * SECOND,
   answersPerConnection: 8,
   alerts: 10_000,
-  storeCacheBytes: 16 * MIB,
+  storeCacheBytes: 8 * MIB,
   backups: 2,
   backupPauseMs: 120 * SECOND,
   /** A keripy client never reconnects, and leaves its socket idle while other witnesses answer. */

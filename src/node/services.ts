@@ -17,6 +17,7 @@ import { Courier } from './outbound/courier.js';
 import { Pipeline } from './pipeline.js';
 import { Queries } from './queries/queries.js';
 import { SigningGuard } from './safety/signing-guard.js';
+import { Arrivals } from './signatures/arrivals.js';
 import { LookAhead } from './signatures/look-ahead.js';
 import { SignaturePool } from './signatures/pool.js';
 import { Throttle } from './throttle.js';
@@ -35,6 +36,7 @@ export interface Services {
   readonly disk: DiskGuard;
   readonly pipeline: Pipeline;
   readonly intake: Intake;
+  readonly arrivals: Arrivals;
   readonly queries: Queries;
   readonly mailboxes: Mailboxes;
   readonly mailReader: MailReader;
@@ -104,6 +106,7 @@ export async function createServices(
     disk,
     pipeline,
     intake,
+    arrivals: new Arrivals(lookAhead),
     queries,
     mailboxes,
     mailReader,

@@ -19,13 +19,14 @@ const PROBLEMS_SHOWN = 20;
 
 /** The routes by which messages come in. */
 export function addSubmitRoutes(app: FastifyInstance, services: Services): void {
-  const { pipeline, intake, identity, admission } = services;
+  const { pipeline, intake, arrivals, identity, admission } = services;
   const oneMessage = { bodyLimit: LIMITS.bodyBytes, preHandler: checkHeaders };
 
   app.post('/', oneMessage, async (request, reply) => {
     const { message, attachments, table } = readOne(request);
     if (message.kind === 'query' && message.question?.type === 'mailbox')
       return streamMail(services, { message, attachments }, reply);
+    if (message.kind === 'event') await arrivals.join({ message, attachments });
     const outcome = await pipeline.run(
       (desk) => intake.take(desk, { message, attachments, table }, BY_MAILBOX).outcome,
     );
@@ -45,6 +46,7 @@ export function addSubmitRoutes(app: FastifyInstance, services: Services): void 
   app.post('/receipts', oneMessage, async (request, reply) => {
     const { message, attachments, table } = readOne(request);
     if (message.kind !== 'event') throw new Refusal('bad-request', 'Only a key event can be receipted.');
+    await arrivals.join({ message, attachments });
     const result = await pipeline.run((desk) => {
       const { outcome } = intake.take(desk, { message, attachments }, FOR_RECEIPT);
       return isRefused(outcome) ? outcome : (desk.receiptFor(message, table) ?? conflictOf(desk, message, outcome));

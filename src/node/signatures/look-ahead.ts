@@ -10,7 +10,7 @@ import type { Trial } from './batch.js';
 import type { SignaturePool } from './pool.js';
 
 /** Fewer are quicker to verify than to send to a thread. */
-const LEAST_SIGNATURES = 16;
+export const LEAST_SIGNATURES = 16;
 const REMEMBERED_KEYS = 8192;
 
 interface Guess {
