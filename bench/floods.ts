@@ -5,7 +5,7 @@ import { Node } from '../test/support/keld.js';
 import { measureReceipts, median, requestFor, targetOf } from './load.js';
 import { usageOf } from './usage.js';
 
-const [EVENTS, QUERIES, QUERIES_PER_SIGNER, STALLED, ROUNDS, IDLE_SECONDS] = [20_000, 10_000, 50, 40, 9, 20];
+const [EVENTS, QUERIES, QUERIES_PER_SIGNER, STALLED, ROUNDS, IDLE_SECONDS] = [20_000, 10_000, 50, 40, 9, 60];
 
 async function send(node: Node, messages: Buffer[]) {
   for (let start = 0; start < messages.length; start += 1000) {
