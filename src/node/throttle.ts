@@ -1,9 +1,9 @@
 import { isIP, SocketAddress } from 'node:net';
-import { LRUCache } from 'lru-cache';
 import { NODE_LIMITS } from '../kel/limits.js';
 import { Refusal } from '../kel/refusal.js';
 import type { Config } from './config/config.js';
 import { Ranges } from './outbound/address-guard.js';
+import { recentMap } from './recent-map.js';
 
 interface Bucket {
   tokens: number;
@@ -26,7 +26,7 @@ export class Throttle {
   private readonly exempt: Ranges;
   private readonly proxies: Ranges;
   private readonly rate: number;
-  private readonly buckets = new LRUCache<string, Bucket>({ max: NODE_LIMITS.ratedAddresses });
+  private readonly buckets = recentMap<Bucket>(NODE_LIMITS.ratedAddresses);
   private readonly connections = new Map<string | undefined, number>();
   private open = 0;
   private buffered = 0;

@@ -1,10 +1,19 @@
 import type { Server } from 'node:http';
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyServerOptions } from 'fastify';
 import type { Address } from '../config/config.js';
 import { listen, type Listener } from '../listening.js';
 
 /** Requests under way get this long to finish when the node stops. Mailbox streams never finish by themselves. */
 const GRACE_MS = 500;
+
+function noCompiler(): never {
+  throw new Error('A route has a JSON schema, but nothing here compiles one.');
+}
+
+/** No route has a JSON schema, and loading the compilers for them would take an eighth of a start. */
+export const WITHOUT_SCHEMAS: Pick<FastifyServerOptions, 'schemaController'> = {
+  schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
+};
 
 /** Hands every body to its route as bytes, since KERI signs bytes and a parser would change them. */
 export function takeBodiesAsBytes(app: FastifyInstance): void {

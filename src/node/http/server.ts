@@ -11,7 +11,7 @@ import { readTextFile } from '../files.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes } from '../ops/routes.js';
 import type { Services } from '../services.js';
-import { serve, takeBodiesAsBytes } from './app.js';
+import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
 import { addGate } from './gate.js';
 import { addOobiRoutes } from './oobi-routes.js';
 import { addReadRoutes } from './read-routes.js';
@@ -30,6 +30,7 @@ export async function listenHttp(services: Services, attestation: Attestation): 
   const { config } = services;
   const prefixes = config['public-url'].map((url) => new URL(url).pathname.replace(/\/$/, '')).filter(Boolean);
   const app = fastify({
+    ...WITHOUT_SCHEMAS,
     serverFactory: await serverFactory(config),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 256 },
     rewriteUrl: ({ url = '/' }) => withoutPrefix(url, prefixes),

@@ -1,5 +1,5 @@
 import { fastify, type FastifyInstance } from 'fastify';
-import { serve } from '../http/app.js';
+import { serve, WITHOUT_SCHEMAS } from '../http/app.js';
 import type { Listener } from '../listening.js';
 import type { Services } from '../services.js';
 import type { Health } from './health.js';
@@ -32,7 +32,7 @@ export function addMetricsRoute(app: FastifyInstance, metrics: Metrics): void {
 /** A port for monitoring alone, so that a scraper need not hold the token that controls the node. */
 export async function listenMetrics({ config, health, metrics }: Services): Promise<Listener | undefined> {
   if (!config.metrics) return undefined;
-  const app = fastify({ bodyLimit: 1, requestTimeout: REQUEST_MS });
+  const app = fastify({ ...WITHOUT_SCHEMAS, bodyLimit: 1, requestTimeout: REQUEST_MS });
   addHealthRoutes(app, health);
   addMetricsRoute(app, metrics);
   return serve(app, config.metrics, 'http', '--metrics');

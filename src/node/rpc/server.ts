@@ -2,7 +2,7 @@ import { fastify, type FastifyError, type FastifyInstance, type FastifyRequest }
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { addConsoleRoutes } from '../console/routes.js';
 import { CONSOLE_METHODS, ConsoleSessions } from '../console/sessions.js';
-import { serve, takeBodiesAsBytes } from '../http/app.js';
+import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from '../http/app.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes, addMetricsRoute } from '../ops/routes.js';
 import type { Services } from '../services.js';
@@ -19,7 +19,11 @@ export function listenRpc(services: Services, token: string, running: Running): 
   const methods = createMethods(services, running, sessions);
   const forOperator = withDiscovery(methods);
   const forConsole = Object.fromEntries(CONSOLE_METHODS.map((name) => [name, methods[name]]));
-  const app = fastify({ bodyLimit: NODE_LIMITS.rpcRequestBytes, requestTimeout: NODE_LIMITS.requestMs });
+  const app = fastify({
+    ...WITHOUT_SCHEMAS,
+    bodyLimit: NODE_LIMITS.rpcRequestBytes,
+    requestTimeout: NODE_LIMITS.requestMs,
+  });
   takeBodiesAsBytes(app);
   explainErrors(app);
 

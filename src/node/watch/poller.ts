@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
@@ -7,6 +6,7 @@ import { OPERATOR } from '../../store/watches.js';
 import type { Config } from '../config/config.js';
 import { reasonOf } from '../errors.js';
 import { httpUrlOf } from '../mail/routing.js';
+import { recentMap } from '../recent-map.js';
 import type { Alerts } from './alerts.js';
 import type { Fetcher } from './fetcher.js';
 import type { Sightings } from './sightings.js';
@@ -34,10 +34,10 @@ interface Silence {
 export class Poller {
   private readonly queues = new Map<string, Map<string, () => Promise<void>>>();
   /** By AID and witness: the first-seen number, at that witness, of its latest event that is verified here. */
-  private readonly cursors = new LRUCache<string, number>({ max: 500_000 });
+  private readonly cursors = recentMap<number>(500_000);
   /** The locations that a witness was last asked for. An OOBI brings the whole log, so it is not asked for at every poll. */
-  private readonly askedFor = new LRUCache<string, string>({ max: 100_000, ttl: NODE_LIMITS.outboundPauseMs });
-  private readonly silences = new LRUCache<string, Silence>({ max: 100_000 });
+  private readonly askedFor = recentMap<string>(100_000, { ttl: NODE_LIMITS.outboundPauseMs });
+  private readonly silences = recentMap<Silence>(100_000);
   private readonly workers = new Set<Promise<void>>();
   private timer: NodeJS.Timeout | undefined;
 

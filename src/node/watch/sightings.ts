@@ -1,8 +1,8 @@
-import { LRUCache } from 'lru-cache';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { type EventRef, type KeyEvent, otherNamesOf, priorOf } from '../../kel/messages.js';
 import { contest } from '../../kel/rules/superseding.js';
 import { attested, receiptBy } from '../../kel/rules/witnessing.js';
+import { recentMap } from '../recent-map.js';
 
 /** Where one witness stands against the watcher's verified state. */
 export interface WitnessView {
@@ -25,8 +25,8 @@ interface Sighting {
 
 /** What has lately been seen of each witness of each watched log. It is in memory, and polling fills it again. */
 export class Sightings {
-  private readonly seen = new LRUCache<string, Sighting>({ max: 500_000 });
-  private readonly failedAt = new LRUCache<string, number>({ max: 500_000 });
+  private readonly seen = recentMap<Sighting>(500_000);
+  private readonly failedAt = recentMap<number>(500_000);
 
   constructor(
     private readonly ledger: Ledger,
