@@ -13,7 +13,7 @@ type Environment = Record<string, string>;
 /** Runs the built command, with none of this machine's settings. */
 export function launch(args: string[], options: { env?: Environment; input?: Buffer | string; under?: string[] } = {}) {
   const [command, ...rest] = [...(options.under ?? []), process.execPath, KELD, ...args];
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('KELD_'));
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(?:KELD_|NODE_EXTRA_CA_CERTS$)/.test(name));
   return new Running(command!, rest, {
     ...options,
     env: { ...Object.fromEntries(inherited), ...options.env },
