@@ -8,6 +8,12 @@ import { rangeOf } from './keyspace.js';
 import { type Codec, seal, unseal } from './record.js';
 
 const PAGE_RECORDS = 1000;
+const LEVEL_OPTIONS = {
+  valueEncoding: 'buffer',
+  writeBufferSize: 16 << 20,
+  // LevelDB maps each open file, so with its default of 1,000 the resident size grows with the store. This is its least.
+  maxOpenFiles: 74,
+};
 
 /** One table's records that are not on disk yet, and those that are cached. */
 interface Section {
@@ -67,7 +73,7 @@ export class Database {
   private constructor(private readonly level: Level<string, Buffer>) {}
 
   static async open(directory: string): Promise<Database> {
-    const level = new Level<string, Buffer>(directory, { valueEncoding: 'buffer', writeBufferSize: 16 << 20 });
+    const level = new Level<string, Buffer>(directory, LEVEL_OPTIONS);
     try {
       await level.open();
     } catch (error) {

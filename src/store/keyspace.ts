@@ -1,4 +1,4 @@
-/** Goes up whenever an older keld would misread the store. docs/store.md describes the format. */
+/** Goes up whenever an older keld would misread the store. docs/architecture.md describes the format. */
 export const FORMAT_VERSION = 1;
 
 /** The first characters of each kind of key. Everything under `projections` can be rebuilt from the journal. */
