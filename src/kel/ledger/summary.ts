@@ -1,4 +1,4 @@
-import { sha256 } from '@noble/hashes/sha2.js';
+import { hash } from 'node:crypto';
 import type { EventRef } from '../messages.js';
 import type { Entry } from './entries.js';
 
@@ -17,9 +17,7 @@ export const PATH_LENGTH = 3;
 
 /** Spreads AIDs evenly, as hex digits whose first few name a gossip topic or a branch of the sync tree. */
 export function pathOf(aid: string): string {
-  return Buffer.from(sha256(Buffer.from(aid)))
-    .toString('hex', 0, 2)
-    .slice(0, PATH_LENGTH);
+  return hash('sha256', aid).slice(0, PATH_LENGTH);
 }
 
 export function summarise(before: Summary | undefined, entry: Entry): Summary | undefined {
