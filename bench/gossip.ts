@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../test/support/controller.js';
 import { Node } from '../test/support/keld.js';
 import { connected, startPeer } from '../test/support/pool.js';
-import { cleanUp, until } from '../test/support/processes.js';
+import { until } from '../test/support/processes.js';
 import { median, newLogs, sendEvents, targetOf } from './load.js';
 
-const [CLIENTS, LOGS_PER_CLIENT, ROUNDS] = [64, 5, 3];
+const [CLIENTS, LOGS_PER_CLIENT, ROUNDS] = [64, 5, 5];
 
 async function untilVerified(node: Node, tips: Log[]) {
   const headers = { authorization: `Bearer ${node.token}` };
@@ -25,32 +25,36 @@ async function untilVerified(node: Node, tips: Log[]) {
 /** Events a second until every node has given its receipt. With gossip, every node must also hold all three. */
 async function measure(nodes: Node[], gossiping: boolean) {
   const targets = nodes.map(targetOf);
-  const rates = [];
-  // The first round warms the nodes up.
-  for (let round = 0; round <= ROUNDS; round++) {
-    const clients = newLogs(
-      nodes.map(({ aid }) => aid),
-      CLIENTS,
-      LOGS_PER_CLIENT,
-    );
-    const tips = clients.flat().filter(({ sn }) => sn === 19);
-    const settled = async () => {
-      // A log is verified only when each of its events has all three receipts.
-      if (gossiping) await Promise.all(nodes.map((node) => untilVerified(node, tips)));
-    };
-    rates.push((await sendEvents(() => (gossiping ? targets.slice(0, 1) : targets), clients, settled)).perSecond);
-  }
-  await cleanUp();
-  return median(rates.slice(1));
+  const clients = newLogs(
+    nodes.map(({ aid }) => aid),
+    CLIENTS,
+    LOGS_PER_CLIENT,
+  );
+  const tips = clients.flat().filter(({ sn }) => sn === 19);
+  const settled = async () => {
+    // A log is verified only when each of its events has all three receipts.
+    if (gossiping) await Promise.all(nodes.map((node) => untilVerified(node, tips)));
+  };
+  return (await sendEvents(() => (gossiping ? targets.slice(0, 1) : targets), clients, settled)).perSecond;
 }
 
-/** A witness with two gossiping peers, beside three witnesses that are each sent every event. */
+/** A witness with two gossiping peers, beside three witnesses that are each sent every event. The rounds take turns. */
 export async function benchGossip() {
-  const apart = await measure([await Node.start(), await Node.start(), await Node.start()], false);
+  const apart = [await Node.start(), await Node.start(), await Node.start()];
   const pool: Node[] = [];
   while (pool.length < 3) pool.push(await startPeer({ peers: [...pool] }));
   await Promise.all(pool.map((node) => connected(node, 2)));
-  const gossiping = await measure(pool, true);
-  console.table({ unconnected: { 'events/s': Math.round(apart) }, gossiping: { 'events/s': Math.round(gossiping) } });
-  console.log(`The gossiping pool gives ${(gossiping / apart).toFixed(2)} times the receipts per second.`);
+
+  const rounds = [];
+  for (let round = 0; round <= ROUNDS; round++)
+    rounds.push({ unconnected: await measure(apart, false), gossiping: await measure(pool, true) });
+  // The first round warms the nodes up.
+  const counted = rounds.slice(1);
+  const row = (name: keyof (typeof counted)[0]) => ({
+    'events/s': Math.round(median(counted.map((each) => each[name]))),
+  });
+  console.table({ unconnected: row('unconnected'), gossiping: row('gossiping') });
+  const ratios = counted.map(({ unconnected, gossiping }) => gossiping / unconnected);
+  const each = ratios.map((ratio) => ratio.toFixed(2)).join(', ');
+  console.log(`The gossiping pool gives ${median(ratios).toFixed(2)} times the receipts per second (${each}).`);
 }
