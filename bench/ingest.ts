@@ -11,7 +11,7 @@ import { median } from './load.js';
 import { submissions, submitAll } from './submit.js';
 import { folderBytes } from './usage.js';
 
-const [LOGS, PEER_LOGS, EVENTS_PER_LOG, SIGNATURES_PER_EVENT, ROUNDS] = [1500, 100, 20, 4, 5];
+const [LOGS, PEER_LOGS, EVENTS_PER_LOG, SIGNATURES_PER_EVENT, ROUNDS] = [1500, 100, 20, 4, 9];
 const KERIOX = join(import.meta.dirname, '../.venvs/keriox');
 
 function measurePeer(command: string, args: string[], tips: Log[]) {
