@@ -12,6 +12,7 @@ export function base64ToNumber(digits: string): number {
 }
 
 export function numberToBase64(value: number, width: number): string {
+  if (!Number.isInteger(value) || value < 0) throw new RangeError(`CESR has no digits for the number ${value}.`);
   let digits = '';
   for (let rest = value; digits.length < width; rest = Math.floor(rest / 64)) {
     digits = ALPHABET.charAt(rest % 64) + digits;
