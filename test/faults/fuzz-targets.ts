@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CredentialRefusal } from '../../src/attest/refusal.js';
@@ -219,7 +220,8 @@ export const TARGETS: Record<string, Target> = {
           throw error;
         }
         toJson(type, value);
-        if (!input.equals(encode(type, value))) throw new Error('Two encodings decode to one value.');
+        // A zero field may be absent, so a fresh encoding need not be the input.
+        deepStrictEqual(decode(type, encode(type, value)), value);
       }
     },
   },
