@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { libraries } from '../libraries.js';
 import type { EventRef } from '../messages.js';
 import type { Entry } from './entries.js';
 
@@ -17,7 +17,9 @@ export const PATH_LENGTH = 3;
 
 /** Spreads AIDs evenly, as hex digits whose first few name a gossip topic or a branch of the sync tree. */
 export function pathOf(aid: string): string {
-  return hash('sha256', aid).slice(0, PATH_LENGTH);
+  const digest = Buffer.allocUnsafe(32);
+  libraries.sodium().crypto_hash_sha256(digest, Buffer.from(aid));
+  return digest.toString('hex', 0, 2).slice(0, PATH_LENGTH);
 }
 
 export function summarise(before: Summary | undefined, entry: Entry): Summary | undefined {
