@@ -20,8 +20,8 @@ export default defineConfig(
     },
   },
   {
-    files: ['src/node/console/app/**/*.{ts,tsx}'],
-    languageOptions: { parserOptions: { project: './src/node/console/app/tsconfig.json' } },
+    files: ['src/node/console/**/*.{ts,tsx}'],
+    languageOptions: { parserOptions: { project: './src/node/console/tsconfig.json' } },
   },
   {
     files: ['src/kel/**/*.ts'],

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const APP = 'src/node/console/app';
+const APP = 'src/node/console';
 
 await build({
   entryPoints: ['main.tsx', 'style.css', 'index.html', 'icon.svg'].map((file) => `${APP}/${file}`),

@@ -13,11 +13,11 @@ const otherCommands = {
     ),
 };
 
-rmSync('dist/verify', { recursive: true, force: true });
+rmSync('dist/bundles/verify', { recursive: true, force: true });
 await build({
   entryPoints: ['dist/node/cli/main.js'],
-  // As deep as dist/node, from where the version is looked up.
-  outdir: 'dist/verify',
+  // As deep as dist/node/base, from where the version is looked up.
+  outdir: 'dist/bundles/verify',
   bundle: true,
   splitting: true,
   format: 'esm',

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { OutcomeCode } from '../../src/kel/outcome.js';
-import { httpStatusOf } from '../../src/node/http/responses.js';
+import { httpStatusOf } from '../../src/node/ports/http/responses.js';
 import { code, table } from './markdown.js';
 
 const MEANINGS: Partial<Record<string, string>> = {

@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { loadConfig } from '../../src/node/config/config.js';
-import { startDaemon } from '../../src/node/daemon.js';
-import { connect } from '../../src/node/rpc/index.js';
-import type { JsonSchema, OpenRpcDocument } from '../../src/node/rpc/openrpc.js';
+import { startDaemon } from '../../src/node/daemon/daemon.js';
+import { connect } from '../../src/node/ports/rpc/index.js';
+import type { JsonSchema, OpenRpcDocument } from '../../src/node/ports/rpc/openrpc.js';
 import { code, table } from './markdown.js';
 
 export async function methodTable(): Promise<string> {

@@ -21,14 +21,14 @@ export interface Report {
 }
 
 /** A message's place in its stream and its log. */
-export interface Whereabouts {
+export interface StreamPlace {
   readonly offset: number;
   readonly aid?: string;
   readonly sn?: number;
 }
 
 /** A piece of a stream, read as far as its bytes alone allow. */
-export type Item = Whereabouts & ({ readonly signed: Signed } | { readonly refusal: Refusal });
+export type Item = StreamPlace & ({ readonly signed: Signed } | { readonly refusal: Refusal });
 
 export function interpret(parsed: Parsed): Item {
   const { offset, body } = parsed;
@@ -46,7 +46,7 @@ export function interpret(parsed: Parsed): Item {
   }
 }
 
-function placeOf(message: Message): Omit<Whereabouts, 'offset'> {
+function placeOf(message: Message): Omit<StreamPlace, 'offset'> {
   switch (message.kind) {
     case 'event':
     case 'receipt':
@@ -63,7 +63,7 @@ function placeOf(message: Message): Omit<Whereabouts, 'offset'> {
 }
 
 /** A verdict that may still change. */
-export interface Standing {
+export interface VerdictSource {
   readonly outcome: Outcome;
   readonly isFinal?: boolean;
 }
@@ -72,13 +72,13 @@ const FIRST_SWEEP = 64;
 
 /** Collects the verdicts on a stream's messages. They are read at the end, when escrow has drained, unless final before. */
 export class Tally {
-  private lines: (Whereabouts & { file: string; ticket: Standing })[] = [];
+  private lines: (StreamPlace & { file: string; source: VerdictSource })[] = [];
   private readonly counted = noCounts();
   private sweepAt = FIRST_SWEEP;
 
-  add(item: Item, judge: (signed: Signed) => Standing, file = ''): void {
-    const ticket = 'signed' in item ? judge(item.signed) : { outcome: rejected(item.refusal) };
-    if (this.lines.push({ file, offset: item.offset, aid: item.aid, sn: item.sn, ticket }) >= this.sweepAt)
+  add(item: Item, judge: (signed: Signed) => VerdictSource, file = ''): void {
+    const source = 'signed' in item ? judge(item.signed) : { outcome: rejected(item.refusal) };
+    if (this.lines.push({ file, offset: item.offset, aid: item.aid, sn: item.sn, source }) >= this.sweepAt)
       this.sweep();
   }
 
@@ -86,7 +86,7 @@ export class Tally {
     const counts = { ...this.counted };
     const problems: Problem[] = [];
     for (const line of this.lines) {
-      const { outcome } = line.ticket;
+      const { outcome } = line.source;
       counts[outcome.verdict]++;
       if (isProblem(outcome)) problems.push(problemOf(line, outcome, line.file));
     }
@@ -94,8 +94,8 @@ export class Tally {
   }
 
   private sweep(): void {
-    this.lines = this.lines.filter(({ ticket }) => {
-      const verdict = ticket.isFinal ? ticket.outcome.verdict : 'pending';
+    this.lines = this.lines.filter(({ source }) => {
+      const verdict = source.isFinal ? source.outcome.verdict : 'pending';
       if (verdict !== 'accepted' && verdict !== 'duplicate') return true;
       this.counted[verdict]++;
       return false;
@@ -104,7 +104,7 @@ export class Tally {
   }
 }
 
-export function problemOf({ offset, aid = '', sn }: Whereabouts, outcome: Explained, file = ''): Problem {
+export function problemOf({ offset, aid = '', sn }: StreamPlace, outcome: Explained, file = ''): Problem {
   return { file, offset, aid, sn: sn?.toString(16) ?? '', ...outcome };
 }
 

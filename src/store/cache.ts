@@ -6,7 +6,7 @@ export interface Cached {
 }
 
 /** One table's part of the cache. Its keys are the table's own, so that a read builds no string. */
-export class Shelf {
+export class TableCache {
   recent = new Map<string, Cached>();
   older = new Map<string, Cached>();
 
@@ -29,17 +29,17 @@ export class Shelf {
 
 /** Two generations: when the recent one is full, the older is dropped. A hit costs one lookup, and no bookkeeping. */
 export class Cache {
-  private readonly shelves: Shelf[] = [];
+  private readonly tableCaches: TableCache[] = [];
   private recentBytes = 0;
 
   constructor(private readonly maxBytes: number) {}
 
-  newShelf(): Shelf {
-    const shelf = new Shelf((weight) => {
+  newTableCache(): TableCache {
+    const tableCache = new TableCache((weight) => {
       if ((this.recentBytes += weight) > this.maxBytes / 2) this.age();
     });
-    this.shelves.push(shelf);
-    return shelf;
+    this.tableCaches.push(tableCache);
+    return tableCache;
   }
 
   clear(): void {
@@ -48,7 +48,8 @@ export class Cache {
   }
 
   private age(): void {
-    for (const shelf of this.shelves) [shelf.older, shelf.recent] = [shelf.recent, new Map<string, Cached>()];
+    for (const tableCache of this.tableCaches)
+      [tableCache.older, tableCache.recent] = [tableCache.recent, new Map<string, Cached>()];
     this.recentBytes = 0;
   }
 }

@@ -4,7 +4,7 @@ import type { EventEntry } from '../kel/ledger/entries.js';
 import { Ledger } from '../kel/ledger/ledger.js';
 import type { KeyEvent } from '../kel/messages.js';
 import { quote } from '../kel/refusal.js';
-import { attested, receiptBy } from '../kel/rules/witnessing.js';
+import { signedEventOf, receiptBy } from '../kel/rules/witnessing.js';
 import { storeFrom } from './copy.js';
 import type { StoredRecord } from './database.js';
 import { PREFIX } from './keyspace.js';
@@ -52,7 +52,7 @@ export async function auditJournal(store: Store): Promise<CheckReport> {
   for await (const [number, entry] of store.journal.entries()) {
     report.entries++;
     if (entry.kind !== 'event') continue;
-    const { event, authority } = attested(ledger, entry);
+    const { event, authority } = signedEventOf(ledger, entry);
     const signed = [
       ...entry.signatures.controller.map((signature) => ({ signature, key: authority.event.keys[signature.index] })),
       ...entry.signatures.witness.map((signature) => ({ signature, key: authority.witnesses[signature.index] })),
@@ -70,14 +70,14 @@ export async function auditJournal(store: Store): Promise<CheckReport> {
 }
 
 function signedRival(ledger: Ledger, owner: string, entry: EventEntry): string | undefined {
-  const subject = attested(ledger, entry);
+  const subject = signedEventOf(ledger, entry);
   if (!receiptBy(owner, { ...subject, signatures: entry.signatures })) return undefined;
   // Between an interaction and a rotation, or two delegated rotations, one may supersede the other.
   const isRival = ({ said, prior, type }: KeyEvent): boolean =>
     said !== entry.said && prior === subject.event.prior && type === subject.event.type && type !== 'drt';
   const rival = ledger
     .versions(entry.aid, entry.sn)
-    .find(({ event }) => isRival(event) && receiptBy(owner, attested(ledger, event)));
+    .find(({ event }) => isRival(event) && receiptBy(owner, signedEventOf(ledger, event)));
   return rival?.event.said;
 }
 

@@ -1,6 +1,6 @@
 import { Database, type StoredRecord } from './database.js';
 import { PREFIX } from './keyspace.js';
-import { seal } from './record.js';
+import { encodeRecord } from './record.js';
 import { Store } from './store.js';
 
 /** Projections are rebuilt. Nonces are left behind, or a presentation spent since the copy could be spent again. */
@@ -13,7 +13,7 @@ export async function storeFrom(pages: AsyncIterable<readonly StoredRecord[]>, d
   const database = await Database.open(directory);
   try {
     for await (const page of pages) await database.putRecords(page.filter(isCopied));
-    await database.putRecords([[`${PREFIX.meta}rebuilding`, seal(1)]]);
+    await database.putRecords([[`${PREFIX.meta}rebuilding`, encodeRecord(1)]]);
   } finally {
     await database.close();
   }

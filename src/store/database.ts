@@ -2,10 +2,10 @@ import { setImmediate } from 'node:timers/promises';
 import { Level } from 'level';
 import type { Table } from '../kel/ledger/tables.js';
 import { NODE_LIMITS } from '../kel/limits.js';
-import { Cache, type Shelf } from './cache.js';
+import { Cache, type TableCache } from './cache.js';
 import { CorruptRecordError, StoreError } from './errors.js';
 import { rangeOf } from './keyspace.js';
-import { type Codec, seal, unseal } from './record.js';
+import { type Codec, encodeRecord, decodeRecord } from './record.js';
 
 const PAGE_RECORDS = 1000;
 const LEVEL_OPTIONS = {
@@ -20,7 +20,7 @@ interface Section {
   readonly prefix: string;
   readonly codec: Codec<unknown>;
   readonly unwritten: Map<string, Staged>;
-  readonly shelf: Shelf | undefined;
+  readonly tableCache: TableCache | undefined;
 }
 
 interface Staged {
@@ -87,7 +87,12 @@ export class Database {
 
   table<Value, Plain>(prefix: string, typed: Codec<Value, Plain>, { cached = true } = {}): StoredTable<Value> {
     const codec = typed as Codec<unknown>;
-    const section: Section = { prefix, codec, unwritten: new Map(), shelf: cached ? this.cache.newShelf() : undefined };
+    const section: Section = {
+      prefix,
+      codec,
+      unwritten: new Map(),
+      tableCache: cached ? this.cache.newTableCache() : undefined,
+    };
     return {
       get: (key) => this.get(section, key) as Value | undefined,
       set: (key, value) => this.stage(section, key, value),
@@ -150,8 +155,8 @@ export class Database {
   }
 
   private get(section: Section, key: string): unknown {
-    const { prefix, codec, unwritten, shelf } = section;
-    const known = unwritten.get(key) ?? shelf?.get(key);
+    const { prefix, codec, unwritten, tableCache } = section;
+    const known = unwritten.get(key) ?? tableCache?.get(key);
     if (known) return known.value;
     const record = this.level.getSync(prefix + key);
     const value = record && decode(record, codec, prefix, key);
@@ -217,7 +222,7 @@ export class Database {
     const chained = this.level.batch();
     for (const staged of writes) {
       const { section, key, value } = staged;
-      const record = value === undefined ? undefined : seal(section.codec.encode(value));
+      const record = value === undefined ? undefined : encodeRecord(section.codec.encode(value));
       if (record) chained.put(section.prefix + key, record);
       else chained.del(section.prefix + key);
       staged.bytes = record?.length ?? 0;
@@ -241,13 +246,13 @@ export class Database {
   }
 }
 
-function remember({ shelf, codec }: Section, key: string, value: unknown, recordBytes: number): void {
-  shelf?.set(key, { value, weight: value === undefined ? 0 : (codec.weigh?.(value) ?? 3 * recordBytes) });
+function remember({ tableCache, codec }: Section, key: string, value: unknown, recordBytes: number): void {
+  tableCache?.set(key, { value, weight: value === undefined ? 0 : (codec.weigh?.(value) ?? 3 * recordBytes) });
 }
 
 function decode(record: Buffer, codec: Codec<unknown>, prefix: string, key: string): unknown {
   try {
-    return codec.decode(unseal(record), key);
+    return codec.decode(decodeRecord(record), key);
   } catch (error) {
     throw error instanceof CorruptRecordError ? error : new CorruptRecordError(prefix + key, error);
   }

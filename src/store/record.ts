@@ -17,7 +17,7 @@ export function plainCodec<Value>(): Codec<Value, Value> {
 }
 
 /** LevelDB does not verify its own checksums on a read, so each record carries one. */
-export function seal(plain: unknown): Buffer {
+export function encodeRecord(plain: unknown): Buffer {
   const content = cbor.encode(plain);
   const record = Buffer.allocUnsafe(CHECKSUM_BYTES + content.length);
   record.writeUInt32BE(crc32(content));
@@ -25,7 +25,7 @@ export function seal(plain: unknown): Buffer {
   return record;
 }
 
-export function unseal(record: Buffer): unknown {
+export function decodeRecord(record: Buffer): unknown {
   if (!isIntact(record)) throw new Error('The checksum does not match.');
   return cbor.decode(record.subarray(CHECKSUM_BYTES));
 }

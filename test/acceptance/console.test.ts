@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Browser, Locator, Page } from 'playwright-core';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { verifyStream } from '../../src/kel/index.js';
-import { type Client, connect } from '../../src/node/rpc/index.js';
+import { type Client, connect } from '../../src/node/ports/rpc/index.js';
 import { Log } from '../support/controller.js';
 import { keld, launch } from '../support/keld.js';
 import { cleanUp, type Running, scratchFolder, until } from '../support/processes.js';

@@ -12,7 +12,7 @@ import { countersign } from '../../src/attest/mina/issuing.js';
 import { textToSign } from '../../src/attest/mina/presenting.js';
 import { lookUpLineage, requireSound } from '../../src/attest/standing.js';
 import { nowInSeconds } from '../../src/attest/time.js';
-import { readAnnouncement } from '../../src/node/attest/announcement.js';
+import { readAnnouncement } from '../../src/node/issuer/announcement.js';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
 import { Key, witnessKeys } from '../support/keys.js';

@@ -2,14 +2,14 @@ import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { Prover } from '../../src/attest/prover/prover.js';
 import { readSigned } from '../../src/kel/dialects/index.js';
 import { ATTEST_LIMITS } from '../../src/kel/limits.js';
-import { collectShares } from '../../src/node/attest/collector.js';
-import { Issuer } from '../../src/node/attest/issuer.js';
-import { ShareResponder } from '../../src/node/attest/share-responder.js';
-import { StoredNonces } from '../../src/node/attest/stored-nonces.js';
+import { collectShares } from '../../src/node/issuer/collector.js';
+import { Issuer } from '../../src/node/issuer/issuer.js';
+import { ShareResponder } from '../../src/node/issuer/share-responder.js';
+import { StoredNonces } from '../../src/node/issuer/stored-nonces.js';
 import { Log } from '../support/controller.js';
 import { witnessKey, witnessKeys } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
-import { openServices } from '../support/services.js';
+import { openServices } from '../support/parts.js';
 import { codeOf } from './support.js';
 
 // Real stores and signatures, with the network replaced by calls so that a peer can lie. The proof tests use libp2p.
@@ -89,15 +89,15 @@ test("a peer that sends a bad share, or claims another's key, is passed over", a
 
 test('a state is confirmed when a threshold of witnesses have been polled, and not by gossip', async () => {
   const log = await hoursAgo(10, () => knownTo([first]));
-  const { sightings, watchList, pipeline } = first.services;
+  const { witnessStates, watchList, pipeline } = first.services;
   await pipeline.run(() => watchList.add(log.aid));
   const event: any = readSigned(log.signed()).message;
   const [one, two] = log.witnesses.map(({ text }: any) => text);
   const age = () => Math.round((Date.now() - first.issuer.view(log.aid).confirmedAt * 1000) / HOUR_MS);
-  sightings.saw(log.aid, one, [event]);
-  sightings.heard(two, event);
+  witnessStates.saw(log.aid, one, [event]);
+  witnessStates.heard(two, event);
   expect(age()).toBe(10);
-  await hoursAgo(2, async () => sightings.saw(log.aid, two, [event]));
+  await hoursAgo(2, async () => witnessStates.saw(log.aid, two, [event]));
   expect(age()).toBe(2);
 });
 

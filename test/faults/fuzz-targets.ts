@@ -8,13 +8,13 @@ import { type Frame, parseAll } from '../../src/kel/cesr/parser.js';
 import { writeFrame } from '../../src/kel/cesr/transcode.js';
 import { Verifier } from '../../src/kel/index.js';
 import { Refusal } from '../../src/kel/refusal.js';
-import { OperatorError } from '../../src/node/errors.js';
-import { readKeyFile } from '../../src/node/key-file.js';
+import { OperatorError } from '../../src/node/base/errors.js';
+import { readKeyFile } from '../../src/node/config/key-file.js';
 import { AminoError, BitArray, decode, encode, toJson, type Type } from '../../src/p2p/amino/index.js';
 import { gossip, request, response } from '../../src/p2p/messages.js';
 import { readBackup, writeBackup } from '../../src/store/backup.js';
 import { StoreError } from '../../src/store/errors.js';
-import { seal } from '../../src/store/record.js';
+import { encodeRecord } from '../../src/store/record.js';
 import { Log } from '../support/controller.js';
 import { Key, keys, witnessKeys } from '../support/keys.js';
 import type { Random } from '../support/random.js';
@@ -186,8 +186,8 @@ const snarkKey = readFileSync(new URL('../../keys/keld-v1-quorum.vk', import.met
 const backup: Buffer[] = [];
 for await (const chunk of writeBackup([
   [
-    ['!format', seal(1)],
-    ['j0', seal(['k', said])],
+    ['!format', encodeRecord(1)],
+    ['j0', encodeRecord(['k', said])],
   ],
 ] as any))
   backup.push(chunk);

@@ -10,7 +10,7 @@ import { checkHello, writeHello } from '../../src/p2p/hello.js';
 import { Misbehaviour } from '../../src/p2p/link.js';
 import { gossip, type GossipItem, response } from '../../src/p2p/messages.js';
 import { createTransport, namesOf, readAll, type Transport } from '../../src/p2p/transport.js';
-import { Identity } from '../../src/node/identity.js';
+import { Identity } from '../../src/node/core/identity.js';
 import { Log } from '../support/controller.js';
 import { type Key, keys, witnessKey } from '../support/keys.js';
 import { connected, holdAll, peerCount, startPeer } from '../support/pool.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { Ledger } from '../../src/kel/ledger/ledger.js';
-import { attested, receiptBy } from '../../src/kel/rules/witnessing.js';
+import { signedEventOf, receiptBy } from '../../src/kel/rules/witnessing.js';
 import { logStateOf } from '../../src/kel/views/key-state.js';
 import { Log } from '../support/controller.js';
 import { cleanUp } from '../support/processes.js';
@@ -83,7 +83,9 @@ test('through partitions, loss and restarts the nodes converge, and no witness s
         const ledger = ledgerOf(witness);
         // Whoever holds a receipt, it counts against its signer.
         const signed = [...new Set(events)].filter((event) =>
-          nodes.some((node) => ledgerOf(node).find(event) && receiptBy(witness.aid, attested(ledgerOf(node), event))),
+          nodes.some(
+            (node) => ledgerOf(node).find(event) && receiptBy(witness.aid, signedEventOf(ledgerOf(node), event)),
+          ),
         );
         for (const event of signed) {
           const rivals = signed.filter((each) => each !== event && each.aid === event.aid && each.sn === event.sn);

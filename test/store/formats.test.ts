@@ -7,7 +7,7 @@ import { checkStore } from '../../src/store/check.js';
 import { FORMAT_VERSION } from '../../src/store/keyspace.js';
 import type { Key } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
-import { openServices } from '../support/services.js';
+import { openServices } from '../support/parts.js';
 
 afterAll(cleanUp);
 afterEach(() => vi.useRealTimers());
@@ -23,7 +23,7 @@ test.for(Array.from({ length: FORMAT_VERSION }, (_, place) => place + 1))(
     const { store, pipeline, mailboxes, watchList, admission, take } = await openServices(dir, {}, {
       seed: Buffer.from(seed, 'hex'),
     } as Key);
-    const ledger = await pipeline.run((desk) => desk.ledger);
+    const ledger = await pipeline.run((transaction) => transaction.ledger);
     const [root, , watched] = logs.map(({ aid }: any) => aid);
 
     expect((await checkStore(store, scratchFolder())).problems).toEqual([]);

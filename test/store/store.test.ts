@@ -2,12 +2,12 @@ import fc from 'fast-check';
 import { Level } from 'level';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import { readSigned } from '../../src/kel/dialects/index.js';
-import { attested, receiptBy } from '../../src/kel/rules/witnessing.js';
+import { signedEventOf, receiptBy } from '../../src/kel/rules/witnessing.js';
 import { logStateOf } from '../../src/kel/views/key-state.js';
 import { replayWithDelegators } from '../../src/kel/views/replay.js';
 import { checkStore } from '../../src/store/check.js';
 import { PREFIX, rangeOf } from '../../src/store/keyspace.js';
-import { seal } from '../../src/store/record.js';
+import { encodeRecord } from '../../src/store/record.js';
 import { Store } from '../../src/store/store.js';
 import { Log } from '../support/controller.js';
 import { witnessKey } from '../support/keys.js';
@@ -15,7 +15,7 @@ import { forward } from '../support/mail.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
 import { createRegistry, issue } from '../support/registry.js';
 import { histories } from '../support/scenarios.js';
-import { nodeKey, openServices } from '../support/services.js';
+import { nodeKey, openServices } from '../support/parts.js';
 
 afterAll(cleanUp);
 afterEach(() => vi.restoreAllMocks());
@@ -59,7 +59,7 @@ test('a rebuilt store equals the live one, byte for byte', async () => {
         const location = guest.reply('/loc/scheme', { eid: guest.aid, scheme: 'tcp', url: '' });
         return Buffer.concat([
           guest.interact().stream(),
-          guest.rotate({ seals: [own.seal, credential.seal] }).signed(),
+          guest.rotate({ seals: [own.encodeRecord, credential.seal] }).signed(),
           own.raw,
           credential.raw,
           location,
@@ -103,7 +103,7 @@ test('a rebuild that was cut short finishes at the next open', async () => {
   await node.store.close();
   const before = await rows(dir);
   await withLevel(dir, async (level) => {
-    await level.put(`${PREFIX.meta}rebuilding`, seal(1));
+    await level.put(`${PREFIX.meta}rebuilding`, encodeRecord(1));
     await level.clear(rangeOf(PREFIX.logs));
   });
   await (await Store.open(dir)).close();
@@ -120,9 +120,9 @@ test('no receipt, state or mail comes out before its synced write, and waiting w
   });
   const logs = Array.from({ length: 20 }, () => Log.incept({ witnesses }));
   const receipt = (log: Log) =>
-    pipeline.run((desk) => {
-      desk.submit(readSigned(log.signed()), { origin: 'public' });
-      return desk.receiptFor(log);
+    pipeline.run((transaction) => {
+      transaction.submit(readSigned(log.signed()), { origin: 'public' });
+      return transaction.receiptFor(log);
     });
   const first = receipt(logs[0]!);
   await vi.waitFor(() => expect(held).toHaveLength(1));
@@ -131,8 +131,8 @@ test('no receipt, state or mail comes out before its synced write, and waiting w
     receipt(logs[0]!),
     pipeline.run(({ ledger }) => logStateOf(ledger, logs[0]!.aid)),
     ...logs.slice(1).map(receipt),
-    pipeline.run((desk) =>
-      desk.submit(readSigned(forward(logs[1]!, logs[0]!.aid, '/challenge', '{}')), { origin: 'public' }),
+    pipeline.run((transaction) =>
+      transaction.submit(readSigned(forward(logs[1]!, logs[0]!.aid, '/challenge', '{}')), { origin: 'public' }),
     ),
     pipeline.run(() => mailboxes.read(logs[0]!.aid, new Map([['/challenge', 0]]), 100)),
   ];
@@ -160,7 +160,7 @@ test.for(['lost', 'stored but reported failed'])(
     await expect(node.take(first.signed())).rejects.toThrow('no space');
     vi.restoreAllMocks();
     await expect(node.take(rival.signed())).rejects.toThrow('no space');
-    await expect(node.pipeline.run((desk) => desk.receiptFor(first))).rejects.toThrow('no space');
+    await expect(node.pipeline.run((transaction) => transaction.receiptFor(first))).rejects.toThrow('no space');
     await node.store.close();
 
     const restarted = await openServices(dir);
@@ -183,7 +183,7 @@ test.for(['lost', 'stored but reported failed'])(
     for (let failing = 1; failing <= events.length; failing++) {
       const dir = scratchFolder();
       const ask = (node: Awaited<ReturnType<typeof openServices>>, event: Log) =>
-        node.take(event.signed()).then(() => node.pipeline.run((desk) => desk.receiptFor(event)));
+        node.take(event.signed()).then(() => node.pipeline.run((transaction) => transaction.receiptFor(event)));
       const node = await openServices(dir);
       await node.store.durable();
       let writes = 0;
@@ -201,7 +201,7 @@ test.for(['lost', 'stored but reported failed'])(
       restarted.store.setOwner(nodeKey.text);
       for (const event of seen) {
         expect(
-          await restarted.pipeline.run(({ ledger }) => receiptBy(nodeKey.text, attested(ledger, event))),
+          await restarted.pipeline.run(({ ledger }) => receiptBy(nodeKey.text, signedEventOf(ledger, event))),
         ).toBeDefined();
         if (!event.establishes) expect(await ask(restarted, event.prior!.interact())).toBeUndefined();
       }

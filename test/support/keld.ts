@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bodyKindOf } from '../../src/kel/cesr/body/body.js';
 import { findNativeVersion, findVersion } from '../../src/kel/cesr/version.js';
-import type { NodeFile } from '../../src/node/data-dir.js';
+import type { NodeFile } from '../../src/node/config/data-dir.js';
 import { freePort, Running, scratchFolder, until } from './processes.js';
 
 export const KELD = fileURLToPath(new URL('../../bin/keld.js', import.meta.url));

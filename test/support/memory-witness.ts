@@ -2,7 +2,7 @@ import { readSigned } from '../../src/kel/dialects/index.js';
 import { project } from '../../src/kel/ledger/project.js';
 import { memoryTables } from '../../src/kel/ledger/tables.js';
 import { ESCROW_LIMITS } from '../../src/kel/limits.js';
-import { attested, receiptBy } from '../../src/kel/rules/witnessing.js';
+import { signedEventOf, receiptBy } from '../../src/kel/rules/witnessing.js';
 import { Escrow, type EscrowLimits } from '../../src/kel/validator/escrow.js';
 import { Validator } from '../../src/kel/validator/validator.js';
 import { logStateOf } from '../../src/kel/views/key-state.js';
@@ -29,7 +29,7 @@ export class MemoryWitness {
     this.validator = new Validator({
       tables,
       escrow: this.escrow,
-      witness: { aid: this.aid, signer: { publicKey: new Uint8Array(), sign }, admits: () => true },
+      witness: { aid: this.aid, sign: ({ event }) => sign(event.raw), admits: () => true },
       append: (entry) => project(tables, entry, entries++),
       isKept: (aid) => (tables.logs.get(aid)?.pinned ?? -1) >= 0,
     });
@@ -55,7 +55,7 @@ export class MemoryWitness {
   }
 
   hasReceipted(event: Log) {
-    return !!this.ledger.find(event) && !!receiptBy(this.aid, attested(this.ledger, event));
+    return !!this.ledger.find(event) && !!receiptBy(this.aid, signedEventOf(this.ledger, event));
   }
 
   state({ aid }: Log) {

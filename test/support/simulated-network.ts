@@ -1,11 +1,11 @@
-import { NodeReplica } from '../../src/node/replica.js';
+import { NodeReplica } from '../../src/node/ports/p2p/replica.js';
 import { decode, encode } from '../../src/p2p/amino/index.js';
 import type { Link, Misbehaviour } from '../../src/p2p/link.js';
 import { request, type Request, response, type Response } from '../../src/p2p/messages.js';
 import { Peer } from '../../src/p2p/peer.js';
 import { witnessKey } from './keys.js';
 import { scratchFolder } from './processes.js';
-import { openServices } from './services.js';
+import { openServices } from './parts.js';
 
 type Tamper = (asked: Request, answer: Response) => Response | Promise<Response>;
 

@@ -10,8 +10,8 @@ import { duplicity, forkBetween } from './duplicity.js';
 import { shortfallOf } from './standing.js';
 import { contest } from './superseding.js';
 import {
-  type Attested,
-  attested,
+  type SignedEvent,
+  signedEventOf,
   hasReceipts,
   owesReceipt,
   receiptBy,
@@ -20,7 +20,7 @@ import {
 } from './witnessing.js';
 
 /** An event whose prior event is known, with its checked signatures. */
-export interface Candidate extends Attested {
+export interface Candidate extends SignedEvent {
   readonly before: Authority | undefined;
   /** Those of its signatures that the ledger does not have. */
   readonly fresh: EventSignatures;
@@ -79,14 +79,14 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
   const accepted = onHead || becomesHead;
 
   // The one place where keld signs an event.
-  const own = accepted && owed ? { ...NO_SIGNATURES, witness: [signReceipt(witness, candidate)] } : NO_SIGNATURES;
+  const own = accepted && owed ? signReceipt(witness, candidate) : NO_SIGNATURES;
   const signatures = mergeSignatures(candidate.signatures, own);
   const pinned =
     accepted && !isPinned && witness !== undefined && !!receiptBy(witness.aid, { ...candidate, signatures });
   const verified = changeOfVerified(ledger, event, accepted && isComplete(signatures));
   const fork =
     log && holder && against?.result === 'conflicts'
-      ? forkBetween(ledger, log, attested(ledger, holder), candidate, against.closedBy)
+      ? forkBetween(ledger, log, signedEventOf(ledger, holder), candidate, against.closedBy)
       : undefined;
 
   if (isNew && holder && !becomesHead && !fork) {

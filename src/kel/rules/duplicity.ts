@@ -5,22 +5,22 @@ import { LIMITS } from '../limits.js';
 import type { Establishment } from '../messages.js';
 import type { Explained } from '../outcome.js';
 import { placeOf } from '../witness-list.js';
-import { type Attested, attested, hasReceipts, receiptSigners } from './witnessing.js';
+import { type SignedEvent, signedEventOf, hasReceipts, receiptSigners } from './witnessing.js';
 
 /** A fork by retired keys is proved, but changes no status: a thief of old keys could disable any identifier. */
-const Gravity = { retiredKeys: 0, currentKeys: 1, witnessed: 2 } as const;
+const ForkSeverity = { retiredKeys: 0, currentKeys: 1, witnessed: 2 } as const;
 
 /** The fork to record between two conflicting events, unless the log has it, or has enough like it. */
 export function forkBetween(
   ledger: Ledger,
   log: Log,
-  held: Attested,
-  rival: Attested,
+  held: SignedEvent,
+  rival: SignedEvent,
   closedBy?: Establishment,
 ): Fork | undefined {
   const pair = [held.event.said, rival.event.said];
   if (log.forks.some((fork) => pair.includes(fork.held) && pair.includes(fork.rival))) return undefined;
-  if (log.forks.length >= LIMITS.forks && gravityOf(ledger, log, held, rival) <= gravestFork(ledger, log))
+  if (log.forks.length >= LIMITS.forks && severityOf(ledger, log, held, rival) <= worstSeverity(ledger, log))
     return undefined;
   return {
     sn: held.event.sn,
@@ -32,7 +32,7 @@ export function forkBetween(
 }
 
 export function isDuplicitous(ledger: Ledger, log: Log): boolean {
-  return gravestFork(ledger, log) > Gravity.retiredKeys;
+  return worstSeverity(ledger, log) > ForkSeverity.retiredKeys;
 }
 
 export function duplicity(sn: number, held: string): Explained {
@@ -40,8 +40,8 @@ export function duplicity(sn: number, held: string): Explained {
   return { verdict: 'duplicitous', code: 'duplicity', message, held };
 }
 
-function gravestFork(ledger: Ledger, log: Log): number {
-  let gravest: number = Gravity.retiredKeys;
+function worstSeverity(ledger: Ledger, log: Log): number {
+  let worst: number = ForkSeverity.retiredKeys;
   for (const { sn, held, rival } of log.forks) {
     const [first, second] = [
       { aid: log.aid, sn, said: held },
@@ -51,15 +51,15 @@ function gravestFork(ledger: Ledger, log: Log): number {
     // With neither branch on a trunk, a recovery has superseded the fork.
     if (!onTrunk) continue;
     const other = onTrunk === first ? second : first;
-    gravest = Math.max(gravest, gravityOf(ledger, log, attested(ledger, onTrunk), attested(ledger, other)));
+    worst = Math.max(worst, severityOf(ledger, log, signedEventOf(ledger, onTrunk), signedEventOf(ledger, other)));
   }
-  return gravest;
+  return worst;
 }
 
-function gravityOf(ledger: Ledger, log: Log, held: Attested, rival: Attested): number {
+function severityOf(ledger: Ledger, log: Log, held: SignedEvent, rival: SignedEvent): number {
   // Stolen keys can rotate to the thief's own witnesses, so the rival needs one that the log itself named.
   const namedByLog = receiptSigners(rival).some((signer) => placeOf(aidOf(signer), held.authority.witnesses) >= 0);
-  if (namedByLog && hasReceipts(held) && hasReceipts(rival)) return Gravity.witnessed;
+  if (namedByLog && hasReceipts(held) && hasReceipts(rival)) return ForkSeverity.witnessed;
   const latestEstablishment = ledger.get(log.verified ?? log.head).establishment.sn;
-  return held.event.sn >= latestEstablishment ? Gravity.currentKeys : Gravity.retiredKeys;
+  return held.event.sn >= latestEstablishment ? ForkSeverity.currentKeys : ForkSeverity.retiredKeys;
 }

@@ -4,12 +4,12 @@ import { type EventRef, priorOf } from '../messages.js';
 import { ACCEPTED, type Explained, type Outcome, pending, rejected } from '../outcome.js';
 import { approvalOf, delegationRefusal, isAnchored } from './delegation.js';
 import { duplicity, isDuplicitous } from './duplicity.js';
-import { type Attested, attested, hasReceipts } from './witnessing.js';
+import { type SignedEvent, signedEventOf, hasReceipts } from './witnessing.js';
 
 export type Status = 'verified' | 'awaiting-receipts' | 'awaiting-delegator' | 'duplicitous';
 
 /** What an event itself still lacks, leaving aside the events before it. */
-export function shortfallOf(ledger: Ledger, subject: Attested): Explained | undefined {
+export function shortfallOf(ledger: Ledger, subject: SignedEvent): Explained | undefined {
   const { event, authority, signatures } = subject;
   if (!hasReceipts(subject)) {
     const needed = authority.event.witnessChange.threshold;
@@ -54,7 +54,7 @@ export function standingOf(ledger: Ledger, ref: EventRef): Outcome {
     if (lost) return lost;
   }
   const prior = priorOf(logged.event);
-  const shortfall = shortfallOf(ledger, attested(ledger, ref));
+  const shortfall = shortfallOf(ledger, signedEventOf(ledger, ref));
   if (shortfall) return shortfall;
   if (!onHead && (!prior || ledger.get(prior).everVerified)) return ACCEPTED;
   return pending('awaiting-prior', 'An earlier event of the log is not fully verified.');
@@ -72,7 +72,7 @@ function lostFork(ledger: Ledger, { aid, forks }: Log, { event }: LoggedEvent): 
 export function statusOf(ledger: Ledger, log: Log): Status {
   if (isDuplicitous(ledger, log)) return 'duplicitous';
   if (log.verified?.said === log.head.said) return 'verified';
-  return hasReceipts(attested(ledger, firstUnverified(ledger, log))) ? 'awaiting-delegator' : 'awaiting-receipts';
+  return hasReceipts(signedEventOf(ledger, firstUnverified(ledger, log))) ? 'awaiting-delegator' : 'awaiting-receipts';
 }
 
 /** The earliest event of the head trunk that is not verified. There must be one. */

@@ -1,57 +1,59 @@
-import type { IndexedSignature, PublicKey, Signer } from '../crypto/signatures.js';
+import type { IndexedSignature, PublicKey, Signature } from '../crypto/signatures.js';
 import type { Authority, Ledger } from '../ledger/ledger.js';
-import type { EventSignatures } from '../ledger/records.js';
+import { type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { type KeyEvent, priorOf } from '../messages.js';
 import { placeOf } from '../witness-list.js';
 
 /** This node, in its role as a witness. */
 export interface Witness {
   readonly aid: string;
-  readonly signer: Signer;
   /** The operator's policy on whose events to receipt. */
   admits(event: KeyEvent): boolean;
+  /** Signs an event that has become the head. The witness has the last word, and may still decline. */
+  sign(subject: SignedEvent): Signature | undefined;
   /** Told when its own receipt arrives for an event that it did not know it had signed. */
   onOwnReceipt?(event: KeyEvent, conflicts: boolean): void;
 }
 
 /** An event with what it answers to and all the checked signatures known for it. */
-export interface Attested {
+export interface SignedEvent {
   readonly event: KeyEvent;
   readonly authority: Authority;
   readonly signatures: EventSignatures;
 }
 
-export function attested(ledger: Ledger, ref: Pick<KeyEvent, 'aid' | 'sn' | 'said'>): Attested {
+export function signedEventOf(ledger: Ledger, ref: Pick<KeyEvent, 'aid' | 'sn' | 'said'>): SignedEvent {
   const logged = ledger.get(ref);
   return { event: logged.event, authority: ledger.authorityOf(logged), signatures: logged.signatures };
 }
 
-export function hasReceipts({ authority, signatures }: Omit<Attested, 'event'>): boolean {
+export function hasReceipts({ authority, signatures }: Omit<SignedEvent, 'event'>): boolean {
   return signatures.witness.length >= authority.event.witnessChange.threshold;
 }
 
 /** The witnesses that have signed, in the order of the witness list. */
-export function receiptSigners({ authority, signatures }: Attested): PublicKey[] {
+export function receiptSigners({ authority, signatures }: SignedEvent): PublicKey[] {
   return authority.witnesses.filter((_, place) => signatures.witness.some(({ index }) => index === place));
 }
 
-export function receiptBy(aid: string, { authority, signatures }: Attested): IndexedSignature | undefined {
+export function receiptBy(aid: string, { authority, signatures }: SignedEvent): IndexedSignature | undefined {
   const place = placeOf(aid, authority.witnesses);
   return signatures.witness.find(({ index }) => index === place);
 }
 
 /** Whether the witness owes this event a receipt, once the event is on the head trunk. */
-export function owesReceipt(ledger: Ledger, witness: Witness, subject: Attested): boolean {
+export function owesReceipt(ledger: Ledger, witness: Witness, subject: SignedEvent): boolean {
   const { event, authority } = subject;
   if (placeOf(witness.aid, authority.witnesses) < 0 || receiptBy(witness.aid, subject)) return false;
   const priorRef = priorOf(event);
-  const prior = priorRef && attested(ledger, priorRef);
+  const prior = priorRef && signedEventOf(ledger, priorRef);
   // A witness that joins a log takes its history on the word of the earlier witnesses.
   const vouchedFor = !prior || receiptBy(witness.aid, prior) !== undefined || hasReceipts(prior);
   return vouchedFor && witness.admits(event);
 }
 
-export function signReceipt(witness: Witness, { event, authority }: Attested): IndexedSignature {
-  const index = placeOf(witness.aid, authority.witnesses);
-  return { ...witness.signer.sign(event.raw), index, priorIndex: index };
+export function signReceipt(witness: Witness, subject: SignedEvent): EventSignatures {
+  const index = placeOf(witness.aid, subject.authority.witnesses);
+  const signature = witness.sign(subject);
+  return signature ? { ...NO_SIGNATURES, witness: [{ ...signature, index, priorIndex: index }] } : NO_SIGNATURES;
 }

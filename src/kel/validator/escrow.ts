@@ -2,7 +2,7 @@ import { withAttachments } from '../cesr/attachment-writer.js';
 import { digestOf } from '../cesr/primitives.js';
 import type { Signed } from '../messages.js';
 import { DUPLICATE, type Outcome, rejected } from '../outcome.js';
-import type { Ticket } from './ticket.js';
+import type { PendingVerdict } from './pending-verdict.js';
 
 /** The operator's own submissions are kept for good; anyone else's pass admission. */
 export type Origin = 'operator' | 'public';
@@ -26,7 +26,7 @@ export interface Job<S extends Signed = Signed> {
   readonly signed: S;
   readonly origin: Origin;
   readonly arrivedAt: number;
-  readonly ticket: Ticket;
+  readonly verdict: PendingVerdict;
   /** Its signatures have been verified already. */
   readonly checked?: boolean;
 }
@@ -104,7 +104,7 @@ export class Escrow {
     const id = storedAs ?? digestOf(bytes);
     const twin = this.byId.get(id);
     if (twin) {
-      job.ticket.follow(twin.job.ticket, DUPLICATE);
+      job.verdict.follow(twin.job.verdict, DUPLICATE);
       if (job.origin === twin.job.origin || job.origin === 'public') return;
       this.remove(twin);
     }
@@ -163,7 +163,7 @@ export class Escrow {
   private drop(parked: Parked): void {
     this.remove(parked);
     this.dropped++;
-    parked.job.ticket.set(EVICTED);
+    parked.job.verdict.set(EVICTED);
   }
 
   private remove(parked: Parked): void {

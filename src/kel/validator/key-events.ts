@@ -24,7 +24,7 @@ import { receiptBy } from '../rules/witnessing.js';
 import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
 import { signaturesFor, signaturesIn } from './receipts.js';
-import { Ticket } from './ticket.js';
+import { PendingVerdict } from './pending-verdict.js';
 import { copiesOf, joinCopies, keysOf, type Workspace } from './workspace.js';
 
 /** Takes key events and receipts to the state machine, and follows up on what each decision sets free. */
@@ -56,8 +56,8 @@ export class KeyEventHandler {
     this.apply(decision, event, context, signatures.fresh);
     if (decision.logged) {
       space.claim(event.aid, job);
-      job.ticket.set(verdictOn(ledger, refOf(event), logged !== undefined), ledger.delegatorOf(event) !== undefined);
-      this.awaitEndorsers(event, signatures.unresolved, { ...job, ticket: new Ticket() });
+      job.verdict.set(verdictOn(ledger, refOf(event), logged !== undefined), ledger.delegatorOf(event) !== undefined);
+      this.awaitEndorsers(event, signatures.unresolved, { ...job, verdict: new PendingVerdict() });
     } else if (decision.outcome.verdict === 'pending') {
       const { all, unresolved } = signatures;
       const gathered: Attachments = {
@@ -71,7 +71,7 @@ export class KeyEventHandler {
       const signed = { message: event, attachments: gathered };
       space.park({ ...job, signed, checked: true }, decision.outcome, event.aid, keys, this.isByController(signed));
     } else {
-      job.ticket.set(decision.outcome);
+      job.verdict.set(decision.outcome);
     }
   }
 
@@ -79,7 +79,7 @@ export class KeyEventHandler {
     const { space } = this;
     const receipt = job.signed.message;
     if (countSignatures(signaturesIn(job.signed)) === 0)
-      return job.ticket.set(skipped('unsigned', 'The receipt carries no signature.'));
+      return job.verdict.set(skipped('unsigned', 'The receipt carries no signature.'));
     const { aid, sn, said } = receipt;
     const logged = said === '' ? space.ledger.at('head', aid, sn) : space.ledger.find(receipt);
     if (!logged) {
@@ -98,10 +98,10 @@ export class KeyEventHandler {
     const { byAnyone } = signatures.add(brought);
     if (!byAnyone && signatures.unresolved.length === 0) throw badReceipt();
     if (byAnyone) {
-      job.ticket.set(countSignatures(signatures.fresh) > 0 ? ACCEPTED : DUPLICATE);
+      job.verdict.set(countSignatures(signatures.fresh) > 0 ? ACCEPTED : DUPLICATE);
       this.apply(this.decide(event, context, signatures), event, context, signatures.fresh);
     }
-    this.awaitEndorsers(event, signatures.unresolved, byAnyone ? { ...job, ticket: new Ticket() } : job);
+    this.awaitEndorsers(event, signatures.unresolved, byAnyone ? { ...job, verdict: new PendingVerdict() } : job);
   }
 
   reconsider(ref: EventRef): void {
@@ -181,11 +181,11 @@ export class KeyEventHandler {
     const receipts = this.space.take(receiptsOf(event));
     const adds = (receipt: Signed<Receipt>): boolean =>
       signatures.add(signaturesFor(event, receipt) ?? noAttachments()).byAnyone;
-    for (const { signed, ticket } of receipts) {
+    for (const { signed, verdict } of receipts) {
       const unresolved = signatures.unresolved.length;
       const useful = adds(signed as Signed<Receipt>) || signatures.unresolved.length > unresolved;
-      if (useful) ticket.follow(job.ticket, ACCEPTED);
-      else ticket.set(rejected(badReceipt()));
+      if (useful) verdict.follow(job.verdict, ACCEPTED);
+      else verdict.set(rejected(badReceipt()));
     }
     return receipts.length > 0;
   }

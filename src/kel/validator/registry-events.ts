@@ -38,5 +38,5 @@ export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<Regist
     space.wake(event.said);
   }
   space.claim(aid, job);
-  job.ticket.set(() => (anchorOf(ledger, aid, event) ? (entry ? ACCEPTED : DUPLICATE) : unanchored(aid)));
+  job.verdict.set(() => (anchorOf(ledger, aid, event) ? (entry ? ACCEPTED : DUPLICATE) : unanchored(aid)));
 }

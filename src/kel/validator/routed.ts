@@ -12,7 +12,7 @@ export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Excha
   const { message, attachments } = arrival.signed;
   const what = message.kind;
   if (attachments.couples.length + attachments.groups.length === 0) {
-    return arrival.ticket.set(skipped('unsigned', `The ${what} is not signed.`));
+    return arrival.verdict.set(skipped('unsigned', `The ${what} is not signed.`));
   }
   const owner = message.kind === 'exchange' ? message.sender : message.claim?.aid;
   const isOwner = ({ aid }: { aid: string }): boolean => owner === undefined || aid === owner;
@@ -27,7 +27,7 @@ export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Excha
   }
 
   const author = found.authors.find(isOwner);
-  if (author) return job.ticket.set(actOn(space, job, author));
+  if (author) return job.verdict.set(actOn(space, job, author));
   const partial = found.partial.filter(isOwner);
   const [first, ...others] = partial.length > 0 ? partial : found.unknown.filter(isOwner);
   if (!first) {

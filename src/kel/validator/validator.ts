@@ -6,7 +6,7 @@ import type { Job, Origin } from './escrow.js';
 import { KeyEventHandler } from './key-events.js';
 import { handleRegistryEvent } from './registry-events.js';
 import { handleRouted } from './routed.js';
-import { Ticket } from './ticket.js';
+import { PendingVerdict } from './pending-verdict.js';
 import { type Host, Workspace } from './workspace.js';
 
 export interface Submission {
@@ -31,10 +31,10 @@ export class Validator {
   }
 
   /** Judges a message, and then everything that was waiting for it. */
-  submit(signed: Signed, { origin, time, forReceipt, firstSeenAt }: Submission): Ticket {
-    const ticket = new Ticket();
-    this.work(time, firstSeenAt, () => this.judge({ signed, origin, arrivedAt: time, ticket }, forReceipt));
-    return ticket;
+  submit(signed: Signed, { origin, time, forReceipt, firstSeenAt }: Submission): PendingVerdict {
+    const verdict = new PendingVerdict();
+    this.work(time, firstSeenAt, () => this.judge({ signed, origin, arrivedAt: time, verdict }, forReceipt));
+    return verdict;
   }
 
   /** Decides a logged event again, for when the host's willingness to receipt it has changed. */
@@ -78,13 +78,13 @@ export class Validator {
         case 'registry':
           return handleRegistryEvent(this.space, { ...job, signed: { message, attachments } });
         case 'query':
-          return job.ticket.set(skipped('not-judged', 'A query changes no state.'));
+          return job.verdict.set(skipped('not-judged', 'A query changes no state.'));
         case 'foreign':
-          return job.ticket.set(skipped('not-judged', `This is ${message.description}, which keld does not judge.`));
+          return job.verdict.set(skipped('not-judged', `This is ${message.description}, which keld does not judge.`));
       }
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      job.ticket.set(rejected(error));
+      job.verdict.set(rejected(error));
     }
   }
 }

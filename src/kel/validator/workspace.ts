@@ -49,7 +49,7 @@ export class Workspace {
   park(job: Job, outcome: Outcome, owner: string, keys: readonly string[], signedByOwner = false): void {
     const known = job.origin === 'operator' || this.host.isKept(owner);
     const tier = !known ? 'stranger' : signedByOwner || job.origin === 'operator' ? 'signed' : 'claimed';
-    job.ticket.set(outcome);
+    job.verdict.set(outcome);
     this.host.escrow.park(job, { tier, owner, keys, reason: outcome }, this.now);
   }
 
@@ -68,11 +68,11 @@ export function keysOf({ aid, establishment }: Omit<SignatureGroup, 'signatures'
   return establishment?.said ?? `keys:${aid}`;
 }
 
-/** Makes one job of a message and its earlier copies. The first copy's ticket stands for them all. */
+/** Makes one job of a message and its earlier copies. The first copy's verdict stands for them all. */
 export function joinCopies<S extends Signed>(job: Job<S>, copies: readonly Job[]): Job<S> {
   const [first] = copies;
   if (!first) return job;
-  for (const later of [...copies.slice(1), job]) later.ticket.follow(first.ticket, DUPLICATE);
+  for (const later of [...copies.slice(1), job]) later.verdict.follow(first.verdict, DUPLICATE);
   const byOperator = [job, ...copies].some(({ origin }) => origin === 'operator');
-  return { ...job, ticket: first.ticket, origin: byOperator ? 'operator' : 'public' };
+  return { ...job, verdict: first.verdict, origin: byOperator ? 'operator' : 'public' };
 }

@@ -1,7 +1,7 @@
 import { type Ledger, present } from '../ledger/ledger.js';
 import { type EventRef, isRotation } from '../messages.js';
 import { type Status, statusOf } from '../rules/standing.js';
-import { attested, receiptSigners } from '../rules/witnessing.js';
+import { signedEventOf, receiptSigners } from '../rules/witnessing.js';
 import { displayThreshold, type ThresholdExpression } from '../threshold.js';
 import { formatTime } from '../time.js';
 
@@ -90,7 +90,7 @@ export function logStateOf(ledger: Ledger, aid: string): LogState | undefined {
       status: statusOf(ledger, log),
       verified: log.verified ? keyStateAt(ledger, log.verified) : null,
       head: keyStateAt(ledger, log.head),
-      receipts: receiptSigners(attested(ledger, log.head)).map(({ text }) => text),
+      receipts: receiptSigners(signedEventOf(ledger, log.head)).map(({ text }) => text),
     }
   );
 }

@@ -2,7 +2,7 @@ import { aidOf } from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { Fork, LoggedEvent } from '../ledger/records.js';
 import { type EventRef, priorOf } from '../messages.js';
-import { attested, receiptSigners } from '../rules/witnessing.js';
+import { signedEventOf, receiptSigners } from '../rules/witnessing.js';
 import { placeOf } from '../witness-list.js';
 import { replayEvent, replayLog } from './replay.js';
 
@@ -21,7 +21,7 @@ export function duplicityProofs(ledger: Ledger, aid: string): DuplicityProof[] {
   return (ledger.log(aid)?.forks ?? []).map((fork) => {
     const { sn, held, rival } = fork;
     const signersOf = (said: string): ReturnType<typeof receiptSigners> =>
-      receiptSigners(attested(ledger, { aid, sn, said }));
+      receiptSigners(signedEventOf(ledger, { aid, sn, said }));
     const rivalSigners = signersOf(rival);
     const witnesses = signersOf(held)
       .map(aidOf)

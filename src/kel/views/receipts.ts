@@ -3,7 +3,7 @@ import type { Attachments, Couple } from '../cesr/attachments.js';
 import type { Table } from '../cesr/count-codes.js';
 import { isDraft } from '../dialects/drafts/index.js';
 import type { KeyEvent } from '../messages.js';
-import type { Attested } from '../rules/witnessing.js';
+import type { SignedEvent } from '../rules/witnessing.js';
 
 /** A receipt in the event's own dialect. `table` is the one that its reader spoke, if that is known. */
 export function writeReceipt(event: KeyEvent, signatures: Partial<Attachments>, table?: Table): Buffer {
@@ -13,13 +13,13 @@ export function writeReceipt(event: KeyEvent, signatures: Partial<Attachments>, 
 }
 
 /** A receipt with every witness's signature. */
-export function writeWitnessReceipts(subject: Attested): Buffer {
+export function writeWitnessReceipts(subject: SignedEvent): Buffer {
   const { event, signatures } = subject;
   const witness = signatures.witness.toSorted((first, second) => first.index - second.index);
   return writeReceipt(event, isDraft(event.dialect) ? { couples: witnessCouples(subject) } : { witness });
 }
 
-export function witnessCouples({ authority, signatures }: Attested): Couple[] {
+export function witnessCouples({ authority, signatures }: SignedEvent): Couple[] {
   return authority.witnesses.flatMap((signer, place) => {
     const signature = signatures.witness.find(({ index }) => index === place);
     return signature ? { signer, signature } : [];

@@ -7,7 +7,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { EventSignatures, LoggedEvent } from '../ledger/records.js';
 import { type EventRef, needsAnchor } from '../messages.js';
 import { firstUnverified } from '../rules/standing.js';
-import { type Attested, attested, hasReceipts } from '../rules/witnessing.js';
+import { type SignedEvent, signedEventOf, hasReceipts } from '../rules/witnessing.js';
 import { formatTime } from '../time.js';
 import { witnessCouples, writeReceipt } from './receipts.js';
 
@@ -22,13 +22,13 @@ function byIndex(signatures: readonly IndexedSignature[]): IndexedSignature[] {
 /** An event as it was received, with everything that is now known about it attached. */
 export function replayEvent(ledger: Ledger, logged: LoggedEvent): Buffer {
   const { event, signatures, firstSeen } = logged;
-  if (event.dialect === kid2020) return replayAs2020(attested(ledger, event));
+  if (event.dialect === kid2020) return replayAs2020(signedEventOf(ledger, event));
   const draft = isDraft(event.dialect);
   const delegator = needsAnchor(event) && !draft ? ledger.delegatorOf(event) : undefined;
   const attachments = {
     ...asAttachments(signatures),
     // Not every reader of the 2021 draft knows indexed witness signatures.
-    ...(draft && { witness: [], couples: [...witnessCouples(attested(ledger, event)), ...signatures.couples] }),
+    ...(draft && { witness: [], couples: [...witnessCouples(signedEventOf(ledger, event)), ...signatures.couples] }),
     sourceSeal: delegator === undefined ? undefined : ledger.anchor(delegator, event),
     firstSeen: firstSeen && { number: firstSeen.number, timestamp: formatTime(firstSeen.time) },
   };
@@ -36,7 +36,7 @@ export function replayEvent(ledger: Ledger, logged: LoggedEvent): Buffer {
 }
 
 /** The 2020 draft allows one group after a message, so each kind of signature follows in a message of its own. */
-function replayAs2020(subject: Attested): Buffer {
+function replayAs2020(subject: SignedEvent): Buffer {
   const { event, signatures } = subject;
   const { aid, sn, said, dialect } = event;
   const signed = (raw: Buffer, controller: readonly IndexedSignature[]): Buffer =>
@@ -88,7 +88,7 @@ export function publishedTip(ledger: Ledger, aid: string): EventRef | undefined 
   if (!log || root === undefined || ledger.log(root) || log.verified?.said === log.head.said) return log?.verified;
   let tip = log.verified;
   for (let sn = firstUnverified(ledger, log).sn, next; (next = ledger.at('head', aid, sn)); sn++) {
-    if (!hasReceipts(attested(ledger, next.event))) break;
+    if (!hasReceipts(signedEventOf(ledger, next.event))) break;
     tip = next.event;
   }
   return tip;

@@ -6,7 +6,7 @@ import { type Frame, type Parsed, StreamParser } from '../../kel/cesr/parser.js'
 import { writeFrame } from '../../kel/cesr/transcode.js';
 import { Refusal } from '../../kel/refusal.js';
 import { hasTodaysPadding } from '../../kel/views/versions.js';
-import { codeOf, OperatorError, reasonOf } from '../errors.js';
+import { codeOf, OperatorError, reasonOf } from '../base/errors.js';
 import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
 
 export interface ConvertFlags {

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { CredentialScenes } from '../demo/credential.js';
-import type { Narrator } from '../demo/narrator.js';
-import { Pool } from '../demo/pool.js';
-import { tellStory } from '../demo/story.js';
-import { OperatorError, reasonOf } from '../errors.js';
+import { CredentialScenes } from './demo/credential.js';
+import type { Narrator } from './demo/narrator.js';
+import { Pool } from './demo/pool.js';
+import { tellStory } from './demo/story.js';
+import { OperatorError, reasonOf } from '../base/errors.js';
 import { type Flags, printLine, table } from './output.js';
 
 const INTERRUPTED = new OperatorError('The demo was interrupted. Its nodes are stopped, and its folder is removed.');

@@ -1,10 +1,10 @@
 import { quote } from '../../kel/refusal.js';
 import { loadConfig } from '../config/config.js';
 import { httpUrl } from '../config/schema.js';
-import { examine } from '../doctor/examine.js';
-import { type Finding, ok, warning } from '../doctor/finding.js';
-import { Visitor } from '../doctor/visitor.js';
-import { OperatorError } from '../errors.js';
+import { examine } from './doctor/examine.js';
+import { type Finding, ok, warning } from './doctor/finding.js';
+import { Visitor } from './doctor/visitor.js';
+import { OperatorError } from '../base/errors.js';
 import { connect } from './node-commands.js';
 import { type Flags, print } from './output.js';
 

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { OperatorError, reasonOf } from '../errors.js';
+import { OperatorError, reasonOf } from '../base/errors.js';
 
 /** The chunks of a file, or of standard input for `-`. */
 export async function* readChunks(file: string): AsyncGenerator<Buffer> {

@@ -1,7 +1,7 @@
 import { type Parsed, StreamParser } from '../../kel/cesr/parser.js';
 import { Verifier } from '../../kel/index.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
-import { OperatorError } from '../errors.js';
+import { OperatorError } from '../base/errors.js';
 import { type Entry, explain, explainStreamCode, type GroupEntry } from './explain.js';
 import { describeReport, type Flags, print } from './output.js';
 import { describeNotes, nothingRead, SavedFile } from './saved-file.js';

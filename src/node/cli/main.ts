@@ -1,7 +1,7 @@
 import { CommanderError } from 'commander';
 import { CredentialRefusal } from '../../attest/refusal.js';
 import { StoreError } from '../../store/errors.js';
-import { codeOf, OperatorError } from '../errors.js';
+import { codeOf, OperatorError } from '../base/errors.js';
 import { program } from './program.js';
 
 // A reader such as `head` may stop listening.

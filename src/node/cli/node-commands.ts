@@ -1,11 +1,11 @@
 import { isAid } from '../../kel/cesr/primitives.js';
 import { quote } from '../../kel/refusal.js';
-import type { AllowList } from '../admission.js';
+import type { AllowList } from '../core/admission.js';
 import { loadConfig } from '../config/config.js';
-import { DataDir } from '../data-dir.js';
-import { OperatorError } from '../errors.js';
-import { type ResultOf, RpcClient, RpcError } from '../rpc/client.js';
-import { describeHold } from '../safety/signing-guard.js';
+import { DataDir } from '../config/data-dir.js';
+import { OperatorError } from '../base/errors.js';
+import { type ResultOf, RpcClient, RpcError } from '../ports/rpc/client.js';
+import { describeHold } from '../witness/signing-guard.js';
 import {
   describeCredential,
   describeEvent,

@@ -1,11 +1,11 @@
 import { Store } from '../../store/store.js';
 import { loadConfig, passphraseOf, readSecretFile } from '../config/config.js';
-import { DataDir } from '../data-dir.js';
-import { OperatorError } from '../errors.js';
-import { exists } from '../files.js';
-import { readKeyFile, writeKeyFile } from '../key-file.js';
-import { type KeripySource, readKeripy } from '../migrate/keripy-source.js';
-import { migrate } from '../migrate/migrate.js';
+import { DataDir } from '../config/data-dir.js';
+import { OperatorError } from '../base/errors.js';
+import { exists } from '../base/files.js';
+import { readKeyFile, writeKeyFile } from '../config/key-file.js';
+import { type KeripySource, readKeripy } from './migrate/keripy-source.js';
+import { migrate } from './migrate/migrate.js';
 import { describeReport, type Flags, print, table } from './output.js';
 
 export async function openStore(flags: Flags): Promise<{ store: Store; dataDir: DataDir }> {

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
-import { addCredentialCommands } from '../attest/cli/commands.js';
-import { defineSafetyCommands } from '../safety/define.js';
-import { VERSION } from '../version.js';
+import { addCredentialCommands } from './credentials/commands.js';
+import { defineSafetyCommands } from './define-store.js';
+import { VERSION } from '../base/version.js';
 import { defineFileCommands } from './define-files.js';
 import { defineOperationCommands } from './define-operations.js';
 import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';

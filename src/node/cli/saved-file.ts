@@ -3,7 +3,7 @@ import { findVersion, VERSION_WINDOW } from '../../kel/cesr/version.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
 import type { Problem, Report } from '../../kel/report.js';
-import { encodingOf } from '../files.js';
+import { encodingOf } from '../base/files.js';
 import { readChunks } from './input.js';
 
 type NoteCode = Mend | 'utf-16' | 'json-string' | 'repeats';

@@ -1,7 +1,7 @@
 import { type Config, loadConfig, unknownVariables } from '../config/config.js';
-import { type Daemon, startDaemon } from '../daemon.js';
+import { type Daemon, startDaemon } from '../daemon/daemon.js';
 import { createLogging } from '../ops/logger.js';
-import { tuneForLoad } from '../tuning.js';
+import { tuneForLoad } from '../daemon/tuning.js';
 import { type Flags, print, table } from './output.js';
 
 export async function start(flags: Flags): Promise<void> {

@@ -1,8 +1,8 @@
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { codeOf, OperatorError, reasonOf } from '../errors.js';
-import { importStream } from '../import.js';
-import type { ResultOf } from '../rpc/client.js';
+import { codeOf, OperatorError, reasonOf } from '../base/errors.js';
+import { importStream } from './import-stream.js';
+import type { ResultOf } from '../ports/rpc/client.js';
 import { totalSize } from './input.js';
 import { checkedAid, connect } from './node-commands.js';
 import { describeReport, type Flags, print } from './output.js';

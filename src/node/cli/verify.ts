@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { Verifier, type VerifyReport } from '../../kel/index.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Scratch } from '../../store/scratch.js';
-import { OperatorError } from '../errors.js';
+import { OperatorError } from '../base/errors.js';
 import { totalSize } from './input.js';
 import {
   describeCredential,
@@ -61,7 +61,7 @@ async function* stepsOf(files: readonly SavedFile[]): AsyncGenerator<Step> {
 }
 
 async function spillToDisk(): Promise<Scratch> {
-  await (await import('../tuning.js')).tuneForLoad();
+  await (await import('../daemon/tuning.js')).tuneForLoad();
   const scratch = await (await import('../../store/scratch.js')).openScratch();
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.once(signal, () => {

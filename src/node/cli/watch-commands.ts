@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { quote } from '../../kel/refusal.js';
 import type { Alert } from '../../store/alert-log.js';
-import { OperatorError, reasonOf } from '../errors.js';
+import { OperatorError, reasonOf } from '../base/errors.js';
 import { checkedAid, connect } from './node-commands.js';
 import { type Flags, print, printLine, table } from './output.js';
 

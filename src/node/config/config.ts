@@ -2,8 +2,8 @@ import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { quote } from '../../kel/refusal.js';
-import { OperatorError } from '../errors.js';
-import { readTextFile } from '../files.js';
+import { OperatorError } from '../base/errors.js';
+import { readTextFile } from '../base/files.js';
 import { type Config, PATH_SETTINGS, settings } from './schema.js';
 
 export type { Address, Config } from './schema.js';

@@ -3,10 +3,10 @@ import type { Query, Question, Signed } from '../../kel/messages.js';
 import { Refusal } from '../../kel/refusal.js';
 import { currentKeysOf } from '../../kel/rules/authentication.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
-import type { DiskGuard } from '../disk-guard.js';
-import { Bell } from '../notifier.js';
-import type { Pipeline } from '../pipeline.js';
-import type { Letter, Mailboxes } from './mailboxes.js';
+import type { DiskGuard } from '../core/disk-guard.js';
+import { Wakeup } from '../base/notifier.js';
+import type { Pipeline } from '../core/pipeline.js';
+import type { MailItem, Mailboxes } from './mailboxes.js';
 import { isSignedByOwner } from './reader-rights.js';
 
 const PAGE_BYTES = 32 * 1024;
@@ -23,24 +23,24 @@ export class MailReader {
   ) {}
 
   /** Yields pages of mail until `closed`. The first page comes, even if empty, as soon as the reader is let in. */
-  async *read(query: Signed<Query>, { aid, topics }: MailboxQuestion, closed: AbortSignal): AsyncGenerator<Letter[]> {
-    const bell = new Bell();
+  async *read(query: Signed<Query>, { aid, topics }: MailboxQuestion, closed: AbortSignal): AsyncGenerator<MailItem[]> {
+    const wakeup = new Wakeup();
     const signers = query.attachments.groups.slice(0, 4).map((group) => group.aid);
-    const isLetIn = this.doorman(query, aid, signers);
-    const stops = [this.pipeline.changes.listen([aid, ...signers], bell.ring)];
+    const isLetIn = this.readerCheck(query, aid, signers);
+    const stops = [this.pipeline.changes.listen([aid, ...signers], wakeup.wake)];
     let endsAt = Infinity;
     const endSoon = (): void => {
       endsAt = performance.now() + NODE_LIMITS.unprovedReaderMs;
-      const timer = setTimeout(bell.ring, NODE_LIMITS.unprovedReaderMs + 10);
+      const timer = setTimeout(wakeup.wake, NODE_LIMITS.unprovedReaderMs + 10);
       stops.push(() => clearTimeout(timer));
     };
-    closed.addEventListener('abort', bell.ring);
+    closed.addEventListener('abort', wakeup.wake);
     try {
-      await this.awaitAdmission(isLetIn, bell, closed);
+      await this.awaitAdmission(isLetIn, wakeup, closed);
       if (this.mailboxes.arrivals.count(aid) >= NODE_LIMITS.readersPerMailbox) {
         throw new Refusal('busy', `The mailbox already has ${NODE_LIMITS.readersPerMailbox} readers.`);
       }
-      stops.push(this.mailboxes.arrivals.listen([aid], bell.ring));
+      stops.push(this.mailboxes.arrivals.listen([aid], wakeup.wake));
       const cursors = await this.pipeline.run(({ ledger }) => {
         const byOwner = !this.openToAll || isSignedByOwner(ledger, aid, query.message.raw, query.attachments);
         return this.mailboxes.open(aid, topics, byOwner && this.disk.hasRoom());
@@ -55,24 +55,28 @@ export class MailReader {
           return this.mailboxes.read(aid, cursors, PAGE_BYTES);
         });
         if (first || letters.length > 0) yield letters;
-        if (letters.length === 0) await bell.wait();
+        if (letters.length === 0) await wakeup.wait();
       }
     } finally {
-      closed.removeEventListener('abort', bell.ring);
+      closed.removeEventListener('abort', wakeup.wake);
       for (const stop of stops) stop();
     }
   }
 
   /** A client asks before its inception or rotation arrives, signing with keys that the node is about to learn. */
-  private async awaitAdmission(isLetIn: (ledger: Ledger) => boolean, bell: Bell, closed: AbortSignal): Promise<void> {
+  private async awaitAdmission(
+    isLetIn: (ledger: Ledger) => boolean,
+    wakeup: Wakeup,
+    closed: AbortSignal,
+  ): Promise<void> {
     const deadline = performance.now() + NODE_LIMITS.unprovedReaderMs;
-    const timer = setTimeout(bell.ring, NODE_LIMITS.unprovedReaderMs + 10);
+    const timer = setTimeout(wakeup.wake, NODE_LIMITS.unprovedReaderMs + 10);
     try {
       while (!(await this.pipeline.run(({ ledger }) => isLetIn(ledger)))) {
         if (closed.aborted || performance.now() >= deadline) {
           throw new Refusal('wrong-signer', 'The query is not signed by a current key of the owner of the mailbox.');
         }
-        await bell.wait();
+        await wakeup.wait();
       }
     } finally {
       clearTimeout(timer);
@@ -80,7 +84,7 @@ export class MailReader {
   }
 
   /** Checks signatures again only when the keys involved have changed. */
-  private doorman(
+  private readerCheck(
     { message, attachments }: Signed<Query>,
     owner: string,
     signers: readonly string[],

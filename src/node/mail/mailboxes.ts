@@ -3,7 +3,7 @@ import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import type { MailStore, Topic } from '../../store/mail-store.js';
 import type { Config } from '../config/config.js';
-import { Notifier } from '../notifier.js';
+import { Notifier } from '../base/notifier.js';
 
 /** What lands here can be asked for again, so the oldest makes way for the newest. */
 const ANSWER_TOPICS = ['/receipt', '/replay', '/reply'];
@@ -14,7 +14,7 @@ const DAY_MS = 86_400_000;
 /** This node itself, an AID that it keeps, or anyone else. */
 export type Sender = 'node' | 'kept' | 'stranger';
 
-export interface Letter {
+export interface MailItem {
   readonly topic: string;
   readonly index: number;
   readonly content: Buffer;
@@ -73,8 +73,8 @@ export class Mailboxes {
   }
 
   /** The next mail after the cursors, up to about `maxBytes` for each topic. It moves the cursors on. */
-  read(aid: string, cursors: Map<string, number>, maxBytes: number): Letter[] {
-    const letters: Letter[] = [];
+  read(aid: string, cursors: Map<string, number>, maxBytes: number): MailItem[] {
+    const letters: MailItem[] = [];
     for (const [topic, cursor] of cursors) {
       const { first, next } = this.store.topic(aid, topic);
       let index = Math.max(cursor, first);

@@ -1,5 +1,5 @@
-import { reasonOf } from '../errors.js';
-import type { Pipeline } from '../pipeline.js';
+import { reasonOf } from '../base/errors.js';
+import type { Pipeline } from '../core/pipeline.js';
 
 export interface HealthReport {
   /** False when only a restart will help. */
@@ -9,13 +9,13 @@ export interface HealthReport {
   readonly problems: readonly string[];
 }
 
-export interface Patience {
+export interface HealthDeadlines {
   readonly readyMs: number;
   readonly liveMs: number;
 }
 
 /** The first is under the one second that probes commonly wait. */
-const PATIENCE: Patience = { readyMs: 900, liveMs: 30_000 };
+const DEADLINES: HealthDeadlines = { readyMs: 900, liveMs: 30_000 };
 
 type Phase = 'starting' | 'running' | 'stopping';
 
@@ -35,7 +35,7 @@ export class Health {
     private readonly pipeline: Pick<Pipeline, 'run'>,
     /** Each throws while it would refuse an event. */
     private readonly guards: readonly { check(): void }[],
-    private readonly patience = PATIENCE,
+    private readonly deadlines = DEADLINES,
   ) {}
 
   enter(phase: Phase): void {
@@ -61,14 +61,14 @@ export class Health {
     return new Promise((resolve) => {
       const giveUp = (): void =>
         resolve({
-          live: age() < this.patience.liveMs,
+          live: age() < this.deadlines.liveMs,
           problems: [`The pipeline has finished no work for ${Math.round(age() / 1000)} s.`],
         });
-      if (age() >= this.patience.readyMs) {
+      if (age() >= this.deadlines.readyMs) {
         giveUp();
         return;
       }
-      const timer = setTimeout(giveUp, this.patience.readyMs - age());
+      const timer = setTimeout(giveUp, this.deadlines.readyMs - age());
       void back.then((failure) => {
         clearTimeout(timer);
         resolve({ live: failure === undefined, problems: failure === undefined ? [] : [failure] });

@@ -2,7 +2,7 @@ import { isatty } from 'node:tty';
 import { destination, type DestinationStream, levels, type Logger, pino, stdTimeFunctions } from 'pino';
 import { printable } from '../cli/output.js';
 import type { Config } from '../config/config.js';
-import { Damper } from './damper.js';
+import { LogRateLimiter } from './log-rate-limiter.js';
 
 const STANDARD_ERROR = 2;
 const { debug: DEBUG = 0, fatal: FATAL = Infinity } = levels.values;
@@ -20,9 +20,9 @@ export function createLogging(
   const isText = config['log-format'] === 'auto' ? isatty(STANDARD_ERROR) : config['log-format'] === 'text';
   const stream = isText ? { write: (line: string) => output.write(asText(line)) } : output;
   const options = { level: config['log-level'], base: undefined, timestamp: stdTimeFunctions.isoTime };
-  const undamped = pino(options, stream);
-  const damper = new Damper<{ level: number; message: string }>(({ level, message }, suppressed) =>
-    undamped[levels.labels[level] as 'info']({ suppressed }, message),
+  const unlimited = pino(options, stream);
+  const limiter = new LogRateLimiter<{ level: number; message: string }>(({ level, message }, suppressed) =>
+    unlimited[levels.labels[level] as 'info']({ suppressed }, message),
   );
   const logger = pino(
     {
@@ -32,13 +32,13 @@ export function createLogging(
           const message = args.find((each) => typeof each === 'string') ?? '';
           // Each alert is news however like the last it reads, and whoever asks for debug lines wants them all.
           const isExempt = level >= FATAL || level <= DEBUG || isAlert(args[0]);
-          if (isExempt || damper.admits(`${level} ${message}`, { level, message })) write.apply(this, args);
+          if (isExempt || limiter.admits(`${level} ${message}`, { level, message })) write.apply(this, args);
         },
       },
     },
     stream,
   );
-  return { logger, flush: () => damper.flush() };
+  return { logger, flush: () => limiter.flush() };
 }
 
 function isAlert(details: unknown): boolean {

@@ -2,7 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { collectDefaultMetrics } from 'prom-client';
 import type { Network } from '../../p2p/network.js';
 import { Instruments } from './instruments.js';
-import { MailCensus } from './mail-census.js';
+import { MailCounter } from './mail-counter.js';
 import type { MeasuredParts } from './readings.js';
 
 const LAG_SAMPLE_MS = 1000;
@@ -15,8 +15,8 @@ export class Metrics {
 
   constructor(parts: MeasuredParts) {
     const { store, pipeline } = parts;
-    const census = new MailCensus(store.mail);
-    this.instruments = new Instruments(() => ({ ...parts, census, network: this.network }));
+    const mailCounter = new MailCounter(store.mail);
+    this.instruments = new Instruments(() => ({ ...parts, mailCounter, network: this.network }));
     const { verdicts, commits, receipts } = this.instruments;
     store.timeCommits((milliseconds) => commits.observe(milliseconds / 1000));
     pipeline.onVerdict = (outcome) =>

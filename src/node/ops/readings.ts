@@ -1,14 +1,14 @@
 import type { Network } from '../../p2p/network.js';
 import type { Store } from '../../store/store.js';
 import type { Config } from '../config/config.js';
-import { DataDir } from '../data-dir.js';
+import { DataDir } from '../config/data-dir.js';
 import type { Mailboxes } from '../mail/mailboxes.js';
-import type { Pipeline } from '../pipeline.js';
-import { VERSION } from '../version.js';
-import type { Alerts } from '../watch/alerts.js';
+import type { Pipeline } from '../core/pipeline.js';
+import { VERSION } from '../base/version.js';
+import type { Alerts } from '../alerts/alerts.js';
 import { bytesIn, freeBytesAt } from './disk-usage.js';
 import type { Health } from './health.js';
-import type { MailCensus } from './mail-census.js';
+import type { MailCounter } from './mail-counter.js';
 
 export interface MeasuredParts {
   readonly config: Config;
@@ -21,7 +21,7 @@ export interface MeasuredParts {
 
 export interface Sources extends MeasuredParts {
   readonly network: Network | undefined;
-  readonly census: MailCensus;
+  readonly mailCounter: MailCounter;
 }
 
 /** A number, a number for each value of the label, or nothing yet. */
@@ -63,18 +63,18 @@ export const READINGS: Readonly<Record<string, Reading>> = {
   keld_mailbox_messages: {
     help: 'Messages held in all mailboxes.',
     label: 'state',
-    read: async ({ census }) => {
-      const depth = await census.depth();
+    read: async ({ mailCounter }) => {
+      const depth = await mailCounter.depth();
       return depth && { read: depth.messages - depth.unread, unread: depth.unread };
     },
   },
   keld_mailbox_bytes: {
     help: 'Bytes held in all mailboxes.',
-    read: async ({ census }) => (await census.depth())?.bytes,
+    read: async ({ mailCounter }) => (await mailCounter.depth())?.bytes,
   },
   keld_mailbox_deepest_messages: {
     help: 'Unread messages in the mailbox that has most.',
-    read: async ({ census }) => (await census.depth())?.deepest,
+    read: async ({ mailCounter }) => (await mailCounter.depth())?.deepest,
   },
   keld_mailbox_dropped_total: { help: 'Mail dropped unread.', read: ({ mailboxes }) => mailboxes.dropped },
   keld_peers: { help: 'Connected peers.', read: ({ network }) => network?.peers.length ?? 0 },

@@ -4,7 +4,7 @@ import { aidOf, verifySignature } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
-import { attested } from '../../kel/rules/witnessing.js';
+import { signedEventOf } from '../../kel/rules/witnessing.js';
 import { verifyStream } from '../../kel/verifier.js';
 import { AminoError, decode } from '../amino/index.js';
 import { Misbehaviour, readFromPeer } from '../link.js';
@@ -116,7 +116,7 @@ export class Inbox {
       const ours = replica.summary(aid);
       const isOld = ours !== undefined && ours.sn > state.sn && replica.ledger.isOn('head', { aid, ...state });
       // Sums do not show who has more. With every receipt for that head, it is hardly the sender.
-      const head = ours && ours.said === state.said ? attested(replica.ledger, ours) : undefined;
+      const head = ours && ours.said === state.said ? signedEventOf(replica.ledger, ours) : undefined;
       const hasAll = head?.signatures.witness.length === head?.authority.witnesses.length;
       const theirs = ours && head && hasAll ? { ...state, receipts: ours.receipts } : state;
       return !replica.ledger.find(notice) || !(isOld || isSame(ours, theirs));

@@ -2,7 +2,7 @@ import { withAttachments } from '../../kel/cesr/attachment-writer.js';
 import { aidOf } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { EventRef } from '../../kel/messages.js';
-import { attested, receiptBy } from '../../kel/rules/witnessing.js';
+import { signedEventOf, receiptBy } from '../../kel/rules/witnessing.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
 import { encode } from '../amino/index.js';
 import { gossip, type GossipItem } from '../messages.js';
@@ -45,7 +45,7 @@ export class Outbox {
   receipt(ref: EventRef): void {
     this.add(ref.aid, () => {
       const { ledger, aid: own } = this.replica;
-      const subject = attested(ledger, ref);
+      const subject = signedEventOf(ledger, ref);
       const { event, authority, signatures } = subject;
       const [signature, signer] = [receiptBy(own, subject), authority.witnesses.find((each) => aidOf(each) === own)];
       if (!signature || !signer) return undefined;

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, expect, test, vi } from 'vitest';
 import { Health } from '../../../src/node/ops/health.js';
 import { cleanUp, scratchFolder } from '../../support/processes.js';
-import { openServices } from '../../support/services.js';
+import { openServices } from '../../support/parts.js';
 
 afterAll(cleanUp);
 

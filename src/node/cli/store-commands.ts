@@ -1,0 +1,117 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { readdir, rename, rm, stat } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { formatTime } from '../../kel/time.js';
+import { readBackup, writeBackup } from '../../store/backup.js';
+import { auditJournal, checkStore } from '../../store/check.js';
+import { storeFrom } from '../../store/copy.js';
+import { StoreError } from '../../store/errors.js';
+import type { Store } from '../../store/store.js';
+import { readChunks } from './input.js';
+import { connect } from './node-commands.js';
+import { openStore } from './offline.js';
+import { type Flags, print } from './output.js';
+import { type Config, loadConfig, passphraseOf } from '../config/config.js';
+import { DataDir } from '../config/data-dir.js';
+import { OperatorError, reasonOf } from '../base/errors.js';
+import { exists, readTextFile, syncFolderOf, writeFileDurably } from '../base/files.js';
+import { claimStore, Identity } from '../core/identity.js';
+import { readKeyFile } from '../config/key-file.js';
+
+export async function backup(file: string, flags: Flags): Promise<void> {
+  const partial = `${file}.${process.pid}.part`;
+  let records = 0;
+  try {
+    await pipeline(backupChunks(flags), createWriteStream(partial, { mode: 0o600, flush: true }));
+    for await (const page of readBackup(createReadStream(partial))) records += page.length;
+    await rename(partial, file);
+    await syncFolderOf(file);
+  } catch (error) {
+    await rm(partial, { force: true });
+    if (error instanceof OperatorError || error instanceof StoreError) throw error;
+    throw new OperatorError(`Cannot write ${file}: ${reasonOf(error)}.`);
+  }
+  const { size: bytes } = await stat(file);
+  print(
+    flags,
+    { file, records, bytes },
+    () => `Wrote ${records} records, ${bytes} bytes, to ${file}. It holds no key: keep a copy of the key files too.`,
+  );
+}
+
+async function* backupChunks(flags: Flags): AsyncGenerator<Buffer> {
+  const node = await connect(flags).catch(() => undefined);
+  const isRunning = await node?.call('node_status', {}).catch(() => undefined);
+  if (node && isRunning) {
+    for (let cursor: string | null | undefined; cursor !== null;) {
+      const page: { base64: string; cursor: string | null } = await node.call('store_backup', { cursor });
+      yield Buffer.from(page.base64, 'base64');
+      cursor = page.cursor;
+    }
+    return;
+  }
+  const { store } = await openStore(flags);
+  try {
+    yield* writeBackup(store.records());
+  } finally {
+    await store.close();
+  }
+}
+
+export async function restore(file: string, flags: Flags): Promise<void> {
+  const config = await loadConfig(flags);
+  const dataDir = new DataDir(config['data-dir']);
+  if ((await readdir(dataDir.store).catch(() => [])).length > 0) {
+    throw new OperatorError(
+      `${dataDir.path} already has a store, which may know more than the backup. Restore into an empty folder.`,
+    );
+  }
+  await dataDir.create();
+  // The store gets its place only when it is whole, checked, and marked as restored.
+  const partial = `${dataDir.store}.restoring`;
+  await rm(partial, { recursive: true, force: true });
+  let store: Store | undefined;
+  try {
+    store = await storeFrom(readBackup(readChunks(file)), partial);
+    const { entries, problems } = await auditJournal(store);
+    const [aid = '', hold = { reason: 'restored', since: formatTime(Date.now()) } as const] = [store.owner, store.hold];
+    if (problems[0] !== undefined) throw new OperatorError(`The backup is not sound. ${problems[0]}`);
+    store.setHold(hold);
+    await adoptKey(config, dataDir, store);
+    await store.durable();
+    await store.close();
+    await rm(dataDir.store, { recursive: true });
+    await rename(partial, dataDir.store);
+    await syncFolderOf(dataDir.store);
+    const next =
+      'Next: keld start, with its key and a --peer for each other node of its pool. A witness signs nothing until it has caught up.';
+    print(flags, { aid, entries }, () => `Restored and checked ${entries} journal entries of ${aid}.\n${next}`);
+  } finally {
+    await store?.close();
+    await rm(partial, { recursive: true, force: true });
+  }
+}
+
+async function adoptKey(config: Config, dataDir: DataDir, store: Store): Promise<void> {
+  const path = config['key-file'];
+  if (path === undefined) return;
+  claimStore(store, new Identity(await readKeyFile(path, await passphraseOf(config))));
+  if (!(await exists(dataDir.keyFile))) await writeFileDurably(dataDir.keyFile, await readTextFile(path, 'key file'));
+}
+
+export async function check(flags: Flags): Promise<void> {
+  const { store, dataDir } = await openStore(flags);
+  const report = await checkStore(store, `${dataDir.store}.checking`).finally(() => store.close());
+  const { entries, signatures } = report;
+  const problems = [...report.problems, ...report.signedTwice];
+  const sound = `The store is sound: ${entries} journal entries, ${signatures} signatures, and every index.`;
+  print(flags, report, () => (problems.length > 0 ? problems.join('\n') : sound));
+  process.exitCode = problems.length > 0 ? 1 : 0;
+}
+
+export async function resumeSigning(flags: Flags): Promise<void> {
+  const result = await (await connect(flags)).call('signing_resume', {});
+  print(flags, result, () =>
+    result.lifted ? 'The witness is signing again.' : 'The witness was not being held back.',
+  );
+}

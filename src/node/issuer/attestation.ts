@@ -1,0 +1,74 @@
+import type { StoredCredential } from '../../attest/formats/credential.js';
+import type { Quorum } from '../../attest/formats/issuers.js';
+import { Prover } from '../../attest/prover/prover.js';
+import { CredentialRefusal } from '../../attest/refusal.js';
+import { loadCircuitKey } from '../../attest/snark-keys/circuit-keys.js';
+import { CIRCUITS } from '../../attest/snark-keys/pins.js';
+import { lineageIn } from '../../attest/standing.js';
+import { PresentationVerifier } from '../../attest/verifier.js';
+import { ATTEST_LIMITS } from '../../kel/limits.js';
+import { ATTESTATION } from '../../p2p/attestation.js';
+import type { Network } from '../../p2p/network.js';
+import type { Services } from '../daemon/parts.js';
+import { collectShares } from './collector.js';
+import { Issuer, type Order } from './issuer.js';
+import { ShareResponder } from './share-responder.js';
+import { StoredNonces } from './stored-nonces.js';
+
+/** A node's part in Mina credentials. Every node can verify; one with `attest` also issues. */
+export class Attestation {
+  readonly verifier: PresentationVerifier;
+  private readonly nonces: StoredNonces;
+  private readonly signer = new Prover({ maxQueued: ATTEST_LIMITS.queuedSignatures });
+  private readonly prover: Prover;
+  private started: Issuer | undefined;
+  private network: Network | undefined;
+
+  constructor(private readonly services: Services) {
+    const { config, pipeline, logger } = services;
+    this.nonces = new StoredNonces(services);
+    this.prover = new Prover({ cache: config['prover-cache'], onProgress: (step) => logger.info(step) });
+    this.verifier = new PresentationVerifier({
+      lineageOf: (aid) => pipeline.run(({ ledger }) => lineageIn(ledger, aid)),
+      requests: this.nonces,
+      prover: this.prover,
+      keyFolder: config['snark-keys'],
+    });
+  }
+
+  get issuerKey(): string | null {
+    return this.started?.key ?? null;
+  }
+
+  get issuer(): Issuer {
+    if (this.started) return this.started;
+    throw new CredentialRefusal('not-an-issuer', 'This node issues no credentials: start it with --attest.');
+  }
+
+  /** The processes that have o1js loaded. */
+  get processes(): { signer: number | null; prover: number | null; queued: number } {
+    const { signer, prover } = this;
+    return { signer: signer.pid ?? null, prover: prover.pid ?? null, queued: signer.queued + prover.queued };
+  }
+
+  async start(network: Network | undefined): Promise<void> {
+    const { services, nonces, signer } = this;
+    const keyFolder = services.config['snark-keys'];
+    if (keyFolder !== undefined) for (const circuit of CIRCUITS) await loadCircuitKey(circuit, keyFolder);
+    if (!services.config.attest) return;
+    this.network = network;
+    this.started = await Issuer.start({ services, nonces, signer });
+    const responder = new ShareResponder(services, this.started);
+    await network?.offer(ATTESTATION, (asked) => responder.respond(asked));
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.signer.close(), this.prover.close()]);
+  }
+
+  async issueRecursive(order: Order, quorum: Quorum): Promise<StoredCredential> {
+    const { issuer, signer, network } = this;
+    const shares = await collectShares({ issuer, signer, network }, order, quorum);
+    return issuer.record('recursive', shares, this.prover.run('issueRecursive', shares));
+  }
+}

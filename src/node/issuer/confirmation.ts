@@ -1,0 +1,23 @@
+import { type Ledger, present } from '../../kel/ledger/ledger.js';
+import type { Services } from '../daemon/parts.js';
+
+/**
+ * When a verified state was last confirmed, in seconds: the latest time by which as many witnesses as its threshold had
+ * each been asked, and had nothing newer. With too few of those, it is when this node first saw the latest event.
+ */
+export function confirmationTime(
+  { witnessStates, identity, config, signing }: Pick<Services, 'witnessStates' | 'identity' | 'config' | 'signing'>,
+  ledger: Ledger,
+  aid: string,
+): number {
+  const latest = ledger.get(present(ledger.log(aid)?.verified, 'a verified event'));
+  const needed = Math.max(1, ledger.authorityOf(latest).event.witnessChange.threshold);
+  const now = Date.now();
+  // A witness that is held back has been refusing events, so it cannot say that there are none.
+  const countsItself = config.role === 'witness' && !signing.hold;
+  const times = ledger
+    .witnesses(aid)
+    .map((witness) => (witness === identity.aid && countsItself ? now : witnessStates.evenAt(aid, witness)))
+    .sort((first, second) => second - first);
+  return Math.floor(Math.min(now, Math.max(latest.firstSeen?.time ?? 0, times[needed - 1] ?? 0)) / 1000);
+}

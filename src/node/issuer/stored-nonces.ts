@@ -1,0 +1,63 @@
+import type { PresentationRequest } from '../../attest/formats/request.js';
+import { NonceRoll } from '../../attest/nonces.js';
+import type { HeldRequest, RequestStore } from '../../attest/request-store.js';
+import { nowInSeconds } from '../../attest/time.js';
+import type { NonceRecord } from '../../store/attestations.js';
+import type { Services } from '../daemon/parts.js';
+
+type Parts = Pick<Services, 'store' | 'pipeline' | 'disk'>;
+
+/** Requests and used bindings, in the store, so that a restart lets none serve twice. */
+export class StoredNonces implements RequestStore {
+  private readonly table;
+  private roll: Promise<NonceRoll> | undefined;
+
+  constructor(private readonly parts: Parts) {
+    this.table = parts.store.attestations.nonces;
+  }
+
+  async add(request: PresentationRequest): Promise<void> {
+    const { serverNonce, expiresAt } = request;
+    await this.insert(`r${serverNonce}`, { expiresAt, spent: false, request: JSON.stringify(request) });
+  }
+
+  find(serverNonce: string): Promise<HeldRequest | undefined> {
+    const { spent = true, request } = this.table.get(`r${serverNonce}`) ?? {};
+    return Promise.resolve(
+      request === undefined ? undefined : { spent, request: JSON.parse(request) as PresentationRequest },
+    );
+  }
+
+  spend(serverNonce: string): Promise<boolean> {
+    return this.parts.pipeline.run(() => {
+      const record = this.table.get(`r${serverNonce}`);
+      if (!record || record.spent) return false;
+      this.parts.disk.check();
+      this.table.set(`r${serverNonce}`, { ...record, spent: true });
+      return true;
+    });
+  }
+
+  /** False if it has been used before. */
+  spendBinding(nonce: string, expiresAt: number): Promise<boolean> {
+    return this.insert(`b${nonce}`, { expiresAt, spent: true });
+  }
+
+  private async insert(key: string, record: NonceRecord): Promise<boolean> {
+    const roll = await (this.roll ??= this.load());
+    return this.parts.pipeline.run(() => {
+      if (this.table.get(key)) return false;
+      this.parts.disk.check();
+      roll.add(key, record.expiresAt, nowInSeconds());
+      this.table.set(key, record);
+      return true;
+    });
+  }
+
+  private async load(): Promise<NonceRoll> {
+    const roll = new NonceRoll((key) => this.table.delete(key));
+    for await (const [key, { expiresAt }] of this.table.scan((_error, unreadable) => this.table.delete(unreadable)))
+      roll.restore(key, expiresAt);
+    return roll;
+  }
+}

@@ -1,0 +1,101 @@
+import { withAttachments } from '../../kel/cesr/attachment-writer.js';
+import { parseAll } from '../../kel/cesr/parser.js';
+import { writeFrame } from '../../kel/cesr/transcode.js';
+import { ENCLOSURE_PATH, writeForward } from '../../kel/dialects/keri1/write.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import type { Exchange, Signed } from '../../kel/messages.js';
+import { ACCEPTED, type Outcome, rejected, skipped } from '../../kel/outcome.js';
+import { replayReply } from '../../kel/views/endpoints.js';
+import type { Admission } from '../core/admission.js';
+import type { Identity } from '../core/identity.js';
+import type { Forwarder, HttpMessage } from './forwarder.js';
+import { type Mailboxes, unfitForMail } from './mailboxes.js';
+import { hasChosen, type Route, routeTo } from './routing.js';
+
+type Halves = Pick<HttpMessage, 'body' | 'attachments'>;
+
+/** Gets a message to an AID, whether its mailbox is here or elsewhere. */
+export class MailRouter {
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly identity: Identity,
+    private readonly admission: Admission,
+    private readonly mailboxes: Mailboxes,
+    private readonly forwarder: Forwarder,
+  ) {}
+
+  serves(aid: string): boolean {
+    return hasChosen(this.ledger, aid, this.identity.aid) && this.admission.admits(aid);
+  }
+
+  /** Takes in a `/fwd`. What it encloses is cut from the bytes received, and is not judged. */
+  accept({ message: { forward, sender }, attachments }: Signed<Exchange>): Outcome {
+    if (!forward) return skipped('not-judged', 'The node acts on no exchange but a forward.');
+    if (!this.serves(forward.recipient)) {
+      return rejected({
+        code: 'unknown-recipient',
+        message: `This node is neither a witness nor the mailbox of ${forward.recipient}.`,
+      });
+    }
+    const content = [...forward.enclosures].flatMap(([label, body]) => [
+      body,
+      ...attachments.pathed.filter(({ path }) => path.join('-') === `e-${label}`).map(({ text }) => Buffer.from(text)),
+    ]);
+    if (content.length === 0) return rejected({ code: 'malformed-field', message: 'The forward encloses no message.' });
+    const refusal = this.mailboxes.put(
+      forward.recipient,
+      forward.topic,
+      Buffer.concat(content),
+      this.admission.isKept(sender) ? 'kept' : 'stranger',
+    );
+    return refusal ? rejected(refusal) : ACCEPTED;
+  }
+
+  /** A controller waits for receipts at each of its witnesses, whatever other mailbox it has. */
+  sendReceipt(aid: string, receipt: Buffer): void {
+    this.send({ ...this.routeTo(aid), local: true }, aid, '/receipt', [receipt], true);
+  }
+
+  routeTo(aid: string): Route {
+    return routeTo(this.ledger, aid, this.identity.aid, this.serves(aid));
+  }
+
+  /** `introduce` sends this node's own log first, for a mailbox that has not met it. */
+  send(route: Route, aid: string, topic: string, messages: readonly Buffer[], introduce: boolean): void {
+    if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message, 'node');
+    for (const endpoint of route.endpoints) {
+      const fit = messages.filter((message) => !unfitForMail(message)).flatMap(split);
+      const outgoing = endpoint.wrapped
+        ? [...(introduce ? this.introduction() : []), ...fit.flatMap((each) => this.wrap(aid, topic, each))].flatMap(
+            split,
+          )
+        : fit;
+      this.forwarder.send(
+        endpoint.url,
+        outgoing.map((message) => ({ ...message, destination: endpoint.aid })),
+      );
+    }
+  }
+
+  private introduction(): Buffer[] {
+    return [this.identity.inception, ...this.ledger.replies(this.identity.aid).map(replayReply)];
+  }
+
+  private wrap(recipient: string, topic: string, { body, attachments }: Halves): Buffer | [] {
+    // A forward is a JSON map, which has no place for a native body.
+    if (body.toString('latin1', 0, 1) !== '{') return [];
+    const forward = writeForward(this.identity.aid, recipient, topic, body, Date.now());
+    return withAttachments(forward, {
+      couples: [this.identity.couple(forward)],
+      pathed: [{ path: ENCLOSURE_PATH, text: attachments }],
+    });
+  }
+}
+
+function split(messages: Buffer): Halves[] {
+  return parseAll(messages).flatMap((frame) =>
+    'groups' in frame
+      ? { body: frame.body.raw, attachments: writeFrame(frame).toString('latin1', frame.body.raw.length) }
+      : [],
+  );
+}

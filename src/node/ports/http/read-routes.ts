@@ -1,0 +1,112 @@
+import type { FastifyInstance } from 'fastify';
+import { keri1 } from '../../../kel/dialects/keri1/index.js';
+import { keri2 } from '../../../kel/dialects/keri2/index.js';
+import type { Ledger } from '../../../kel/ledger/ledger.js';
+import { Refusal } from '../../../kel/refusal.js';
+import { signedEventOf } from '../../../kel/rules/witnessing.js';
+import { writeWitnessReceipts } from '../../../kel/views/receipts.js';
+import { replayLog } from '../../../kel/views/replay.js';
+import { asStream, tableFor } from '../../../kel/views/versions.js';
+import { placeOf } from '../../../kel/witness-list.js';
+import type { Pipeline } from '../../core/pipeline.js';
+import { answer, keyStateNotice, registryReplay } from '../../mail/answers.js';
+import type { Services } from '../../daemon/parts.js';
+import { Parameters } from './parameters.js';
+import { CESR, JSON_CESR, sendPages } from './responses.js';
+
+const POSITIONS_PER_SLICE = 200;
+
+/** The routes that read logs, receipts and key state. All of it is public. */
+export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config }: Services): void {
+  app.get('/receipts', async (request, reply) => {
+    const parameters = new Parameters(request);
+    const [aid, said] = [parameters.aid('pre'), parameters.identifier('said')];
+    const sn =
+      parameters.number('sn', 10) ??
+      (await findPosition(pipeline, aid, said ?? parameters.refuse('sn', 'given, unless "said" is')));
+    const receipts = await pipeline.run(({ ledger }) => {
+      const logged = said === undefined ? ledger.at('head', aid, sn) : ledger.find({ aid, sn, said });
+      if (!logged?.firstSeen) throw notHeld(ledger, aid, 'that event');
+      const subject = signedEventOf(ledger, logged.event);
+      if (config.role === 'witness' && placeOf(identity.aid, subject.authority.witnesses) < 0) {
+        throw new Refusal('not-a-witness', 'This node is not among the witnesses of the event.');
+      }
+      return writeWitnessReceipts(subject);
+    });
+    return reply.type(JSON_CESR).send(receipts);
+  });
+
+  app.get('/ksn', async (request, reply) => {
+    const parameters = new Parameters(request);
+    const [aid, table] = [parameters.aid('pre'), parameters.table()];
+    const asked = table && (table === 'cesr2' ? keri2 : keri1);
+    const notice = await pipeline.run(
+      ({ ledger }) => keyStateNotice(ledger, identity, aid, asked) ?? notHeld(ledger, aid, 'a verified event'),
+    );
+    if (notice instanceof Refusal) throw notice;
+    return reply.type(CESR).send(notice);
+  });
+
+  app.get('/log', async (request, reply) => {
+    const parameters = new Parameters(request);
+    const aid = parameters.aid('pre');
+    const question = {
+      type: 'log',
+      aid,
+      reached: parameters.number('s', 16),
+      fromFirstSeen: parameters.number('fn', 16),
+    } as const;
+    const messages = await pipeline.run(({ ledger }) => {
+      const found = answer(ledger, identity, question);
+      const log = ledger.log(aid);
+      if (!found || !log) throw notHeld(ledger, aid, 'a fully receipted event at that sequence number');
+      if ((question.fromFirstSeen ?? 0) >= log.firstSeenCount && log.delegator === undefined)
+        throw notHeld(ledger, aid, 'that many events');
+      return asStream(found.messages, parameters.table() ?? tableFor(ledger, aid));
+    });
+    return sendPages(reply, CESR, pipeline.bytes(messages));
+  });
+
+  app.get('/query', async (request, reply) => {
+    const parameters = new Parameters(request);
+    const messages = await pipeline.run(({ ledger }) => {
+      const type = parameters.text('typ');
+      if (type === 'kel') {
+        const aid = parameters.aid('pre');
+        return asStream(logFrom(ledger, aid, parameters.number('sn', 10)), parameters.table() ?? tableFor(ledger, aid));
+      }
+      if (type !== 'tel') return parameters.refuse('typ', '"kel" or "tel"');
+      const [registry, credential] = [parameters.identifier('reg'), parameters.identifier('vcid')];
+      if (registry === undefined && credential === undefined) parameters.refuse('reg', 'given, unless "vcid" is');
+      return registryReplay(ledger, registry, credential);
+    });
+    return sendPages(reply, JSON_CESR, pipeline.bytes(messages));
+  });
+}
+
+function logFrom(ledger: Ledger, aid: string, sn: number | undefined): Iterable<Buffer> {
+  if (sn === undefined) return replayLog(ledger, aid);
+  if (!ledger.at('head', aid, sn))
+    throw new Refusal('bad-request', `The log of ${aid} has no event at sequence number ${sn}.`);
+  // No event is seen before those that it follows, so its first-seen number is at least its sequence number.
+  return replayLog(ledger, aid, { fromFirstSeen: sn, only: ({ event }) => event.sn >= sn });
+}
+
+/** Events are not indexed by SAID. The one asked for is nearly always the latest, so the search runs backwards. */
+async function findPosition(pipeline: Pipeline, aid: string, said: string): Promise<number> {
+  const search = { sn: (await pipeline.run(({ ledger }) => ledger.log(aid)?.length ?? 0)) - 1, found: false };
+  while (search.sn >= 0 && !search.found) {
+    await pipeline.runSlice(({ ledger }) => {
+      const last = Math.max(0, search.sn - POSITIONS_PER_SLICE);
+      while (search.sn >= last && !(search.found = ledger.find({ aid, sn: search.sn, said }) !== undefined))
+        search.sn--;
+    });
+  }
+  return Math.max(search.sn, 0);
+}
+
+function notHeld(ledger: Ledger, aid: string, what: string): Refusal {
+  return ledger.log(aid)
+    ? new Refusal('not-found', `The log of ${aid} does not have ${what}.`)
+    : new Refusal('unknown-aid', `The AID ${aid} is not known here.`);
+}

@@ -1,0 +1,127 @@
+import { createServer as createHttpServer, type RequestListener, type Server } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import { fastify, type FastifyError, type FastifyInstance } from 'fastify';
+import { NODE_LIMITS } from '../../../kel/limits.js';
+import { quote, Refusal } from '../../../kel/refusal.js';
+import type { Attestation } from '../../issuer/attestation.js';
+import { addIssuerRoute } from './issuer-route.js';
+import type { Config } from '../../config/config.js';
+import { OperatorError, reasonOf } from '../../base/errors.js';
+import { readTextFile } from '../../base/files.js';
+import type { Listener } from '../listening.js';
+import { addHealthRoutes } from './monitoring-routes.js';
+import type { Services } from '../../daemon/parts.js';
+import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
+import { addGate } from './gate.js';
+import { addOobiRoutes } from './oobi-routes.js';
+import { addReadRoutes } from './read-routes.js';
+import { refuse } from './responses.js';
+import { addSubmitRoutes } from './submit-routes.js';
+
+const SERVER_OPTIONS = {
+  maxHeaderSize: NODE_LIMITS.headerBytes,
+  keepAliveTimeout: NODE_LIMITS.idleConnectionMs,
+  requestTimeout: NODE_LIMITS.requestMs,
+  headersTimeout: NODE_LIMITS.requestMs,
+};
+
+/** The public port: what KERI clients speak. */
+export async function listenHttp(services: Services, attestation: Attestation): Promise<Listener> {
+  const { config } = services;
+  const prefixes = config['public-url'].map((url) => new URL(url).pathname.replace(/\/$/, '')).filter(Boolean);
+  const app = fastify({
+    ...WITHOUT_SCHEMAS,
+    serverFactory: await serverFactory(config),
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: 256 },
+    rewriteUrl: ({ url = '/' }) => withoutPrefix(url, prefixes),
+    frameworkErrors: (_error, _request, reply) =>
+      void refuse(reply, { code: 'bad-request', message: 'The URL is malformed.' }),
+    clientErrorHandler(error, socket) {
+      const tooLarge = error.code === 'HPE_HEADER_OVERFLOW';
+      const body = JSON.stringify(
+        tooLarge
+          ? {
+              code: 'too-large',
+              message: `The headers exceed ${NODE_LIMITS.headerBytes} bytes; send large messages by PUT.`,
+            }
+          : { code: 'bad-request', message: 'The request is not valid HTTP, or took too long to arrive.' },
+      );
+      const status = tooLarge ? '431 Request Header Fields Too Large' : '400 Bad Request';
+      if (socket.writable)
+        socket.write(
+          `HTTP/1.1 ${status}\r\ncontent-type: application/json\r\ncontent-length: ${body.length}\r\nconnection: close\r\n\r\n${body}`,
+        );
+      socket.destroy();
+    },
+  });
+  takeBodiesAsBytes(app);
+  addGate(app, services.throttle, config['tls-cert'] !== undefined);
+  allowAnyOriginToRead(app);
+  explainErrors(app, services);
+  addSubmitRoutes(app, services);
+  addReadRoutes(app, services);
+  addOobiRoutes(app, services);
+  addIssuerRoute(app, attestation);
+  addHealthRoutes(app, services.health);
+  services.metrics.timeRequests(app.server);
+  return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');
+}
+
+async function serverFactory({
+  'tls-cert': certFile,
+  'tls-key': keyFile,
+}: Config): Promise<(handler: RequestListener) => Server> {
+  if (certFile === undefined || keyFile === undefined) return (handler) => createHttpServer(SERVER_OPTIONS, handler);
+  const [cert, key] = [await readTextFile(certFile, 'TLS certificate'), await readTextFile(keyFile, 'TLS key')];
+  return (handler) => {
+    try {
+      if (cert.trim() === '' || key.trim() === '') throw new Error('one is empty');
+      return createHttpsServer({ ...SERVER_OPTIONS, cert, key }, handler);
+    } catch (error) {
+      throw new OperatorError(`${certFile} and ${keyFile} are not a PEM certificate and its key: ${reasonOf(error)}.`);
+    }
+  };
+}
+
+/** A proxy may or may not strip the path of the public URL, so both work. */
+function withoutPrefix(url: string, prefixes: readonly string[]): string {
+  const prefix = prefixes.find((each) => url.startsWith(each) && /^(?:$|[/?])/.test(url.slice(each.length)));
+  return prefix === undefined ? url : url.slice(prefix.length).replace(/^\/?/, '/');
+}
+
+function allowAnyOriginToRead(app: FastifyInstance): void {
+  const headers = { 'access-control-allow-origin': '*', 'access-control-expose-headers': 'keri-aid' };
+  app.addHook('onRequest', (request, reply, done) => {
+    if (request.method === 'GET' || request.method === 'HEAD') void reply.headers(headers);
+    done();
+  });
+  app.options('*', (_request, reply) =>
+    reply
+      .headers({
+        ...headers,
+        'access-control-allow-methods': 'GET, HEAD',
+        'access-control-allow-headers': '*',
+        'access-control-max-age': 86_400,
+      })
+      .code(204)
+      .send(),
+  );
+}
+
+function explainErrors(app: FastifyInstance, { logger }: Services): void {
+  app.setNotFoundHandler((request, reply) =>
+    refuse(reply, { code: 'not-found', message: `There is no route ${request.method} ${quote(request.url)}.` }),
+  );
+  app.setErrorHandler((error: FastifyError | Refusal, request, reply) => {
+    if (error instanceof Refusal) return refuse(reply, error);
+    if (error.statusCode === 413) {
+      return refuse(reply, { code: 'too-large', message: `The body exceeds ${request.routeOptions.bodyLimit} bytes.` });
+    }
+    if (error.statusCode !== undefined && error.statusCode < 500)
+      return refuse(reply, { code: 'bad-request', message: error.message });
+    logger.error({ err: error }, 'A request failed');
+    return reply
+      .code(500)
+      .send({ code: 'internal', message: 'The node failed to handle the request; its log has the cause.' });
+  });
+}

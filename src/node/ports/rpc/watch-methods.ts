@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { Refusal } from '../../../kel/refusal.js';
+import { statusOf } from '../../../kel/rules/standing.js';
+import { OPERATOR } from '../../../store/watches.js';
+import { httpUrl } from '../../config/schema.js';
+import type { Services } from '../../daemon/parts.js';
+import { method } from './json-rpc.js';
+import { identifier, none, oneAid, type Running } from './parameters.js';
+
+const ALERTS_PER_CALL = 500;
+
+const feed = z.strictObject({ after: z.int().min(0).optional(), waitSeconds: z.number().min(0).max(60).default(0) });
+const target = z
+  .strictObject({ aid: identifier.optional(), oobi: httpUrl.optional() })
+  .refine(({ aid, oobi }) => (aid === undefined) !== (oobi === undefined), 'give either "aid" or "oobi"');
+
+/** Watching, alerts, and the network. */
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
+export function watchMethods({ pipeline, watchList, alerts, trace, disk }: Services, { watcher, network }: Running) {
+  return {
+    watch_add: method(target, async ({ aid, oobi = '' }) => {
+      disk.check();
+      if (aid === undefined) return { aid: await watcher.watchOobi(oobi) };
+      await pipeline.run(() => watchList.add(aid));
+      return { aid };
+    }),
+
+    watch_remove: method(oneAid, async ({ aid }) => {
+      disk.check();
+      if (await pipeline.run(() => watchList.remove(aid))) return { aid };
+      throw new Refusal('not-found', `${aid} is not being watched.`);
+    }),
+
+    watch_list: method(none, () =>
+      pipeline.run(({ ledger }) => ({
+        all: watchList.all,
+        watches: [...watchList.entries].map(([aid, askers]) => {
+          const log = ledger.log(aid);
+          return {
+            aid,
+            status: log ? statusOf(ledger, log) : null,
+            sn: log?.verified?.sn.toString(16) ?? null,
+            clients: askers.map(([by]) => by).filter((by) => by !== OPERATOR),
+          };
+        }),
+      })),
+    ),
+
+    alert_list: method(feed, async ({ after = alerts.log.lastId, waitSeconds }) => {
+      if (after >= alerts.log.lastId) await alerts.raised.next('', waitSeconds * 1000);
+      return pipeline.run(() => {
+        const found = alerts.log.after(after, ALERTS_PER_CALL);
+        return { alerts: found, last: found.at(-1)?.id ?? alerts.log.lastId };
+      });
+    }),
+
+    p2p_peers: method(none, () =>
+      Promise.resolve({ addresses: network?.addresses ?? [], peers: network?.peers ?? [] }),
+    ),
+
+    p2p_trace: method(feed, ({ after, waitSeconds }) => {
+      if (!network) throw new Refusal('not-found', 'The node is on no network: start it with --p2p or --peer.');
+      return trace.read(after, waitSeconds * 1000);
+    }),
+  };
+}

@@ -1,0 +1,91 @@
+import { afterAll, expect, test } from 'vitest';
+import { Log } from '../../support/controller.js';
+import { Node } from '../../support/keld.js';
+import { witnessKey } from '../../support/keys.js';
+import { client, forward } from '../../support/mail.js';
+import { cleanUp } from '../../support/processes.js';
+
+afterAll(cleanUp);
+
+const known = (node: Node, ...logs: Log[]) =>
+  Promise.all(logs.map(async ({ aid }) => 'result' in (await node.rpcResponse('kel_state', { aid }))));
+
+test('an allow list admits its AIDs and those under its delegators, and changes over RPC for good', async () => {
+  const root = Log.incept();
+  const node = await Node.start({ args: ['--allow-delegator', root.aid] });
+  const child = await client(node, { delegator: root });
+  const [grandchild, next] = [Log.incept({ delegator: child, witnesses: [node.aid] }), child.interact()];
+  const statuses = async () => [
+    (await node.receipt(grandchild.signed())).status,
+    (await node.receipt(next.signed())).status,
+  ];
+  expect(await statuses()).toEqual([403, 403]);
+  await node.put(root.approve(child).stream());
+  expect(await statuses()).toEqual([200, 200]);
+
+  const outsider = Log.incept({ witnesses: [node.aid] });
+  expect(await node.receipt(outsider.signed())).toMatchObject({ status: 403, json: { code: 'not-admitted' } });
+  await node.post(outsider.signed());
+  expect((await node.state(outsider.aid)).receipts).toEqual([]);
+  expect((await node.post(forward(child, outsider.aid, '/challenge', '{}'))).status).toBe(403);
+
+  expect((await node.cli('allow', 'add', outsider.aid)).stdout).toContain(outsider.aid);
+  await node.cli('allow', 'remove', '--delegator', root.aid);
+  await node.restart('SIGTERM', () => node.cli('store', 'rebuild'));
+  expect(await node.rpc('allow_list')).toEqual({ enforced: true, aids: [outsider.aid], delegators: [] });
+  expect([
+    (await node.receipt(outsider.signed())).status,
+    (await node.receipt(next.interact().signed())).status,
+  ]).toEqual([200, 403]);
+});
+
+test('guests make way for one another, and never for a log that is kept or for its delegator', async () => {
+  const node = await Node.start({ env: { KELD_GUEST_COUNT: '3' } });
+  const [delegator, imported, joining] = [Log.incept(), Log.incept(), Log.incept({ witnesses: [witnessKey()] })];
+  await node.put(delegator.signed(), imported.signed(), joining.witnessed());
+  const delegate = await client(node, { delegator });
+  await node.submit(imported.signed());
+  await node.receipt(joining.rotate({ adds: [node.aid] }).signed());
+
+  const guests = Array.from({ length: 5 }, () => Log.incept().interact());
+  for (const guest of guests) await node.put(guest.stream());
+  for (const round of ['live', 'rebuilt']) {
+    expect(await known(node, delegator, delegate, imported, joining), round).toEqual([true, true, true, true]);
+    expect(await known(node, ...guests), round).toEqual([false, false, true, true, true]);
+    await node.restart('SIGTERM', () => node.cli('store', 'rebuild'));
+  }
+  await node.put(guests[0]!.stream());
+  expect([(await node.state(guests[0]!.aid)).verified.s, (await node.rpc('node_status')).guests.count]).toEqual([
+    '1',
+    3,
+  ]);
+});
+
+test('one guest cannot use the whole quota', async () => {
+  const node = await Node.start({ env: { KELD_GUEST_BYTES: '40000' } });
+  const tip = Log.incept().grow(30);
+  expect(await node.put(tip.stream())).toMatchObject({ status: 429, json: { code: 'guest-quota' } });
+  expect((await node.rpc('node_status')).guests.bytes).toBeLessThan(6000);
+  await node.submit(tip.stream());
+  expect((await node.state(tip.aid)).verified.d).toBe(tip.said);
+});
+
+test('a watcher keeps what RPC gives it, holds anything else as a guest, and signs no event', async () => {
+  const node = await Node.start({ args: ['--role', 'watcher'] });
+  const [plain, listing] = [Log.incept(), Log.incept({ witnesses: [node.aid] })];
+  expect([(await node.post(Log.incept().signed())).status, (await node.receipt(listing.signed())).status]).toEqual([
+    204, 400,
+  ]);
+  expect(await node.submit(plain.signed(), listing.signed())).toMatchObject({ counts: { accepted: 1, pending: 1 } });
+  expect(await node.state(listing.aid)).toMatchObject({ status: 'awaiting-receipts', verified: null, receipts: [] });
+  expect(await node.rpc('node_status')).toMatchObject({ role: 'watcher', guests: { count: 1 } });
+});
+
+test('near a full disk, writes are refused and reads go on', async () => {
+  const node = await Node.start();
+  const icp = await client(node);
+  await node.process.stop();
+  const full = await Node.start({ dir: node.dir, env: { KELD_MIN_FREE_BYTES: String(2 ** 52) } });
+  expect(await full.receipt(icp.interact().signed())).toMatchObject({ status: 503, json: { code: 'disk-full' } });
+  expect((await full.state(icp.aid)).head.s).toBe('0');
+});
