@@ -1,3 +1,7 @@
+/** The folders of src/node. Each imports only those before it. */
+const NODE_FOLDERS =
+  'base config outbound core alerts mail witness ingest follow resolve issuer ops ports daemon console cli'.split(' ');
+
 export default {
   forbidden: [
     {
@@ -18,12 +22,19 @@ export default {
       from: { path: '^src/(store|p2p|attest)/' },
       to: { path: '^src/', pathNot: '^src/(kel|$1)/' },
     },
+    ...NODE_FOLDERS.map((folder, place) => ({
+      name: `${folder}-imports-only-earlier-folders`,
+      severity: 'error',
+      from: { path: `^src/node/${folder}/` },
+      to: { path: '^src/node/', pathNot: `^src/node/(${NODE_FOLDERS.slice(0, place + 1).join('|')})/` },
+    })),
     {
-      name: 'no-cycles',
+      name: 'every-node-file-is-in-a-listed-folder',
       severity: 'error',
       from: {},
-      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
+      to: { path: '^src/node/', pathNot: `^src/node/(${NODE_FOLDERS.join('|')})/` },
     },
+    { name: 'no-cycles', severity: 'error', from: {}, to: { circular: true } },
   ],
   options: { doNotFollow: { path: 'node_modules' }, tsPreCompilationDeps: true },
 };

@@ -98,7 +98,7 @@ export const NODE_LIMITS = {
   outboundQueueBytes: 32 * MIB,
   outboundRedirects: 3,
   outboundOrigins: 256,
-  outboundRetryMs: [SECOND, 5 * SECOND],
+  outboundRetry: { retries: 2, minTimeout: SECOND, factor: 5 },
   outboundPauseMs: 30 * SECOND,
 } as const;
 

@@ -1,7 +1,7 @@
 import type { Signer } from '../kel/crypto/signatures.js';
 import type { Ledger } from '../kel/ledger/ledger.js';
 import type { Summary } from '../kel/ledger/summary.js';
-import type { Signed } from '../kel/messages.js';
+import type { KeyEvent, Signed } from '../kel/messages.js';
 import type { Outcome } from '../kel/outcome.js';
 
 /** What a peer says about a log, before anything is verified. */
@@ -33,6 +33,8 @@ export interface Replica {
   wants(hint: Hint): boolean;
   /** Gives the validator those messages that concern this log, with no more authority than the public port has. */
   take(aid: string, messages: readonly Signed[], via: 'gossip' | 'sync'): Promise<Outcome[]>;
+  /** Told of each gossiped receipt for a log that this node holds, as news of where that witness stands. */
+  heardReceipt(witness: string, event: KeyEvent): void;
   /** Runs the first fetch of a log, and afterwards drops the log if it proves to be none of this node's business. */
   introduce(aid: string, fetch: () => Promise<void>): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { PATH_LENGTH, pathOf, summarise, type Summary } from '../kel/ledger/summary.js';
 import { numberedKey } from '../kel/ledger/tables.js';
 import type { Database, StoredTable } from './database.js';
@@ -34,14 +35,13 @@ const rowCodec: Codec<Row, [number, string, number, number, number, boolean, num
 };
 
 /** Projects what peers compare: a summary of each log, sorted by its path, and each issuer's registry events in order. */
-export class Summaries {
-  /** Told of the path of each shared summary that changes. */
-  onChange: (path: string) => void = () => undefined;
+export class Summaries extends EventEmitter<{ changed: [sharedPath: string] }> {
   private readonly rows: StoredTable<Row>;
   private readonly issued: StoredTable<RegistryPlace>;
   private readonly keys = new Map<string, string>();
 
   constructor(database: Database) {
+    super();
     this.rows = database.table(PREFIX.summaries, rowCodec);
     this.issued = database.table(PREFIX.issued, plainCodec<RegistryPlace>(), { cached: false });
   }
@@ -76,7 +76,7 @@ export class Summaries {
       this.issued.set(numberedKey(aid, registryEvents++), [entry.event.registry, entry.event.subject, entry.event.sn]);
     }
     this.rows.set(key, { summary, shared, registryEvents });
-    if (shared) this.onChange(key.slice(0, PATH_LENGTH));
+    if (shared) this.emit('changed', key.slice(0, PATH_LENGTH));
   }
 
   remove(aid: string): void {

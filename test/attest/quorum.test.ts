@@ -9,7 +9,7 @@ import { StoredNonces } from '../../src/node/issuer/stored-nonces.js';
 import { Log } from '../support/controller.js';
 import { witnessKey, witnessKeys } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
-import { openServices } from '../support/parts.js';
+import { openParts } from '../support/parts.js';
 import { codeOf } from './support.js';
 
 // Real stores and signatures, with the network replaced by calls so that a peer can lie. The proof tests use libp2p.
@@ -18,12 +18,12 @@ const signer = new Prover();
 const HOUR_MS = 3_600_000;
 
 async function openIssuer() {
-  const services = await openServices(scratchFolder(), { KELD_ROLE: 'watcher' }, witnessKey());
-  const issuer = await Issuer.start({ services, signer, nonces: new StoredNonces(services) });
-  const responder = new ShareResponder(services, issuer);
+  const parts = await openParts(scratchFolder(), { KELD_ROLE: 'watcher' }, witnessKey());
+  const issuer = await Issuer.start({ ...parts, signer, nonces: new StoredNonces(parts) });
+  const responder = new ShareResponder(parts, issuer);
   const learn = (log: Log, origin: 'operator' | 'public' = 'operator') =>
-    services.intake.takeStream(log.stream(), { origin, receiptBy: 'response' });
-  return { services, issuer, learn, aid: services.identity.aid, respond: responder.respond.bind(responder) };
+    parts.intake.takeStream(log.stream(), { via: origin === 'public' ? 'http' : origin });
+  return { parts, issuer, learn, aid: parts.identity.aid, respond: responder.respond.bind(responder) };
 }
 
 type Member = Awaited<ReturnType<typeof openIssuer>>;
@@ -53,7 +53,7 @@ const keysOf = (...members: Member[]) => members.map(({ issuer }) => issuer.key)
 
 beforeAll(async () => void ([first, second, third] = await Promise.all([openIssuer(), openIssuer(), openIssuer()])));
 afterAll(async () => {
-  await Promise.all([signer.close(), ...[first, second, third].map(({ services }) => services.store.close())]);
+  await Promise.all([signer.close(), ...[first, second, third].map(({ parts }) => parts.store.close())]);
   await cleanUp();
 });
 
@@ -63,7 +63,7 @@ test('each issuer journals its share, and one with a stale view does not make th
   const shares = await collect(log, [second, third]);
   expect(signersOf(shares)).toEqual(keysOf(first, third));
   expect(shares.attributes.confirmedAt).toBeGreaterThan(Date.now() / 1000 - 3600);
-  expect(await third.services.store.attestations.latest(log.aid, 9)).toMatchObject([{ form: 'share' }]);
+  expect(await third.parts.store.attestations.latest(log.aid, 9)).toMatchObject([{ form: 'share' }]);
   expect((await collect(log, [second, third], 3)).attributes.confirmedAt).toBeLessThan(Date.now() / 1000 - 47 * 3600);
 });
 
@@ -89,7 +89,7 @@ test("a peer that sends a bad share, or claims another's key, is passed over", a
 
 test('a state is confirmed when a threshold of witnesses have been polled, and not by gossip', async () => {
   const log = await hoursAgo(10, () => knownTo([first]));
-  const { witnessStates, watchList, pipeline } = first.services;
+  const { witnessStates, watchList, pipeline } = first.parts;
   await pipeline.run(() => watchList.add(log.aid));
   const event: any = readSigned(log.signed()).message;
   const [one, two] = log.witnesses.map(({ text }: any) => text);

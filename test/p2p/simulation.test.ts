@@ -29,7 +29,7 @@ test('through partitions, loss and restarts the nodes converge, and no witness s
       const witnesses = await Promise.all(Array.from({ length: WITNESSES }, () => SimulatedNode.start()));
       const nodes = [...witnesses, await SimulatedNode.start({ KELD_ROLE: 'watcher', KELD_WATCH: 'all' })];
       const pairs = nodes.flatMap((node, place) => nodes.slice(place + 1).map((other) => [node, other] as const));
-      const ledgerOf = (node: SimulatedNode) => new Ledger(node.services.store.tables);
+      const ledgerOf = (node: SimulatedNode) => new Ledger(node.parts.store.tables);
       let draws = 0;
       for (const node of nodes) node.loses = () => losses[draws++ % losses.length] === 0;
       for (const [node, other] of pairs) void node.connect(other);
@@ -42,7 +42,7 @@ test('through partitions, loss and restarts the nodes converge, and no witness s
       // A client sends one witness its whole log, since it cannot know what that witness has missed.
       const send = (event: Log, to: number) => {
         events.push(event);
-        return witnesses[to % WITNESSES]!.services.take(event.stream());
+        return witnesses[to % WITNESSES]!.parts.take(event.stream());
       };
       for (const tip of tips) await send(tip, 0);
 

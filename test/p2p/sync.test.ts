@@ -15,7 +15,7 @@ afterAll(async () => {
 async function watcherWith(...messages: Buffer[]) {
   const node = await SimulatedNode.start({ KELD_ROLE: 'watcher', KELD_WATCH: 'all' });
   nodes.push(node);
-  await node.services.intake.takeStream(Buffer.concat(messages), { origin: 'operator', receiptBy: 'response' });
+  await node.parts.intake.takeStream(Buffer.concat(messages), { via: 'operator' });
   return node;
 }
 
@@ -192,7 +192,7 @@ describe('a lie costs only its sender', () => {
     expect([
       liar.asked.some(({ type }) => type === 'transfer'),
       witness.summary(tip.aid),
-      witness.services.store.retention.guests.size,
+      witness.parts.store.retention.guests.size,
     ]).toEqual([true, undefined, 0]);
   });
 

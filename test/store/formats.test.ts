@@ -7,7 +7,7 @@ import { checkStore } from '../../src/store/check.js';
 import { FORMAT_VERSION } from '../../src/store/keyspace.js';
 import type { Key } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
-import { openServices } from '../support/parts.js';
+import { openParts } from '../support/parts.js';
 
 afterAll(cleanUp);
 afterEach(() => vi.useRealTimers());
@@ -20,7 +20,7 @@ test.for(Array.from({ length: FORMAT_VERSION }, (_, place) => place + 1))(
     cpSync(join(fixture, 'store'), dir, { recursive: true });
     // Escrow and mail expire.
     vi.useFakeTimers({ now: time, toFake: ['Date'] });
-    const { store, pipeline, mailboxes, watchList, admission, take } = await openServices(dir, {}, {
+    const { store, pipeline, mailboxes, watchList, admission, take } = await openParts(dir, {}, {
       seed: Buffer.from(seed, 'hex'),
     } as Key);
     const ledger = await pipeline.run((transaction) => transaction.ledger);

@@ -15,7 +15,7 @@ import { forward } from '../support/mail.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
 import { createRegistry, issue } from '../support/registry.js';
 import { histories } from '../support/scenarios.js';
-import { nodeKey, openServices } from '../support/parts.js';
+import { nodeKey, openParts } from '../support/parts.js';
 
 afterAll(cleanUp);
 afterEach(() => vi.restoreAllMocks());
@@ -47,7 +47,7 @@ test('a rebuilt store equals the live one, byte for byte', async () => {
   await fc.assert(
     fc.asyncProperty(histories(nodeKey.text), async ({ tips, shuffled }) => {
       const dir = scratchFolder();
-      const live = await openServices(dir, { KELD_GUEST_COUNT: '2' });
+      const live = await openParts(dir, { KELD_GUEST_COUNT: '2' });
       const root = tips[0]!;
       const registry = createRegistry(root);
       const issued = issue(registry);
@@ -89,7 +89,7 @@ test('a rebuilt store equals the live one, byte for byte', async () => {
       const store = await Store.open(dir);
       await store.rebuild().finally(() => store.close());
       expect(await rows(dir)).toEqual(before);
-      const rebuilt = await openServices(dir);
+      const rebuilt = await openParts(dir);
       expect(await view(rebuilt).finally(() => rebuilt.store.close())).toEqual(seen);
     }),
     { seed: 7, numRuns: 20, endOnFailure: true },
@@ -98,7 +98,7 @@ test('a rebuilt store equals the live one, byte for byte', async () => {
 
 test('a rebuild that was cut short finishes at the next open', async () => {
   const dir = scratchFolder();
-  const node = await openServices(dir);
+  const node = await openParts(dir);
   await node.take(Log.incept({ witnesses }).grow(3).stream());
   await node.store.close();
   const before = await rows(dir);
@@ -111,7 +111,7 @@ test('a rebuild that was cut short finishes at the next open', async () => {
 });
 
 test('no receipt, state or mail comes out before its synced write, and waiting work shares one batch', async () => {
-  const { pipeline, store, mailboxes } = await openServices(scratchFolder());
+  const { pipeline, store, mailboxes, receiptFor } = await openParts(scratchFolder());
   const held: (() => void)[] = [];
   const options: unknown[] = [];
   interceptWrites(async (write, given) => {
@@ -121,8 +121,8 @@ test('no receipt, state or mail comes out before its synced write, and waiting w
   const logs = Array.from({ length: 20 }, () => Log.incept({ witnesses }));
   const receipt = (log: Log) =>
     pipeline.run((transaction) => {
-      transaction.submit(readSigned(log.signed()), { origin: 'public' });
-      return transaction.receiptFor(log);
+      transaction.submit(readSigned(log.signed()), { via: 'http' });
+      return receiptFor(log);
     });
   const first = receipt(logs[0]!);
   await vi.waitFor(() => expect(held).toHaveLength(1));
@@ -132,7 +132,7 @@ test('no receipt, state or mail comes out before its synced write, and waiting w
     pipeline.run(({ ledger }) => logStateOf(ledger, logs[0]!.aid)),
     ...logs.slice(1).map(receipt),
     pipeline.run((transaction) =>
-      transaction.submit(readSigned(forward(logs[1]!, logs[0]!.aid, '/challenge', '{}')), { origin: 'public' }),
+      transaction.submit(readSigned(forward(logs[1]!, logs[0]!.aid, '/challenge', '{}')), { via: 'http' }),
     ),
     pipeline.run(() => mailboxes.read(logs[0]!.aid, new Map([['/challenge', 0]]), 100)),
   ];
@@ -149,7 +149,7 @@ test.for(['lost', 'stored but reported failed'])(
   'after a write that is %s, nothing more is signed until a restart',
   async (how) => {
     const dir = scratchFolder();
-    const node = await openServices(dir);
+    const node = await openParts(dir);
     const icp = Log.incept({ witnesses });
     const [first, rival] = [icp.interact(), icp.interact()];
     await node.take(icp.signed());
@@ -160,10 +160,10 @@ test.for(['lost', 'stored but reported failed'])(
     await expect(node.take(first.signed())).rejects.toThrow('no space');
     vi.restoreAllMocks();
     await expect(node.take(rival.signed())).rejects.toThrow('no space');
-    await expect(node.pipeline.run((transaction) => transaction.receiptFor(first))).rejects.toThrow('no space');
+    await expect(node.pipeline.run(() => node.receiptFor(first))).rejects.toThrow('no space');
     await node.store.close();
 
-    const restarted = await openServices(dir);
+    const restarted = await openParts(dir);
     expect((await restarted.take(rival.signed())).counts).toMatchObject(
       how === 'lost' ? { accepted: 1 } : { duplicitous: 1 },
     );
@@ -182,9 +182,9 @@ test.for(['lost', 'stored but reported failed'])(
     events.splice(6, 0, events[5]!.prior!);
     for (let failing = 1; failing <= events.length; failing++) {
       const dir = scratchFolder();
-      const ask = (node: Awaited<ReturnType<typeof openServices>>, event: Log) =>
-        node.take(event.signed()).then(() => node.pipeline.run((transaction) => transaction.receiptFor(event)));
-      const node = await openServices(dir);
+      const ask = (node: Awaited<ReturnType<typeof openParts>>, event: Log) =>
+        node.take(event.signed()).then(() => node.pipeline.run(() => node.receiptFor(event)));
+      const node = await openParts(dir);
       await node.store.durable();
       let writes = 0;
       interceptWrites(async (write) => {
@@ -197,7 +197,7 @@ test.for(['lost', 'stored but reported failed'])(
       vi.restoreAllMocks();
       await node.store.close();
 
-      const restarted = await openServices(dir);
+      const restarted = await openParts(dir);
       restarted.store.setOwner(nodeKey.text);
       for (const event of seen) {
         expect(
@@ -213,7 +213,7 @@ test.for(['lost', 'stored but reported failed'])(
 
 test('unreadable escrow, mail and guest records do not stop a start, and a corrupt event is named, not served', async () => {
   const dir = scratchFolder();
-  const node = await openServices(dir);
+  const node = await openParts(dir);
   const [damaged, owner] = [Log.incept({ witnesses }), Log.incept({ witnesses })];
   await node.take(
     damaged.signed(),
@@ -231,7 +231,7 @@ test('unreadable escrow, mail and guest records do not stop a start, and a corru
     }
   });
 
-  const { pipeline, store, mailboxes } = await openServices(dir);
+  const { pipeline, store, mailboxes } = await openParts(dir);
   expect([pipeline.escrow.size, store.retention.guests.size]).toEqual([0, 0]);
   expect(mailboxes.read(owner.aid, new Map([['/receipt', 0]]), 1000).map(({ index }) => index)).toEqual([1]);
   await expect(pipeline.run(({ ledger }) => logStateOf(ledger, damaged.aid))).rejects.toThrow(

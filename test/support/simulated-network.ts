@@ -5,14 +5,14 @@ import { request, type Request, response, type Response } from '../../src/p2p/me
 import { Peer } from '../../src/p2p/peer.js';
 import { witnessKey } from './keys.js';
 import { scratchFolder } from './processes.js';
-import { openServices } from './parts.js';
+import { openParts } from './parts.js';
 
 type Tamper = (asked: Request, answer: Response) => Response | Promise<Response>;
 
 /** A real node and store, whose wires are function calls that a test can cut, bend and count. */
 export class SimulatedNode {
   readonly key = witnessKey();
-  services!: Awaited<ReturnType<typeof openServices>>;
+  parts!: Awaited<ReturnType<typeof openParts>>;
   peer!: Peer;
   readonly neighbours = new Set<SimulatedNode>();
   /** What this node has held against others. */
@@ -39,14 +39,14 @@ export class SimulatedNode {
   }
 
   summary(aid: string) {
-    return this.services.store.summaries.get(aid);
+    return this.parts.store.summaries.get(aid);
   }
 
   /** Resolves when this node's first round with the other is over. Only this one pulls. */
   pullFrom(other: SimulatedNode) {
     const link: Link = {
       id: other.aid,
-      key: other.services.identity.key,
+      key: other.parts.identity.key,
       penalise: (error) => this.penalties.push({ against: other, error }),
       request: async (asked) => {
         const sent = encode(request, asked);
@@ -82,8 +82,8 @@ export class SimulatedNode {
   async stop() {
     for (const other of this.neighbours) this.disconnect(other);
     this.peer.outbox.stop();
-    this.services.pipeline.stop();
-    await this.services.store.close();
+    this.parts.pipeline.stop();
+    await this.parts.store.close();
   }
 
   async restart() {
@@ -92,8 +92,8 @@ export class SimulatedNode {
   }
 
   private async boot() {
-    this.services = await openServices(this.dir, this.environment, this.key);
-    const replica = new NodeReplica(this.services);
+    this.parts = await openParts(this.dir, this.environment, this.key);
+    const replica = new NodeReplica(this.parts);
     this.peer = new Peer(replica, {
       network: 'simulated',
       publish: (shard, data) => this.flood(shard, data),

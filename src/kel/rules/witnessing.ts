@@ -11,8 +11,6 @@ export interface Witness {
   admits(event: KeyEvent): boolean;
   /** Signs an event that has become the head. The witness has the last word, and may still decline. */
   sign(subject: SignedEvent): Signature | undefined;
-  /** Told when its own receipt arrives for an event that it did not know it had signed. */
-  onOwnReceipt?(event: KeyEvent, conflicts: boolean): void;
 }
 
 /** An event with what it answers to and all the checked signatures known for it. */

@@ -92,6 +92,10 @@ export class Escrow {
     return this.pools[tier].parked.size;
   }
 
+  has(key: string): boolean {
+    return this.byKey.has(key);
+  }
+
   /** Oldest first. */
   waiting(): Iterable<Filing & { readonly id: string; readonly job: Job }> {
     return this.byId.values();

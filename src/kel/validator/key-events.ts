@@ -128,7 +128,7 @@ export class KeyEventHandler {
     if (decision.logged) this.commit(decision.entry);
     if (!host.witness || !receiptBy(host.witness.aid, { event, authority, signatures: received })) return;
     const outcome = decision.logged ? standingOf(ledger, event) : decision.outcome;
-    host.witness.onOwnReceipt?.(event, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
+    host.onOwnReceipt?.(event, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
   }
 
   private commit(entry: EventEntry | undefined): void {

@@ -2,7 +2,7 @@ import type { SignatureGroup } from '../cesr/attachments.js';
 import type { Entry } from '../ledger/entries.js';
 import { Ledger } from '../ledger/ledger.js';
 import type { Tables } from '../ledger/tables.js';
-import type { EventRef, Exchange, Signed } from '../messages.js';
+import type { EventRef, Exchange, KeyEvent, Signed } from '../messages.js';
 import { DUPLICATE, type Outcome } from '../outcome.js';
 import type { Witness } from '../rules/witnessing.js';
 import type { Escrow, Job, Origin } from './escrow.js';
@@ -20,6 +20,8 @@ export interface Host {
   keep?(aid: string): void;
   /** Throws a Refusal if there is no room for more from this AID. */
   admit?(aid: string, origin: Origin): void;
+  /** Told when the witness's own receipt arrives for an event that it did not know it had signed. */
+  onOwnReceipt?(event: KeyEvent, conflicts: boolean): void;
   /** Acts on an exchange whose sender is proved. */
   deliver?(exchange: Signed<Exchange>): Outcome;
 }

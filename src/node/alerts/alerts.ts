@@ -6,6 +6,7 @@ import { formatTime } from '../../kel/time.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
 import type { Alert, AlertLog } from '../../store/alert-log.js';
 import { Notifier } from '../base/notifier.js';
+import type { Pipeline } from '../core/pipeline.js';
 
 export interface AlertRules {
   readonly isKept: (aid: string) => boolean;
@@ -28,10 +29,12 @@ export class Alerts {
 
   constructor(
     readonly log: AlertLog,
-    private readonly ledger: Ledger,
+    private readonly pipeline: Pipeline,
     private readonly rules: AlertRules,
     private readonly logger: Logger,
-  ) {}
+  ) {
+    pipeline.on('staged', ({ entry }, { ledger }) => entry.kind === 'event' && this.observe(ledger, entry));
+  }
 
   /** The rotations in a log's past are no news when it is first fetched. */
   async whileCatchingUp<T>(aid: string, fetch: () => Promise<T>): Promise<T> {
@@ -48,8 +51,8 @@ export class Alerts {
     return this.catchingUp.has(aid);
   }
 
-  observe({ aid, sn, said, fork, verified }: EventEntry): void {
-    const { ledger, rules } = this;
+  private observe(ledger: Ledger, { aid, sn, said, fork, verified }: EventEntry): void {
+    const { rules } = this;
     if (fork && rules.isKept(aid)) {
       const { saids, witnesses } = duplicityProofs(ledger, aid).at(-1) ?? {};
       this.raise({ type: 'duplicity', aid, sn: sn.toString(16), saids, witnesses });
@@ -61,9 +64,13 @@ export class Alerts {
   }
 
   raise(content: Omit<Alert, 'id' | 'time'>): void {
-    const alert = this.log.append({ time: formatTime(Date.now()), ...content });
-    this.logger[alert.type === 'rotation' ? 'debug' : 'warn']({ alert }, `Alert: ${alert.type}`);
-    this.counts[alert.type]++;
-    this.raised.notify('');
+    this.pipeline.stage((transaction) => {
+      const alert = this.log.append({ time: formatTime(Date.now()), ...content });
+      transaction.afterCommit(() => {
+        this.logger[alert.type === 'rotation' ? 'debug' : 'warn']({ alert }, `Alert: ${alert.type}`);
+        this.counts[alert.type]++;
+        this.raised.notify('');
+      });
+    });
   }
 }

@@ -6,7 +6,7 @@ import type { Message } from '../../kel/messages.js';
 import type { Explained, OutcomeCode } from '../../kel/outcome.js';
 import { quote } from '../../kel/refusal.js';
 import { interpret } from '../../kel/report.js';
-import { TYPE_NAMES } from './output.js';
+import { TYPE_NAMES } from '../../kel/event-types.js';
 
 export interface GroupEntry {
   readonly offset: number;

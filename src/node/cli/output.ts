@@ -1,20 +1,15 @@
+import { TYPE_NAMES } from '../../kel/event-types.js';
 import type { Report } from '../../kel/report.js';
 import type { ThresholdExpression } from '../../kel/threshold.js';
 import type { KeyState } from '../../kel/views/key-state.js';
 import type { CredentialState, RegistryState } from '../../kel/views/registry-state.js';
+import { printable } from '../base/text.js';
 
 export type Flags = Readonly<Record<string, unknown>> & { readonly json?: boolean };
 
 type Row = readonly [label: string, value: string | readonly string[]];
 
 const PROBLEMS_SHOWN = 200;
-export const TYPE_NAMES: Partial<Record<string, string>> = {
-  icp: 'inception',
-  rot: 'rotation',
-  ixn: 'interaction',
-  dip: 'delegated inception',
-  drt: 'delegated rotation',
-};
 
 /** Prints data as JSON, or for people. Either way, no control character of someone else's reaches the terminal. */
 export function print(flags: Flags, data: unknown, forPeople: () => string): void {
@@ -23,14 +18,6 @@ export function print(flags: Flags, data: unknown, forPeople: () => string): voi
 
 export function printLine(text: string): void {
   console.log(printable(text));
-}
-
-export function printable(text: string): string {
-  return text.replace(/[^\n\P{C}]/gu, (character) => character.split('').map(escapeUnit).join(''));
-}
-
-function escapeUnit(unit: string): string {
-  return `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
 export function table(rows: readonly Row[]): string {

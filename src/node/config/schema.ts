@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
-import { LOOPBACK } from '../outbound/address-guard.js';
+import { LOOPBACK } from '../base/addresses.js';
 
 export interface Address {
   readonly host: string;

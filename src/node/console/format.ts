@@ -1,4 +1,4 @@
-import { TYPE_NAMES } from '../cli/output.js';
+import { TYPE_NAMES } from '../../kel/event-types.js';
 
 export function decimal(hex: string): string {
   return parseInt(hex, 16).toLocaleString('en');

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { Entry } from '../../kel/ledger/entries.js';
 import { Ledger } from '../../kel/ledger/ledger.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
@@ -16,10 +17,8 @@ export interface AllowList {
 }
 
 /** Decides whose events this node receipts, whose data it keeps for good, and which guests make way for others. */
-export class Admission {
+export class Admission extends EventEmitter<{ widened: [] }> {
   readonly enforced: boolean;
-  /** Called when the operator has allowed more. */
-  onWidened: () => void = () => undefined;
   private readonly ledger: Ledger;
   private readonly configured: Record<AllowScope, ReadonlySet<string>>;
 
@@ -28,6 +27,7 @@ export class Admission {
     private readonly config: Config,
     private readonly ownAid: string,
   ) {
+    super();
     this.ledger = new Ledger(store.tables);
     this.configured = { aid: new Set(config.allow), delegator: new Set(config['allow-delegator']) };
     this.enforced = config.admission
@@ -57,7 +57,7 @@ export class Admission {
   setAllowed(aid: string, scope: AllowScope, allowed: boolean): void {
     if (this.store.retention.allowance(aid, scope) !== allowed)
       this.store.append({ kind: 'allow', aid, scope, allowed });
-    if (allowed) this.onWidened();
+    if (allowed) this.emit('widened');
   }
 
   async allowList(): Promise<AllowList> {

@@ -1,54 +1,44 @@
+import { EventEmitter } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import type { Table } from '../../kel/cesr/count-codes.js';
 import { readSigned } from '../../kel/dialects/index.js';
-import type { Entry, EventEntry } from '../../kel/ledger/entries.js';
-import type { Ledger } from '../../kel/ledger/ledger.js';
+import type { Entry } from '../../kel/ledger/entries.js';
 import { ESCROW_LIMITS } from '../../kel/limits.js';
-import { type EventRef, type Exchange, refOf, type Signed } from '../../kel/messages.js';
+import type { EventRef, Exchange, KeyEvent, Signed } from '../../kel/messages.js';
 import type { Outcome } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
-import { signedEventOf, receiptBy } from '../../kel/rules/witnessing.js';
+import { receiptBy, signedEventOf, type Witness } from '../../kel/rules/witnessing.js';
 import { Escrow } from '../../kel/validator/escrow.js';
 import { PendingVerdict } from '../../kel/validator/pending-verdict.js';
-import { type Submission, Validator } from '../../kel/validator/validator.js';
-import { writeReceipt } from '../../kel/views/receipts.js';
-import { placeOf } from '../../kel/witness-list.js';
+import { Validator } from '../../kel/validator/validator.js';
+import { copiesOf } from '../../kel/validator/workspace.js';
 import type { Store } from '../../store/store.js';
+import { Notifier } from '../base/notifier.js';
 import type { Admission } from './admission.js';
 import type { DiskGuard } from './disk-guard.js';
-import type { Identity } from './identity.js';
-import { Notifier } from '../base/notifier.js';
-import type { SigningGuard } from '../witness/signing-guard.js';
+import { originOf, type Source } from './source.js';
+import type { Change, Judgement, Transaction } from './transaction.js';
 
 const PAGE_BYTES = 64 * 1024;
+const BY_NODE: Source = { via: 'node' };
 
-export interface Submitted {
-  readonly verdict: PendingVerdict;
-  /** The events that this node receipted as a result: this one, or ones that had been waiting for it. */
-  readonly receipted: readonly EventRef[];
+interface PipelineEvents {
+  /** Inside the change, so what a listener writes is synced with it. */
+  staged: [Change, Transaction];
+  /** A message has its first verdict. `receipted` are the events that this node signed as a result. */
+  judged: [Judgement | undefined, receipted: readonly EventRef[], Transaction];
+  /** This node's own receipt has come from elsewhere, for an event that the ledger did not show as signed. */
+  ownReceipt: [KeyEvent, conflicts: boolean];
+  /** The change is on disk, and may be told to anyone. */
+  committed: [Change];
 }
-
-/** The node's state, for the length of one synchronous piece of work. */
-export interface Transaction {
-  readonly ledger: Ledger;
-  submit(signed: Signed, submission: Omit<Submission, 'time'>): Submitted;
-  /** This node's receipt for an event on the head trunk, if it has given one. */
-  receiptFor(event: EventRef, table?: Table): Buffer | undefined;
-  /** Receipts the events of a log that were taken in while this node would not. */
-  receiptOwed(aid: string): void;
-}
-
-/** Sees each entry as it is appended, so what it writes is synced with it. `receipted` means that this node signed. */
-export type Observer = (entry: Entry, receipted: boolean) => void;
 
 export interface PipelineParts {
   readonly store: Store;
   readonly admission: Admission;
   readonly disk: DiskGuard;
-  readonly signing: SigningGuard;
-  readonly identity: Identity;
-  readonly isWitness: boolean;
+  /** Absent on a watcher. */
+  readonly witness: Witness | undefined;
   readonly dialectsOff: readonly string[];
   readonly logger: Logger;
   readonly deliver: (exchange: Signed<Exchange>) => Outcome;
@@ -56,52 +46,40 @@ export interface PipelineParts {
 
 /**
  * The one way to the validator and the ledger. Work runs at once, so decisions are serial and see the writes still
- * in flight, but its result is handed back only when those writes are on disk. No receipt can leave before its event.
+ * in flight. Its result and its effects come out only when those writes are on disk.
  */
-export class Pipeline {
+export class Pipeline extends EventEmitter<PipelineEvents> {
   /** Keyed by the AID or registry that changed. Listeners run inside the change, so they may only schedule work. */
   readonly changes = new Notifier();
   readonly escrow: Escrow;
-  /** Told of each message's first verdict. */
-  onVerdict: (outcome: Outcome) => void = () => undefined;
   private readonly validator: Validator;
   private readonly transaction: Transaction;
-  private readonly observers: Observer[] = [];
-  private receipted: EventRef[] = [];
+  private readonly effects: (() => void)[] = [];
+  private depth = 0;
+  private cause = { source: BY_NODE, receipted: [] as EventRef[] };
   private stopped = false;
 
   constructor(private readonly parts: PipelineParts) {
-    const { store, admission, identity, signing } = parts;
+    super();
+    const { store, admission, witness } = parts;
     this.escrow = new Escrow(ESCROW_LIMITS, store.escrow);
     this.validator = new Validator({
       tables: store.tables,
       escrow: this.escrow,
-      witness: parts.isWitness
-        ? {
-            aid: identity.aid,
-            sign: ({ event }) => identity.signer.sign(event.raw),
-            admits: (event) => !signing.hold && admission.admitsEvent(event),
-            onOwnReceipt: (event, conflicts) => signing.sawOwnReceipt(event, conflicts),
-          }
-        : undefined,
+      witness,
       append: (entry) => this.append(entry),
       isKept: (aid) => admission.isKept(aid),
       keep: (aid) => admission.keep(aid),
-      admit: (aid, origin) => {
-        if (origin === 'public') admission.checkGuestShare(aid);
-      },
+      admit: (aid, origin) => origin === 'public' && admission.checkGuestShare(aid),
+      onOwnReceipt: (event, conflicts) => this.emit('ownReceipt', event, conflicts),
       deliver: parts.deliver,
     });
     this.transaction = {
       ledger: this.validator.ledger,
-      submit: (signed, submission) => this.submit(signed, { ...submission, time: Date.now() }),
-      receiptFor: (event, table) => this.receiptFor(event, table),
-      receiptOwed: (aid) => this.receiptOwed(aid),
+      submit: (signed, source, firstSeenAt) => this.submit(signed, source, firstSeenAt),
+      reconsider: (event) => this.reconsider(event),
+      afterCommit: (effect) => this.effects.push(effect),
     };
-  }
-
-  observe(observer: Observer): void {
-    this.observers.push(observer);
   }
 
   async restoreEscrow(): Promise<void> {
@@ -136,11 +114,16 @@ export class Pipeline {
   async run<T>(work: (transaction: Transaction) => T): Promise<T> {
     this.checkRunning();
     try {
-      return work(this.transaction);
+      return this.transact(work);
     } finally {
       // Even a refusal may quote state, such as the SAID already held.
       await this.parts.store.durable();
     }
+  }
+
+  /** For work that has no result. Inside other work, it joins that work's transaction. */
+  stage(work: (transaction: Transaction) => void): void {
+    this.transact(work);
   }
 
   /** For long input: does one slice of it, and lets other requests in before the next. A `run` must end it. */
@@ -148,7 +131,7 @@ export class Pipeline {
     this.checkRunning();
     const earlier = this.parts.store.durable();
     try {
-      work(this.transaction);
+      this.transact(work);
     } finally {
       await earlier;
     }
@@ -179,54 +162,68 @@ export class Pipeline {
     if (this.stopped) throw new Refusal('busy', 'The node is stopping.');
   }
 
-  private submit(signed: Signed, submission: Submission): Submitted {
-    this.parts.disk.check();
-    const { name } = signed.message.dialect;
-    if (this.parts.dialectsOff.includes(name))
-      throw new Refusal('dialect-off', `This node does not take messages in ${name}.`);
-    const receipted = (this.receipted = []);
+  private transact<T>(work: (transaction: Transaction) => T): T {
+    this.depth++;
+    try {
+      return work(this.transaction);
+    } finally {
+      if (--this.depth === 0 && this.effects.length > 0) void this.releaseWhenDurable(this.effects.splice(0));
+    }
+  }
+
+  private async releaseWhenDurable(effects: readonly (() => void)[]): Promise<void> {
+    try {
+      await this.parts.store.durable();
+    } catch {
+      // The store reports its own failure, and nothing that it may have lost is told.
+      return;
+    }
+    for (const effect of effects) {
+      try {
+        effect();
+      } catch (error) {
+        this.parts.logger.error({ err: error }, 'Could not pass on a change');
+      }
+    }
+  }
+
+  private submit(signed: Signed, source: Source, firstSeenAt: number | undefined): PendingVerdict {
+    const { disk, dialectsOff, admission, witness } = this.parts;
+    const { message } = signed;
+    disk.check();
+    if (dialectsOff.includes(message.dialect.name))
+      throw new Refusal('dialect-off', `This node does not take messages in ${message.dialect.name}.`);
+    const wasAwaited =
+      !!witness &&
+      message.kind === 'event' &&
+      (this.escrow.has(copiesOf(message.said)) || !!this.transaction.ledger.find(message));
+    const { receipted } = (this.cause = { source, receipted: [] });
+    const submission = { origin: originOf(source), time: Date.now(), forReceipt: source.forReceipt, firstSeenAt };
     const verdict = this.validator.submit(signed, submission);
-    this.onVerdict(verdict.outcome);
-    this.parts.admission.trimGuests();
-    return { verdict, receipted };
+    this.emit('judged', { signed, source, outcome: verdict.outcome, wasAwaited }, receipted, this.transaction);
+    admission.trimGuests();
+    return verdict;
+  }
+
+  private reconsider(event: EventRef): void {
+    const { receipted } = (this.cause = { source: BY_NODE, receipted: [] });
+    this.validator.reconsider(event, Date.now());
+    this.emit('judged', undefined, receipted, this.transaction);
   }
 
   private append(entry: Entry): void {
     this.parts.admission.append(entry);
     this.changes.notify(entry.aid);
     if (entry.kind === 'registry') this.changes.notify(entry.event.registry);
-    const receipted = entry.kind === 'event' && this.holdsOwnReceipt(entry);
-    if (receipted) this.receipted.push(refOf(entry));
-    for (const observer of this.observers) observer(entry, receipted);
+    const change = { entry, source: this.cause.source, receipted: this.holdsOwnReceipt(entry) };
+    if (change.receipted && entry.kind === 'event') this.cause.receipted.push(entry);
+    this.emit('staged', change, this.transaction);
+    if (this.listenerCount('committed') > 0) this.effects.push(() => this.emit('committed', change));
   }
 
-  private holdsOwnReceipt(entry: EventEntry): boolean {
-    if (entry.signatures.witness.length === 0 || !this.parts.isWitness) return false;
-    const place = placeOf(this.parts.identity.aid, signedEventOf(this.transaction.ledger, entry).authority.witnesses);
-    return entry.signatures.witness.some(({ index }) => index === place);
-  }
-
-  private receiptOwed(aid: string): void {
-    const { ledger } = this.transaction;
-    if (!ledger.witnesses(aid).includes(this.parts.identity.aid)) return;
-    this.receipted = [];
-    let first = (ledger.log(aid)?.pinned ?? -1) + 1;
-    // A recovery puts new events at positions that were signed before.
-    const isSigned = (sn: number): boolean => {
-      const event = ledger.at('head', aid, sn)?.event;
-      return !!event && !!receiptBy(this.parts.identity.aid, signedEventOf(ledger, event));
-    };
-    while (first > 0 && !isSigned(first - 1)) first--;
-    for (let sn = first, logged; (logged = ledger.at('head', aid, sn)); sn++) {
-      this.validator.reconsider(logged.event, Date.now());
-    }
-  }
-
-  private receiptFor(ref: EventRef, table?: Table): Buffer | undefined {
-    const { ledger } = this.transaction;
-    const { identity, isWitness } = this.parts;
-    const subject = isWitness && ledger.isOn('head', ref) ? signedEventOf(ledger, ref) : undefined;
-    const signature = subject && receiptBy(identity.aid, subject);
-    return signature && writeReceipt(subject.event, { couples: [{ signer: identity.key, signature }] }, table);
+  private holdsOwnReceipt(entry: Entry): boolean {
+    const { witness } = this.parts;
+    if (!witness || entry.kind !== 'event' || entry.signatures.witness.length === 0) return false;
+    return !!receiptBy(witness.aid, { ...signedEventOf(this.transaction.ledger, entry), signatures: entry.signatures });
   }
 }

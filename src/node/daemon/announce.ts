@@ -2,17 +2,17 @@ import { readSigned } from '../../kel/dialects/index.js';
 import { type EndpointClaim, writeClaim } from '../../kel/dialects/keri1/write.js';
 import { endRolesOf, locationsOf } from '../../kel/views/endpoints.js';
 import { CorruptRecordError } from '../../store/errors.js';
-import type { Services } from './parts.js';
+import type { Parts } from './parts.js';
 
 /** Brings the node's own log, locations and role up to date in its ledger, from where OOBIs serve them. */
 export function announce(
-  { pipeline, identity, disk, logger, store }: Services,
+  { pipeline, intake, identity, disk, logger, store }: Parts,
   urls: readonly string[],
 ): Promise<void> {
   const { aid } = identity;
   return pipeline.run((transaction) => {
     if (!disk.hasRoom()) return logger.warn('The disk is nearly full: the node will serve reads, and store nothing');
-    const submit = (message: Buffer): unknown => transaction.submit(readSigned(message), { origin: 'operator' });
+    const submit = (message: Buffer): unknown => intake.take(transaction, readSigned(message), { via: 'node' });
     for (const [part, read] of [
       ['log', () => transaction.ledger.at('head', aid, 0)],
       ['replies', () => transaction.ledger.replies(aid)],

@@ -4,19 +4,18 @@ import { announce } from './announce.js';
 import { Attestation } from '../issuer/attestation.js';
 import type { Config } from '../config/config.js';
 import { DataDir, type NodeFile } from '../config/data-dir.js';
-import { OperatorError } from '../base/errors.js';
+import { Trace } from '../ports/p2p/trace.js';
+import { Throttle } from '../ports/throttle.js';
 import { listenHttp } from '../ports/http/server.js';
 import { loadIdentity } from '../core/identity.js';
-import { isWildcard, type Listener } from '../ports/listening.js';
+import { isWildcard } from '../ports/listening.js';
 import { listenMetrics } from '../ports/http/monitoring-routes.js';
 import { startNetwork } from '../ports/p2p/network.js';
 import { listenRpc } from '../ports/rpc/server.js';
 import { catchUp } from '../witness/catch-up.js';
-import { createServices, type Services } from './parts.js';
+import { createParts } from './parts.js';
 import { listenTcp } from '../ports/tcp/server.js';
 import { Watcher } from '../follow/watcher.js';
-
-const DEFAULT_TCP = { host: '127.0.0.1', port: 5632 };
 
 export interface Daemon extends NodeFile {
   readonly oobi: string;
@@ -31,54 +30,45 @@ export async function startDaemon(
 ): Promise<Daemon> {
   const dataDir = new DataDir(config['data-dir']);
   await dataDir.create();
-  const store = await Store.open(dataDir.store, {
-    onFailure: onStoreFailure,
-    onCorrupt: (error) => logger.warn(error.message),
-  });
-  const listeners: Pick<Listener, 'close'>[] = [];
-  let services: Services | undefined;
+  // Parts stop in the reverse of the order in which they started.
+  const stops: (() => unknown)[] = [];
   const stop = async (): Promise<void> => {
-    services?.health.enter('stopping');
-    await dataDir.removeNodeFile();
-    await Promise.all(listeners.map((listener) => listener.close()));
-    services?.pipeline.stop();
-    services?.forwarder.stop();
-    await services?.queries.stop();
-    await store.close();
+    for (const each of stops.splice(0).reverse()) await each();
   };
-  const opened = async <L extends Listener | undefined>(opening: Promise<L>): Promise<L> => {
-    const listener = await opening;
-    if (listener) listeners.push(listener);
-    return listener;
+  const started = <Part extends { stop(): unknown } | undefined>(part: Part): Part => {
+    stops.push(() => part?.stop());
+    return part;
   };
 
   try {
+    const onCorrupt = (error: Error): void => logger.warn(error.message);
+    const store = await Store.open(dataDir.store, { onFailure: onStoreFailure, onCorrupt });
+    stops.push(() => store.close());
     await dataDir.removeNodeFile();
-    services = await createServices(config, store, await loadIdentity(config, dataDir, store), logger);
-    const { aid } = services.identity;
-    const attestation = new Attestation(services);
-    listeners.push({ close: () => attestation.stop() });
-    const http = (await opened(listenHttp(services, attestation))).url;
-    const tcp = (await opened(listenTcpIfWanted(services)))?.url ?? null;
-    const urls = config['public-url'].length > 0 ? config['public-url'] : [`${http}/`, ...(tcp ? [`${tcp}/`] : [])];
-    if (config['public-url'].length === 0 && isWildcard(config.http.host)) {
-      logger.warn('Clients are told a loopback address: set --public-url to the one that they can reach');
-    }
-    await announce(services, urls);
-    const oobiBase = urls.find((url) => url.startsWith('https')) ?? urls.find((url) => url.startsWith('http')) ?? http;
-    const oobi = `${oobiBase.replace(/\/$/, '')}/oobi/${aid}/controller`;
-    const watcher = new Watcher(services);
-    listeners.push({ close: () => watcher.stop() });
+    const parts = await createParts(config, store, await loadIdentity(config, dataDir, store), logger);
+    for (const part of [parts.metrics, parts.queries, parts.forwarder, parts.pipeline]) started(part);
+    const [attestation, throttle, trace] = [started(new Attestation(parts)), new Throttle(config), new Trace()];
+
+    const http = started(await listenHttp({ ...parts, throttle, attestation })).url;
+    const tcp = started(await listenTcp({ ...parts, throttle }, config))?.url ?? null;
+    const { aid } = parts.identity;
+    const { urls, oobi } = publicAddresses(config, logger, aid, http, tcp);
+    await announce(parts, urls);
+    const watcher = started(new Watcher(parts));
     await watcher.start();
-    const network = await startNetwork(services);
-    if (network) listeners.push({ close: () => network.stop() });
-    listeners.push({ close: catchUp(services, network) });
+    const network = started(await startNetwork({ ...parts, trace }));
+    parts.metrics.measureNetwork(network);
+    if (config.role === 'witness') started(catchUp(parts, network));
     await attestation.start(network);
-    const running = { urls, oobi, watcher, network, attestation };
-    const rpc = (await opened(listenRpc(services, await dataDir.ensureToken(), running))).url;
-    listeners.push({ close: services.metrics.start(network) });
-    const metrics = (await opened(listenMetrics(services)))?.url;
-    services.health.enter('running');
+    const running = { urls, oobi, watcher, network, attestation, trace };
+    const rpc = started(await listenRpc({ ...parts, ...running }, await dataDir.ensureToken())).url;
+    const metrics = started(await listenMetrics(parts))?.url;
+
+    parts.health.enter('running');
+    stops.push(() => {
+      parts.health.enter('stopping');
+      return dataDir.removeNodeFile();
+    });
     const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: network?.addresses ?? [], metrics };
     await dataDir.writeNodeFile(nodeFile);
     return { ...nodeFile, oobi, stop };
@@ -88,16 +78,17 @@ export async function startDaemon(
   }
 }
 
-/** Few clients use TCP, so a default port that is taken does not stop a node whose operator never asked for it. */
-async function listenTcpIfWanted(services: Services): Promise<Listener | undefined> {
-  const { config, logger } = services;
-  if (config.tcp === 'off') return undefined;
-  if (config.tcp) return listenTcp(services, config.tcp);
-  try {
-    return await listenTcp(services, config.http.port === 0 ? { ...DEFAULT_TCP, port: 0 } : DEFAULT_TCP);
-  } catch (error) {
-    if (!(error instanceof OperatorError)) throw error;
-    logger.warn(`TCP is off. ${error.message}`);
-    return undefined;
-  }
+/** What clients are told: the operator's URLs, or else those that the node listens at. */
+function publicAddresses(
+  config: Config,
+  logger: Logger,
+  aid: string,
+  http: string,
+  tcp: string | null,
+): { urls: string[]; oobi: string } {
+  const urls = config['public-url'].length > 0 ? config['public-url'] : [`${http}/`, ...(tcp ? [`${tcp}/`] : [])];
+  if (config['public-url'].length === 0 && isWildcard(config.http.host))
+    logger.warn('Clients are told a loopback address: set --public-url to the one that they can reach');
+  const base = urls.find((url) => url.startsWith('https')) ?? urls.find((url) => url.startsWith('http')) ?? http;
+  return { urls, oobi: `${base.replace(/\/$/, '')}/oobi/${aid}/controller` };
 }

@@ -5,8 +5,8 @@ import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
 import type { OutboundClient } from '../outbound/client.js';
-import type { Pipeline } from '../core/pipeline.js';
-import { relatedTo, submitAll } from '../ingest/related.js';
+import type { Intake } from '../ingest/intake.js';
+import { relatedTo } from '../ingest/related.js';
 import type { Alerts } from '../alerts/alerts.js';
 
 export interface Fetched {
@@ -26,7 +26,7 @@ export function aidInOobi(url: URL): string | undefined {
 export class Fetcher {
   constructor(
     private readonly client: OutboundClient,
-    private readonly pipeline: Pipeline,
+    private readonly intake: Intake,
     private readonly ledger: Ledger,
     private readonly alerts: Alerts,
     private readonly stopping: AbortSignal,
@@ -50,7 +50,7 @@ export class Fetcher {
   async take(aid: string, messages: readonly Signed[]): Promise<void> {
     const related = relatedTo(this.ledger, aid, messages);
     const logs = new Set(related.flatMap(({ message }) => (message.kind === 'event' ? message.aid : [])));
-    let submit = (): Promise<unknown> => submitAll(this.pipeline, related);
+    let submit = (): Promise<unknown> => this.intake.takeAll(related, { via: 'poll' });
     for (const each of [...logs].filter((log) => !this.ledger.log(log)).slice(0, 64)) {
       const inner = submit;
       submit = () => this.alerts.whileCatchingUp(each, inner);

@@ -26,7 +26,7 @@ export class WatchList {
     for await (const [aid, watch] of this.store.watches.table.scan(() => undefined))
       if (watch.length > 0) this.watches.set(aid, watch);
     this.findDelegators();
-    pipeline.observe((entry) => {
+    pipeline.on('staged', ({ entry }) => {
       if (entry.kind === 'event' && entry.event?.type === 'dip' && this.isFollowed(entry.aid))
         this.followDelegators(entry.aid);
     });

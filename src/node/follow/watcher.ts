@@ -1,37 +1,45 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isAid } from '../../kel/cesr/primitives.js';
 import type { Entry } from '../../kel/ledger/entries.js';
-import { Ledger } from '../../kel/ledger/ledger.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import { OPERATOR } from '../../store/watches.js';
 import { reasonOf } from '../base/errors.js';
+import { retry } from '../base/retry.js';
+import type { Admission } from '../core/admission.js';
+import type { DiskGuard } from '../core/disk-guard.js';
+import type { Identity } from '../core/identity.js';
+import type { Intake } from '../ingest/intake.js';
 import { keyStateNotice } from '../mail/answers.js';
-import type { Services } from '../daemon/parts.js';
+import type { MailRouter } from '../mail/mail-router.js';
 import { aidInOobi, Fetcher } from './fetcher.js';
-import { Poller } from './poller.js';
-import { deliverAlerts } from '../alerts/webhook.js';
+import { Poller, type PollerParts } from './poller.js';
+import { deliverAlerts, type WebhookParts } from '../alerts/webhook.js';
+
+interface WatcherParts extends Omit<PollerParts, 'fetcher' | 'ownAid'>, WebhookParts {
+  readonly identity: Identity;
+  readonly admission: Admission;
+  readonly disk: DiskGuard;
+  readonly intake: Intake;
+  readonly mailRouter: MailRouter;
+}
 
 /** The watcher at work: it takes on watches, polls for them, tells clients of changes, and delivers alerts. */
 export class Watcher {
   private readonly stopping = new AbortController();
-  private readonly ledger: Ledger;
   private readonly fetcher: Fetcher;
   private readonly poller: Poller;
   private readonly background: Promise<void>[] = [];
   private readonly toReport = new Set<string>();
 
-  constructor(private readonly services: Services) {
-    const { store, client, pipeline, alerts, identity } = services;
+  constructor(private readonly parts: WatcherParts) {
     setMaxListeners(0, this.stopping.signal);
-    this.ledger = new Ledger(store.tables);
-    this.fetcher = new Fetcher(client, pipeline, this.ledger, alerts, this.stopping.signal);
-    this.poller = new Poller({ ...services, ledger: this.ledger, fetcher: this.fetcher, ownAid: identity.aid });
+    this.fetcher = new Fetcher(parts.client, parts.intake, parts.ledger, parts.alerts, this.stopping.signal);
+    this.poller = new Poller({ ...parts, fetcher: this.fetcher, ownAid: parts.identity.aid });
   }
 
   async start(): Promise<void> {
-    const { config, pipeline, watchList, disk } = this.services;
-    pipeline.observe((entry) => this.serveClients(entry));
+    const { config, pipeline, watchList, disk } = this.parts;
+    pipeline.on('staged', ({ entry }) => this.serveClients(entry));
     for (const target of disk.hasRoom() ? config.watch.filter((each) => each !== 'all') : []) {
       const aid = isAid(target) ? target : aidInOobi(new URL(target));
       if (aid === undefined) this.background.push(this.watchWhenReachable(target));
@@ -39,7 +47,7 @@ export class Watcher {
     }
     this.poller.start();
     if (config.webhook !== undefined)
-      this.background.push(deliverAlerts(new URL(config.webhook), this.services, this.stopping.signal));
+      this.background.push(deliverAlerts(new URL(config.webhook), this.parts, this.stopping.signal));
   }
 
   async stop(): Promise<void> {
@@ -50,7 +58,7 @@ export class Watcher {
 
   /** Resolves an OOBI that the operator typed, watches its AID, and returns that. */
   async watchOobi(oobi: string): Promise<string> {
-    const { pipeline, watchList } = this.services;
+    const { pipeline, watchList } = this.parts;
     const url = new URL(oobi);
     const refuse = (problem: string): Refusal => new Refusal('not-found', `The OOBI ${quote(oobi, 200)} ${problem}.`);
     const { status, aid, messages } = await this.fetcher.get(url, url.origin).catch((error: unknown) => {
@@ -65,22 +73,19 @@ export class Watcher {
   }
 
   private async watchWhenReachable(oobi: string): Promise<void> {
-    const { config, logger } = this.services;
-    const { signal } = this.stopping;
-    for (let attempt = 0; !signal.aborted; attempt++) {
-      try {
-        await this.watchOobi(oobi);
-        return;
-      } catch (error) {
-        if (attempt === 0) logger.warn(`${reasonOf(error)} Still trying.`);
-        await sleep(config['poll-seconds'] * 1000, undefined, { signal }).catch(() => undefined);
-      }
-    }
+    const { config, logger } = this.parts;
+    await retry(() => this.watchOobi(oobi), {
+      minTimeout: config['poll-seconds'] * 1000,
+      factor: 1,
+      signal: this.stopping.signal,
+      onFailedAttempt: ({ error, attemptNumber }) =>
+        void (attemptNumber === 1 && logger.warn(`${reasonOf(error)} Still trying.`)),
+    });
   }
 
   /** A client asks by a signed reply for an AID to be watched, and is then sent a notice of each state that is verified. */
   private serveClients(entry: Entry): void {
-    const { identity, config, admission, watchList } = this.services;
+    const { identity, config, admission, watchList } = this.parts;
     if (entry.kind === 'event' && entry.verified !== undefined) return this.report(entry.aid);
     const claim = entry.kind === 'reply' ? entry.reply.claim : undefined;
     if (claim?.type !== 'watch' || claim.watcher !== identity.aid || config.role !== 'watcher') return;
@@ -94,7 +99,7 @@ export class Watcher {
   }
 
   private report(aid: string): void {
-    const { watchList, mailRouter, identity, logger } = this.services;
+    const { watchList, mailRouter, identity, pipeline, logger } = this.parts;
     const clients = (): string[] =>
       (watchList.entries.get(aid) ?? []).map(([by]) => by).filter((by) => by !== OPERATOR);
     if (clients().length === 0 || this.toReport.has(aid)) return;
@@ -102,13 +107,15 @@ export class Watcher {
     // One notice covers a run of events, and by then the witnesses' locations that came with them are known.
     const send = (): void => {
       this.toReport.delete(aid);
-      try {
-        const notice = this.stopping.signal.aborted ? undefined : keyStateNotice(this.ledger, identity, aid);
-        if (notice)
-          for (const client of clients()) mailRouter.send(mailRouter.routeTo(client), client, '/reply', [notice], true);
-      } catch (error) {
-        logger.error({ err: error }, 'Could not send a notice');
-      }
+      if (this.stopping.signal.aborted) return;
+      pipeline
+        .run((transaction) => {
+          const notice = keyStateNotice(transaction.ledger, identity, aid);
+          if (notice)
+            for (const client of clients())
+              mailRouter.send(transaction, mailRouter.routeTo(client), '/reply', [notice], true);
+        })
+        .catch((error: unknown) => logger.error({ err: error }, 'Could not send a notice'));
     };
     setTimeout(send, 100).unref();
   }

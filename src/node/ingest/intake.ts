@@ -4,75 +4,69 @@ import type { Signed } from '../../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
 import { interpret, type Report, Tally } from '../../kel/report.js';
-import type { Origin } from '../../kel/validator/escrow.js';
-import type { MailRouter } from '../mail/mail-router.js';
-import type { Transaction, Pipeline } from '../core/pipeline.js';
-import type { AnswerSink, Queries } from '../mail/queries.js';
+import type { Pipeline } from '../core/pipeline.js';
+import { isClient, originOf, type Source } from '../core/source.js';
+import type { Transaction } from '../core/transaction.js';
+import type { Queries } from '../mail/queries.js';
 import type { SigningGuard } from '../witness/signing-guard.js';
 import type { LookAhead } from './signatures/look-ahead.js';
 import { type Slice, StreamQueue } from './stream-queue.js';
 
 const SLICE_BYTES = 32 * 1024;
+const MESSAGES_PER_SLICE = 50;
 
-export interface Channel {
-  readonly origin: Origin;
-  /** Whether the sender reads its receipt from its mailbox, or takes it from the caller. */
-  readonly receiptBy: 'mailbox' | 'response';
-  readonly forReceipt?: boolean;
-  readonly answers?: AnswerSink;
-}
-
-/** What a message means to this node, whichever port it came by. */
+/** The one way in for every message: from a port, a peer, a poll or a file. */
 export class Intake {
   private readonly operatorQueue = new StreamQueue();
 
   constructor(
     private readonly pipeline: Pipeline,
-    private readonly mailRouter: MailRouter,
     private readonly queries: Queries,
     private readonly lookAhead: LookAhead,
     private readonly signing: SigningGuard | undefined,
   ) {}
 
-  take(
-    transaction: Transaction,
-    signed: Signed,
-    { origin, receiptBy, forReceipt, answers }: Channel,
-  ): { readonly outcome: Outcome } {
+  take(transaction: Transaction, signed: Signed, source: Source, firstSeenAt?: number): { readonly outcome: Outcome } {
     const { message, attachments, table } = signed;
     try {
-      if (message.kind === 'query' && origin === 'public') {
+      if (message.kind === 'query' && isClient(source)) {
         const question = this.queries.check({ message, attachments });
         if (question.type === 'mailbox') throw new Refusal('bad-request', 'A mailbox query must be sent on its own.');
-        this.queries.ask(transaction.ledger, { message, attachments, table }, question, answers);
+        this.queries.ask(transaction.ledger, { message, attachments, table }, question, source.answers);
         return { outcome: ACCEPTED };
       }
-      if (message.kind === 'event' && origin === 'public') this.signing?.check();
-      const { verdict, receipted } = transaction.submit(signed, { origin, forReceipt });
-      const own = message.kind === 'event' ? message : undefined;
-      // An event that was waiting has no sender left to answer. A repeat means that its sender missed the receipt.
-      const toMail = receipted.filter(({ said }) => said !== own?.said);
-      if (own && receiptBy === 'mailbox' && verdict.outcome.verdict !== 'rejected') toMail.unshift(own);
-      for (const event of toMail) {
-        const receipt = transaction.receiptFor(event, event === own ? table : undefined);
-        if (receipt) this.mailRouter.sendReceipt(event.aid, receipt);
-      }
-      return verdict;
+      if (message.kind === 'event' && isClient(source)) this.signing?.check();
+      return transaction.submit(signed, source, firstSeenAt);
     } catch (error) {
       if (error instanceof Refusal) return { outcome: rejected(error) };
       throw error;
     }
   }
 
+  /** Takes messages that are parsed already, a slice at a time. `afterSlice` runs in each slice's transaction. */
+  async takeAll(messages: readonly Signed[], source: Source, afterSlice?: () => void): Promise<Outcome[]> {
+    const verdicts: { readonly outcome: Outcome }[] = [];
+    const takeSlice = (transaction: Transaction): void => {
+      for (const signed of messages.slice(verdicts.length, verdicts.length + MESSAGES_PER_SLICE))
+        verdicts.push(this.take(transaction, signed, source));
+      afterSlice?.();
+    };
+    while (messages.length - verdicts.length > MESSAGES_PER_SLICE) await this.pipeline.runSlice(takeSlice);
+    return this.pipeline.run((transaction) => {
+      takeSlice(transaction);
+      return verdicts.map(({ outcome }) => outcome);
+    });
+  }
+
   /** Takes a whole stream, and reports once it is stored. `bodies` counts the messages that could be read at all. */
-  async takeStream(stream: Buffer, channel: Channel): Promise<Report & { bodies: number }> {
+  async takeStream(stream: Buffer, source: Source): Promise<Report & { bodies: number }> {
     const parser = new StreamParser();
     const tally = new Tally();
     let [bodies, faults] = [0, 0];
-    const maxFaults = channel.origin === 'public' ? NODE_LIMITS.faultsPerStream : Infinity;
+    const maxFaults = originOf(source) === 'public' ? NODE_LIMITS.faultsPerStream : Infinity;
     const { pipeline, lookAhead } = this;
     const take = (transaction: Transaction, signed: Signed): ReturnType<Intake['take']> =>
-      this.take(transaction, signed, channel);
+      this.take(transaction, signed, source);
     const slices = function* (): Generator<Slice> {
       for (let start = 0; start < stream.length && faults < maxFaults; start += SLICE_BYTES) {
         const pieces = parser.push(stream.subarray(start, start + SLICE_BYTES));
@@ -90,7 +84,7 @@ export class Intake {
       }
     };
     // A stranger's stream must not make anyone else's wait its turn.
-    await (channel.origin === 'operator' ? this.operatorQueue : new StreamQueue()).run(slices());
+    await (originOf(source) === 'operator' ? this.operatorQueue : new StreamQueue()).run(slices());
     return pipeline.run(() => ({ ...tally.report(), bodies }));
   }
 }

@@ -1,11 +1,6 @@
 import { aidOf } from '../../kel/crypto/signatures.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { Signed } from '../../kel/messages.js';
-import { type Outcome, rejected } from '../../kel/outcome.js';
-import { Refusal } from '../../kel/refusal.js';
-import type { Transaction, Pipeline } from '../core/pipeline.js';
-
-const MESSAGES_PER_SLICE = 50;
 
 /** Of what a peer or a witness sent about a log: its events, its delegators', and the replies of both and of their witnesses. */
 export function relatedTo(ledger: Ledger, aid: string, messages: readonly Signed[]): Signed[] {
@@ -24,30 +19,5 @@ export function relatedTo(ledger: Ledger, aid: string, messages: readonly Signed
     if (message.kind === 'reply')
       return message.claim !== undefined && message.claim.type !== 'watch' && isSpeaker(message.claim.aid);
     return message.kind === 'registry';
-  });
-}
-
-/** Submits messages as a stranger's, a slice at a time. `around` wraps each slice's work. */
-export async function submitAll(
-  pipeline: Pipeline,
-  messages: readonly Signed[],
-  around = (work: () => void): void => work(),
-): Promise<Outcome[]> {
-  const tickets: { readonly outcome: Outcome }[] = [];
-  const takeSlice = (transaction: Transaction): void =>
-    around(() => {
-      for (const signed of messages.slice(tickets.length, tickets.length + MESSAGES_PER_SLICE)) {
-        try {
-          tickets.push(transaction.submit(signed, { origin: 'public' }).verdict);
-        } catch (error) {
-          if (!(error instanceof Refusal)) throw error;
-          tickets.push({ outcome: rejected(error) });
-        }
-      }
-    });
-  while (messages.length - tickets.length > MESSAGES_PER_SLICE) await pipeline.runSlice(takeSlice);
-  return pipeline.run((transaction) => {
-    takeSlice(transaction);
-    return tickets.map(({ outcome }) => outcome);
   });
 }

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import type { StoredCredential } from '../../attest/formats/credential.js';
 import type { Quorum } from '../../attest/formats/issuers.js';
 import { Prover } from '../../attest/prover/prover.js';
@@ -9,11 +10,16 @@ import { PresentationVerifier } from '../../attest/verifier.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { ATTESTATION } from '../../p2p/attestation.js';
 import type { Network } from '../../p2p/network.js';
-import type { Services } from '../daemon/parts.js';
 import { collectShares } from './collector.js';
-import { Issuer, type Order } from './issuer.js';
+import { Issuer, type IssuerParts, type Order } from './issuer.js';
 import { ShareResponder } from './share-responder.js';
 import { StoredNonces } from './stored-nonces.js';
+import type { Admission } from '../core/admission.js';
+
+interface AttestationParts extends Omit<IssuerParts, 'nonces' | 'signer'> {
+  readonly admission: Admission;
+  readonly logger: Logger;
+}
 
 /** A node's part in Mina credentials. Every node can verify; one with `attest` also issues. */
 export class Attestation {
@@ -24,9 +30,9 @@ export class Attestation {
   private started: Issuer | undefined;
   private network: Network | undefined;
 
-  constructor(private readonly services: Services) {
-    const { config, pipeline, logger } = services;
-    this.nonces = new StoredNonces(services);
+  constructor(private readonly parts: AttestationParts) {
+    const { config, pipeline, logger } = parts;
+    this.nonces = new StoredNonces(parts);
     this.prover = new Prover({ cache: config['prover-cache'], onProgress: (step) => logger.info(step) });
     this.verifier = new PresentationVerifier({
       lineageOf: (aid) => pipeline.run(({ ledger }) => lineageIn(ledger, aid)),
@@ -52,13 +58,13 @@ export class Attestation {
   }
 
   async start(network: Network | undefined): Promise<void> {
-    const { services, nonces, signer } = this;
-    const keyFolder = services.config['snark-keys'];
+    const { parts, nonces, signer } = this;
+    const keyFolder = parts.config['snark-keys'];
     if (keyFolder !== undefined) for (const circuit of CIRCUITS) await loadCircuitKey(circuit, keyFolder);
-    if (!services.config.attest) return;
+    if (!parts.config.attest) return;
     this.network = network;
-    this.started = await Issuer.start({ services, nonces, signer });
-    const responder = new ShareResponder(services, this.started);
+    this.started = await Issuer.start({ ...parts, nonces, signer });
+    const responder = new ShareResponder(parts, this.started);
     await network?.offer(ATTESTATION, (asked) => responder.respond(asked));
   }
 

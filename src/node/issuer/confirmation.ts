@@ -1,12 +1,22 @@
 import { type Ledger, present } from '../../kel/ledger/ledger.js';
-import type { Services } from '../daemon/parts.js';
+import type { WitnessStates } from '../follow/witness-states.js';
+import type { Identity } from '../core/identity.js';
+import type { Config } from '../config/config.js';
+import type { SigningGuard } from '../witness/signing-guard.js';
+
+export interface ConfirmationParts {
+  readonly witnessStates: WitnessStates;
+  readonly identity: Identity;
+  readonly config: Config;
+  readonly signing: SigningGuard;
+}
 
 /**
  * When a verified state was last confirmed, in seconds: the latest time by which as many witnesses as its threshold had
  * each been asked, and had nothing newer. With too few of those, it is when this node first saw the latest event.
  */
 export function confirmationTime(
-  { witnessStates, identity, config, signing }: Pick<Services, 'witnessStates' | 'identity' | 'config' | 'signing'>,
+  { witnessStates, identity, config, signing }: ConfirmationParts,
   ledger: Ledger,
   aid: string,
 ): number {

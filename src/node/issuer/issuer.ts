@@ -12,13 +12,25 @@ import { CredentialRefusal } from '../../attest/refusal.js';
 import { O1JS_VERSION } from '../../attest/snark-keys/pins.js';
 import { lineageIn, requireSound } from '../../attest/standing.js';
 import { describeTime, nowInSeconds } from '../../attest/time.js';
-import { Ledger } from '../../kel/ledger/ledger.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import type { Issuance } from '../../store/attestations.js';
-import type { Services } from '../daemon/parts.js';
 import { type Announcement, writeAnnouncement } from './announcement.js';
-import { confirmationTime } from './confirmation.js';
+import { type ConfirmationParts, confirmationTime } from './confirmation.js';
 import type { StoredNonces } from './stored-nonces.js';
+import type { Store } from '../../store/store.js';
+import type { Pipeline } from '../core/pipeline.js';
+import type { DiskGuard } from '../core/disk-guard.js';
+
+export interface IssuerParts extends ConfirmationParts {
+  readonly ledger: Ledger;
+  readonly store: Store;
+  readonly pipeline: Pipeline;
+  readonly disk: DiskGuard;
+  readonly nonces: StoredNonces;
+  /** A process that never proves, so no signature waits for a proof. */
+  readonly signer: Prover;
+}
 
 export interface Order {
   readonly aid: string;
@@ -28,30 +40,21 @@ export interface Order {
   readonly validSeconds?: number;
 }
 
-interface IssuerParts {
-  readonly services: Services;
-  readonly nonces: StoredNonces;
-  /** A process that never proves, so no signature waits for a proof. */
-  readonly signer: Prover;
-}
-
 /** Signs what the node has verified. No signature is handed back before its journal entry is on disk. */
 export class Issuer {
   readonly reply: string;
-  private readonly ledger: Ledger;
 
   private constructor(
     private readonly parts: IssuerParts,
     private readonly keys: { readonly own: KeyPair; readonly wallet: KeyPair },
     readonly announcement: Announcement,
   ) {
-    this.reply = writeAnnouncement(parts.services.identity, announcement);
-    this.ledger = new Ledger(parts.services.store.tables);
+    this.reply = writeAnnouncement(parts.identity, announcement);
   }
 
   /** The keys are derived, so the node's key file is all that there is to guard and to back up. */
   static async start(parts: IssuerParts): Promise<Issuer> {
-    const { seed, aid } = parts.services.identity;
+    const { seed, aid } = parts.identity;
     const derive = (purpose: string): Promise<KeyPair> =>
       parts.signer.run(
         'keyFromEntropy',
@@ -70,9 +73,9 @@ export class Issuer {
 
   /** The most that this node would sign of an AID now. It may not be on disk yet: `record` waits for that. */
   view(aid: string, validSeconds = Infinity): Attributes {
-    const { services } = this.parts;
-    const expiresAt = nowInSeconds() + Math.min(validSeconds, services.config['credential-seconds']);
-    return { ...attributesOf(this.ledger, aid), confirmedAt: confirmationTime(services, this.ledger, aid), expiresAt };
+    const { config, ledger } = this.parts;
+    const expiresAt = nowInSeconds() + Math.min(validSeconds, config['credential-seconds']);
+    return { ...attributesOf(ledger, aid), confirmedAt: confirmationTime(this.parts, ledger, aid), expiresAt };
   }
 
   async issue(order: Order): Promise<StoredCredential> {
@@ -101,7 +104,7 @@ export class Issuer {
     if (lifetime <= 0) throw bad(`expired at ${describeTime(binding.expiresAt)}`);
     if (lifetime > bindingSeconds + skewSeconds) throw bad(`lasts longer than ${bindingSeconds} seconds`);
     if (!(await this.parts.signer.run('isCountersigned', binding))) throw bad(`is not signed by ${binding.owner}`);
-    checkSignedBy(requireSound(aid, lineageIn(this.ledger, aid)), bindingText(binding), binding.signatures);
+    checkSignedBy(requireSound(aid, lineageIn(this.parts.ledger, aid)), bindingText(binding), binding.signatures);
   }
 
   async spendBinding({ nonce, expiresAt }: Binding): Promise<void> {
@@ -110,7 +113,7 @@ export class Issuer {
   }
 
   async record<Result>(form: Issuance['form'], content: Content, signing: Promise<Issued<Result>>): Promise<Result> {
-    const { pipeline, store, disk } = this.parts.services;
+    const { pipeline, store, disk } = this.parts;
     const { result, hash } = await signing;
     const { aid, latestEvent, expiresAt } = content.attributes;
     const issuance = {

@@ -7,8 +7,9 @@ import { CredentialRefusal } from '../../attest/refusal.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import type { AttestationRequest, AttestationResponse } from '../../p2p/attestation.js';
-import type { Services } from '../daemon/parts.js';
 import type { Issuer } from './issuer.js';
+import type { Admission } from '../core/admission.js';
+import type { Pipeline } from '../core/pipeline.js';
 
 const MINUTE_MS = 60_000;
 
@@ -17,7 +18,7 @@ export class ShareResponder {
   private minute = { endsAt: 0, shares: 0 };
 
   constructor(
-    private readonly services: Pick<Services, 'admission' | 'store'>,
+    private readonly parts: { admission: Admission; pipeline: Pipeline },
     private readonly issuer: Issuer,
   ) {}
 
@@ -31,8 +32,7 @@ export class ShareResponder {
   }
 
   private async view(aid: string): Promise<AttestationResponse> {
-    const attributes = this.issuer.view(this.kept(parse(identifier, aid, 'AID')));
-    await this.services.store.durable();
+    const attributes = await this.parts.pipeline.run(() => this.issuer.view(this.kept(parse(identifier, aid, 'AID'))));
     const { issuer, possession } = this.issuer.announcement;
     return { type: 'view', value: { issuer, possession, attributes } };
   }
@@ -54,7 +54,7 @@ export class ShareResponder {
 
   /** A guest's log is whatever a stranger chose to send, and peers are not told of it. */
   private kept(aid: string): string {
-    if (this.services.admission.isKept(aid)) return aid;
+    if (this.parts.admission.isKept(aid)) return aid;
     throw new CredentialRefusal('unknown-aid', `The AID ${aid} is not kept here.`);
   }
 

@@ -3,16 +3,16 @@ import { NonceRoll } from '../../attest/nonces.js';
 import type { HeldRequest, RequestStore } from '../../attest/request-store.js';
 import { nowInSeconds } from '../../attest/time.js';
 import type { NonceRecord } from '../../store/attestations.js';
-import type { Services } from '../daemon/parts.js';
-
-type Parts = Pick<Services, 'store' | 'pipeline' | 'disk'>;
+import type { Store } from '../../store/store.js';
+import type { Pipeline } from '../core/pipeline.js';
+import type { DiskGuard } from '../core/disk-guard.js';
 
 /** Requests and used bindings, in the store, so that a restart lets none serve twice. */
 export class StoredNonces implements RequestStore {
   private readonly table;
   private roll: Promise<NonceRoll> | undefined;
 
-  constructor(private readonly parts: Parts) {
+  constructor(private readonly parts: { store: Store; pipeline: Pipeline; disk: DiskGuard }) {
     this.table = parts.store.attestations.nonces;
   }
 

@@ -3,11 +3,13 @@ import { parseAll } from '../../kel/cesr/parser.js';
 import { writeFrame } from '../../kel/cesr/transcode.js';
 import { ENCLOSURE_PATH, writeForward } from '../../kel/dialects/keri1/write.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
-import type { Exchange, Signed } from '../../kel/messages.js';
+import type { EventRef, Exchange, Signed } from '../../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected, skipped } from '../../kel/outcome.js';
 import { replayReply } from '../../kel/views/endpoints.js';
+import { receiptFrom } from '../../kel/views/receipts.js';
 import type { Admission } from '../core/admission.js';
 import type { Identity } from '../core/identity.js';
+import type { Judgement, Transaction } from '../core/transaction.js';
 import type { Forwarder, HttpMessage } from './forwarder.js';
 import { type Mailboxes, unfitForMail } from './mailboxes.js';
 import { hasChosen, type Route, routeTo } from './routing.js';
@@ -51,9 +53,23 @@ export class MailRouter {
     return refusal ? rejected(refusal) : ACCEPTED;
   }
 
-  /** A controller waits for receipts at each of its witnesses, whatever other mailbox it has. */
-  sendReceipt(aid: string, receipt: Buffer): void {
-    this.send({ ...this.routeTo(aid), local: true }, aid, '/receipt', [receipt], true);
+  /** Mails each receipt that its controller will not get in a response, whichever source set its event free. */
+  mailReceipts(judged: Judgement | undefined, receipted: readonly EventRef[], transaction: Transaction): void {
+    const own = judged?.signed.message.kind === 'event' ? judged.signed.message : undefined;
+    const toMail = receipted.filter(({ said }) => said !== own?.said);
+    const endsWait = judged?.wasAwaited && toMail.length < receipted.length;
+    // A repeat means that its sender missed the receipt.
+    if (own && (endsWait || (judged?.source.byMailbox && judged.outcome.verdict !== 'rejected'))) toMail.unshift(own);
+    for (const event of toMail) {
+      const receipt = receiptFrom(
+        this.ledger,
+        this.identity.key,
+        event,
+        event === own ? judged?.signed.table : undefined,
+      );
+      // A controller waits for receipts at each of its witnesses, whatever other mailbox it has.
+      if (receipt) this.send(transaction, { ...this.routeTo(event.aid), local: true }, '/receipt', [receipt], true);
+    }
   }
 
   routeTo(aid: string): Route {
@@ -61,7 +77,8 @@ export class MailRouter {
   }
 
   /** `introduce` sends this node's own log first, for a mailbox that has not met it. */
-  send(route: Route, aid: string, topic: string, messages: readonly Buffer[], introduce: boolean): void {
+  send(transaction: Transaction, route: Route, topic: string, messages: readonly Buffer[], introduce: boolean): void {
+    const { aid } = route;
     if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message, 'node');
     for (const endpoint of route.endpoints) {
       const fit = messages.filter((message) => !unfitForMail(message)).flatMap(split);
@@ -70,10 +87,8 @@ export class MailRouter {
             split,
           )
         : fit;
-      this.forwarder.send(
-        endpoint.url,
-        outgoing.map((message) => ({ ...message, destination: endpoint.aid })),
-      );
+      const addressed = outgoing.map((message) => ({ ...message, destination: endpoint.aid }));
+      transaction.afterCommit(() => this.forwarder.send(endpoint.url, addressed));
     }
   }
 

@@ -13,11 +13,11 @@ import type { Identity } from '../core/identity.js';
 import type { MailRouter } from './mail-router.js';
 import { currentAuthors } from './reader-rights.js';
 import type { Pipeline } from '../core/pipeline.js';
+import type { Source } from '../core/source.js';
 import { type Answer, answer, type PublicQuestion } from './answers.js';
 import { WaitingQueries } from './waiting-queries.js';
 
-/** Where an answer goes, if not to the mailbox of whoever signed the query. */
-export type AnswerSink = (messages: AsyncIterable<Buffer>) => Promise<void>;
+type AnswerSink = NonNullable<Source['answers']>;
 
 export interface QueriesParts {
   readonly pipeline: Pipeline;
@@ -127,7 +127,7 @@ export class Queries {
         (message) => ++count <= config['mailbox-count'] && (bytes += message.length) <= config['mailbox-bytes'],
       );
       if (this.stopped || !disk.hasRoom()) return;
-      await pipeline.run(() => mailRouter.send(route, aid, topic, fitting, isFirst));
+      await pipeline.run((transaction) => mailRouter.send(transaction, route, topic, fitting, isFirst));
       if (fitting.length < page.length) return;
     }
   }

@@ -9,6 +9,7 @@ export interface Endpoint {
 }
 
 export interface Route {
+  readonly aid: string;
   readonly local: boolean;
   readonly endpoints: readonly Endpoint[];
 }
@@ -35,8 +36,8 @@ export function routeTo(ledger: Ledger, aid: string, ownAid: string, servedHere:
     ...reach(endpointsIn(ledger, aid, 'agent'), false),
     ...(isMailbox ? [] : reach(mailboxes, true)),
   ];
-  if (isMailbox || named.length > 0) return { local: isMailbox, endpoints: named };
-  return { local: servedHere, endpoints: servedHere ? [] : reach(ledger.witnesses(aid), true) };
+  if (isMailbox || named.length > 0) return { aid, local: isMailbox, endpoints: named };
+  return { aid, local: servedHere, endpoints: servedHere ? [] : reach(ledger.witnesses(aid), true) };
 }
 
 function endpointsIn(ledger: Ledger, aid: string, role: string): string[] {

@@ -1,6 +1,6 @@
 import { isatty } from 'node:tty';
 import { destination, type DestinationStream, levels, type Logger, pino, stdTimeFunctions } from 'pino';
-import { printable } from '../cli/output.js';
+import { printable } from '../base/text.js';
 import type { Config } from '../config/config.js';
 import { LogRateLimiter } from './log-rate-limiter.js';
 

@@ -19,25 +19,21 @@ export class Metrics {
     this.instruments = new Instruments(() => ({ ...parts, mailCounter, network: this.network }));
     const { verdicts, commits, receipts } = this.instruments;
     store.timeCommits((milliseconds) => commits.observe(milliseconds / 1000));
-    pipeline.onVerdict = (outcome) =>
-      verdicts.inc({ verdict: outcome.verdict, code: 'code' in outcome ? outcome.code : '' });
-    pipeline.observe((_entry, receipted) => {
-      if (!receipted) return;
+    pipeline.on('judged', (judged, receipted, transaction) => {
+      const outcome = judged?.outcome;
+      if (outcome) verdicts.inc({ verdict: outcome.verdict, code: 'code' in outcome ? outcome.code : '' });
+      if (receipted.length === 0) return;
       const signedAt = performance.now();
-      store.durable().then(
-        () => receipts.observe(secondsSince(signedAt)),
-        () => undefined,
-      );
+      transaction.afterCommit(() => receipted.forEach(() => receipts.observe(secondsSince(signedAt))));
     });
   }
 
-  /** Returns the function that stops it. */
-  start(network: Network | undefined): () => Promise<void> {
+  measureNetwork(network: Network | undefined): void {
     this.network = network;
-    return () => {
-      clearTimeout(this.lagTimer);
-      return Promise.resolve();
-    };
+  }
+
+  stop(): void {
+    clearTimeout(this.lagTimer);
   }
 
   timeRequests(server: Server): void {

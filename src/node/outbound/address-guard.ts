@@ -1,6 +1,5 @@
-import { BlockList, isIP } from 'node:net';
-
-export const LOOPBACK = ['127.0.0.0/8', '::1/128'];
+import { isIP } from 'node:net';
+import { LOOPBACK, Ranges } from '../base/addresses.js';
 
 /** The special-purpose ranges of the IANA registries, and the IPv6 ranges that can carry an IPv4 address in disguise. */
 const NOT_PUBLIC = [
@@ -11,32 +10,7 @@ const NOT_PUBLIC = [
   ...LOOPBACK,
 ];
 
-/** An IPv4 range also matches that range's IPv4-mapped IPv6 addresses. */
-export class Ranges {
-  private readonly list = new BlockList();
-
-  constructor(ranges: readonly string[]) {
-    for (const range of ranges) {
-      const [ip = '', bits = isIP(ip) === 4 ? '32' : '128'] = range.split('/');
-      this.list.addSubnet(ip, Number(bits), familyOf(ip));
-    }
-  }
-
-  has(ip: string): boolean {
-    return isIP(ip) !== 0 && this.list.check(ip, familyOf(ip));
-  }
-}
-
-function familyOf(ip: string): 'ipv4' | 'ipv6' {
-  return isIP(ip) === 4 ? 'ipv4' : 'ipv6';
-}
-
-const loopback = new Ranges(LOOPBACK);
 const notPublic = new Ranges(NOT_PUBLIC);
-
-export function isLoopback(host: string): boolean {
-  return host === 'localhost' || loopback.has(host);
-}
 
 /** Which addresses the node may connect to on a stranger's word. */
 export class AddressGuard {

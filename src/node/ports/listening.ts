@@ -5,7 +5,7 @@ import { OperatorError, reasonOf } from '../base/errors.js';
 
 export interface Listener {
   readonly url: string;
-  close(): Promise<void>;
+  stop(): Promise<void>;
 }
 
 export function isWildcard(host: string): boolean {

@@ -1,8 +1,9 @@
-import { isIP, SocketAddress } from 'node:net';
+import { isIP } from 'node:net';
+import ipaddr from 'ipaddr.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import type { Config } from '../config/config.js';
-import { Ranges } from '../outbound/address-guard.js';
+import { Ranges } from '../base/addresses.js';
 import { recentMap } from '../base/recent-map.js';
 
 interface Bucket {
@@ -108,9 +109,7 @@ export class Throttle {
   private clientOf(address: string): string | undefined {
     if (this.exempt.has(address)) return undefined;
     if (isIP(address) !== 6) return address;
-    const canonical = new SocketAddress({ address, family: 'ipv6' }).address;
-    if (canonical.includes('.')) return canonical.slice(canonical.lastIndexOf(':') + 1);
-    const [head = [], tail = []] = canonical.split('::').map((half) => half.split(':').filter(Boolean));
-    return [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail].slice(0, 4).join(':');
+    const parsed = ipaddr.process(address.replace(/%.*/, ''));
+    return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
   }
 }

@@ -5,7 +5,9 @@ import { type Status, statusOf } from '../../kel/rules/standing.js';
 import { formatTime } from '../../kel/time.js';
 import { CorruptRecordError } from '../../store/errors.js';
 import type { Retention } from '../../store/retention.js';
-import type { Services } from '../daemon/parts.js';
+import type { Store } from '../../store/store.js';
+import type { Pipeline } from '../core/pipeline.js';
+import type { WatchList } from '../follow/watch-list.js';
 
 export interface DirectoryQuery {
   readonly search: string;
@@ -34,7 +36,7 @@ const KEYS_PER_CALL = 256_000;
 
 /** A page of the AIDs that contain some text, in order. A search reads keys alone, and only so many in one call. */
 export async function listAids(
-  { store, pipeline, watchList }: Services,
+  { store, pipeline, watchList }: { store: Store; pipeline: Pipeline; watchList: WatchList },
   query: DirectoryQuery,
 ): Promise<DirectoryPage> {
   const { search, limit } = query;

@@ -4,7 +4,8 @@ import { replayReply } from '../../kel/views/endpoints.js';
 import { replayRegistryLog } from '../../kel/views/registry-state.js';
 import { replayEvent, replayLog } from '../../kel/views/replay.js';
 import { asStream, inTable, tableFor } from '../../kel/views/versions.js';
-import type { Services } from '../daemon/parts.js';
+import type { Store } from '../../store/store.js';
+import type { Pipeline } from '../core/pipeline.js';
 
 const KEYS_PER_PAGE = 32;
 const EVENTS_PER_PAGE = 1000;
@@ -20,7 +21,7 @@ export interface ExportPage {
 type Progress = readonly [link: number, number: number];
 
 /** One page of one log, delegators first. */
-export async function exportLogPage({ pipeline }: Services, aid: string, cursor?: string): Promise<ExportPage> {
+export async function exportLogPage(pipeline: Pipeline, aid: string, cursor?: string): Promise<ExportPage> {
   return pipeline.run(({ ledger }) => {
     if (!ledger.log(aid)) throw new Refusal('unknown-aid', `The AID ${aid} is not known to this node.`);
     const page: Buffer[] = [];
@@ -34,7 +35,7 @@ export async function exportLogPage({ pipeline }: Services, aid: string, cursor?
 }
 
 /** One page of all that the node keeps: logs with their forks and replies, and then the registries that those logs anchor. */
-export async function exportPage({ store, pipeline }: Services, cursor = 'logs:'): Promise<ExportPage> {
+export async function exportPage(store: Store, pipeline: Pipeline, cursor = 'logs:'): Promise<ExportPage> {
   const [section, after = '', unfinished, ...progress] = cursor.split(':');
   const ledger = await pipeline.run((transaction) => transaction.ledger);
   if (section !== 'logs') {

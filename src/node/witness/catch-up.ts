@@ -1,34 +1,19 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Network } from '../../p2p/network.js';
-import type { Services } from '../daemon/parts.js';
-import { describeHold } from './signing-guard.js';
+import type { Logger } from 'pino';
+import { retry } from '../base/retry.js';
+import { describeHold, type SigningGuard } from './signing-guard.js';
 
-const RETRY_MS = 500;
-
-/** Lets a restored witness sign again once it has all that its named peers have: anyone can dial in and hold nothing. Returns what stops the attempt. */
+/** Lets a restored witness sign again once it has all that its named peers have: anyone can dial in and hold nothing. */
 export function catchUp(
-  { signing, pipeline, logger, config }: Services,
-  network: Network | undefined,
-): () => Promise<void> {
+  { signing, logger }: { signing: SigningGuard; logger: Logger },
+  peers: { catchUp(): Promise<boolean> } | undefined,
+): { stop(): void } {
   const stopping = new AbortController();
-  const { signal } = stopping;
-  const isWaiting = (): boolean => !signal.aborted && signing.hold?.reason === 'restored';
-  const attempt = async (peers: Network): Promise<void> => {
-    while (isWaiting()) {
-      await sleep(RETRY_MS, undefined, { signal });
-      if (!(await peers.catchUp()) || !(await signing.resume(pipeline, 'restored'))) continue;
-      logger.info('Caught up from every named peer, and signing again');
-    }
+  const attempt = async (): Promise<void> => {
+    if (!peers || signing.hold?.reason !== 'restored') return;
+    if (!(await peers.catchUp())) throw new Error('A named peer has yet to answer.');
+    if (await signing.resume('restored')) logger.info('Caught up from every named peer, and signing again');
   };
-  const { hold } = signing;
-  if (hold && config.role === 'witness') logger.warn(`${describeHold(hold)} "keld signing resume" overrides this.`);
-  if (network) {
-    attempt(network).catch((error: unknown) => {
-      if (!signal.aborted) logger.error({ err: error }, 'Could not catch up');
-    });
-  }
-  return () => {
-    stopping.abort();
-    return Promise.resolve();
-  };
+  if (signing.hold) logger.warn(`${describeHold(signing.hold)} "keld signing resume" overrides this.`);
+  void retry(attempt, { minTimeout: 500, factor: 1, signal: stopping.signal });
+  return { stop: () => stopping.abort() };
 }

@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { KeyEvent } from '../../kel/messages.js';
 import { Refusal } from '../../kel/refusal.js';
+import { receiptBy, signedEventOf } from '../../kel/rules/witnessing.js';
 import { formatTime } from '../../kel/time.js';
 import type { Hold, Store } from '../../store/store.js';
 import type { Pipeline } from '../core/pipeline.js';
+import type { Transaction } from '../core/transaction.js';
 import type { Alerts } from '../alerts/alerts.js';
 
 const LOGS_PER_SLICE = 200;
@@ -24,8 +26,12 @@ export class SigningGuard {
 
   constructor(
     private readonly store: Store,
+    private readonly pipeline: Pipeline,
     private readonly alerts: Alerts,
-  ) {}
+    private readonly ownAid: string,
+  ) {
+    pipeline.on('ownReceipt', (event, conflicts) => this.sawOwnReceipt(event, conflicts));
+  }
 
   get hold(): Hold | undefined {
     return this.store.hold;
@@ -36,7 +42,7 @@ export class SigningGuard {
     if (hold) throw new Refusal('not-signing', describeHold(hold));
   }
 
-  sawOwnReceipt({ aid, sn, said }: KeyEvent, conflicts: boolean): void {
+  private sawOwnReceipt({ aid, sn, said }: KeyEvent, conflicts: boolean): void {
     const alert = { aid, sn: sn.toString(16), saids: [said] };
     if (conflicts) {
       if (this.hold?.reason === 'conflict') return;
@@ -49,7 +55,8 @@ export class SigningGuard {
   }
 
   /** Lifts the hold, and receipts what was taken in under it. Returns the hold that was lifted. */
-  async resume(pipeline: Pipeline, only?: Hold['reason']): Promise<Hold | undefined> {
+  async resume(only?: Hold['reason']): Promise<Hold | undefined> {
+    const { pipeline } = this;
     const lifted = await pipeline.run(() => {
       const { hold } = this;
       if (!hold || (only ?? hold.reason) !== hold.reason) return undefined;
@@ -58,7 +65,7 @@ export class SigningGuard {
     });
     const { retention } = this.store;
     const receiptAll = (aids: readonly string[]): Promise<void> =>
-      pipeline.run((transaction) => aids.forEach((aid) => transaction.receiptOwed(aid)));
+      pipeline.run((transaction) => aids.forEach((aid) => this.receiptOwed(transaction, aid)));
     for (
       let aids: string[] = [];
       lifted && (aids = await retention.keptAfter(aids.at(-1) ?? '', LOGS_PER_SLICE)).length;
@@ -67,5 +74,18 @@ export class SigningGuard {
     }
     if (lifted) await receiptAll([...retention.guests.keys()]);
     return lifted;
+  }
+
+  private receiptOwed(transaction: Transaction, aid: string): void {
+    const { ledger } = transaction;
+    if (!ledger.witnesses(aid).includes(this.ownAid)) return;
+    let first = (ledger.log(aid)?.pinned ?? -1) + 1;
+    // A recovery puts new events at positions that were signed before.
+    const isSigned = (sn: number): boolean => {
+      const event = ledger.at('head', aid, sn)?.event;
+      return !!event && !!receiptBy(this.ownAid, signedEventOf(ledger, event));
+    };
+    while (first > 0 && !isSigned(first - 1)) first--;
+    for (let sn = first, logged; (logged = ledger.at('head', aid, sn)); sn++) transaction.reconsider(logged.event);
   }
 }

@@ -29,8 +29,6 @@ type Read = { readonly aid: string } & (
  * never blamed for what it could not know.
  */
 export class Inbox {
-  /** Told of each receipt for a log that this node holds, as news of where that witness stands. */
-  onReceipt: (witness: string, event: KeyEvent) => void = () => undefined;
   private noticesWaiting = 0;
   private receiptsHeard = 0;
 
@@ -96,7 +94,7 @@ export class Inbox {
     if (!replica.wants({ ...hint, namesMe })) return;
     if (event.sn > 0 && !replica.ledger.log(event.aid)) return this.fetch(event.aid, witness);
     const [outcome] = await replica.take(event.aid, [signed], 'gossip');
-    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) this.onReceipt(witness, event);
+    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) replica.heardReceipt(witness, event);
     const lacksPrior =
       outcome &&
       'code' in outcome &&

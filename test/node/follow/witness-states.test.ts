@@ -4,12 +4,12 @@ import type { KeyEvent } from '../../../src/kel/messages.js';
 import { Log } from '../../support/controller.js';
 import { witnessKey } from '../../support/keys.js';
 import { cleanUp, scratchFolder } from '../../support/processes.js';
-import { openServices } from '../../support/parts.js';
+import { openParts } from '../../support/parts.js';
 
 afterAll(cleanUp);
 
 test('a receipt outranks older gossip about its witness, but not a poll', async () => {
-  const { witnessStates, take, store } = await openServices(scratchFolder(), { KELD_WATCH: 'all' });
+  const { witnessStates, take, store } = await openParts(scratchFolder(), { KELD_WATCH: 'all' });
   const witness = witnessKey();
   const log = Log.incept({ witnesses: [witness] });
   const inception = readSigned(log.signed()).message as KeyEvent;

@@ -2,12 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, expect, test, vi } from 'vitest';
 import { Health } from '../../../src/node/ops/health.js';
 import { cleanUp, scratchFolder } from '../../support/processes.js';
-import { openServices } from '../../support/parts.js';
+import { openParts } from '../../support/parts.js';
 
 afterAll(cleanUp);
 
 test('a write that hangs ends readiness, then liveness, and both return when it ends', async () => {
-  const { store, pipeline, disk } = await openServices(scratchFolder());
+  const { store, pipeline, disk } = await openParts(scratchFolder());
   const health = new Health(pipeline, [disk], { readyMs: 20, liveMs: 1000 });
   expect(await health.check()).toEqual({ live: true, ready: false, problems: ['The node is starting.'] });
   health.enter('running');
@@ -29,14 +29,14 @@ test('a write that hangs ends readiness, then liveness, and both return when it 
 });
 
 test('a full disk ends readiness, but a restart would not help', async () => {
-  const { store, health } = await openServices(scratchFolder(), { KELD_MIN_FREE_BYTES: String(2 ** 52) });
+  const { store, health } = await openParts(scratchFolder(), { KELD_MIN_FREE_BYTES: String(2 ** 52) });
   health.enter('running');
   expect(await health.check()).toMatchObject({ live: true, ready: false, problems: [expect.stringContaining('disk')] });
   await store.close();
 });
 
 test('a witness that has stopped signing is not ready', async () => {
-  const { store, health } = await openServices(scratchFolder());
+  const { store, health } = await openParts(scratchFolder());
   health.enter('running');
   store.setHold({ reason: 'restored', since: '' });
   expect(await health.check()).toMatchObject({

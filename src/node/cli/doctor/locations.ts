@@ -1,7 +1,7 @@
 import { quote } from '../../../kel/refusal.js';
 import { reasonOf } from '../../base/errors.js';
 import { isWildcard } from '../../ports/listening.js';
-import { isLoopback } from '../../outbound/address-guard.js';
+import { isLoopback } from '../../base/addresses.js';
 import { ForbiddenAddressError } from '../../outbound/client.js';
 import { failed, type Finding, ok, warning } from './finding.js';
 import { type Introduction, remedyFor } from './introduction.js';

@@ -12,8 +12,9 @@ import { exists } from '../../base/files.js';
 import { claimStore, Identity } from '../../core/identity.js';
 import { decodeSeed, readKeyFile, writeKeyFile } from '../../config/key-file.js';
 import { unfitForMail } from '../../mail/mailboxes.js';
-import type { Transaction } from '../../core/pipeline.js';
-import { createServices } from '../../daemon/parts.js';
+import type { Transaction } from '../../core/transaction.js';
+import type { Intake } from '../../ingest/intake.js';
+import { createParts } from '../../daemon/parts.js';
 import type { SourceRecord } from './keripy-source.js';
 
 export interface MigrationReport extends Report {
@@ -37,7 +38,7 @@ export async function migrate(config: Config, records: AsyncGenerator<SourceReco
   const store = await Store.open(dataDir.store);
   try {
     await adoptKey(config, dataDir, store, identity, seed);
-    const { pipeline, signing } = await createServices(
+    const { pipeline, intake, disk, signing } = await createParts(
       { ...config, role: 'witness' },
       store,
       identity,
@@ -48,7 +49,8 @@ export async function migrate(config: Config, records: AsyncGenerator<SourceReco
     const rest: Pick<MigrationReport, 'mail' | 'notes'> = { mail: { copied: 0, present: 0, refused: 0 }, notes: [] };
     for await (const record of records) {
       await pipeline.runSlice((transaction) => {
-        if (record.type === 'message') takeMessage(transaction, tally, record);
+        disk.check();
+        if (record.type === 'message') takeMessage(intake, transaction, tally, record);
         else if (record.type === 'mail') takeMail(store, record, rest);
         else if (record.type === 'unreadable') rest.notes.push(`keripy could not read ${record.what}`);
       });
@@ -79,6 +81,7 @@ async function adoptKey(
 }
 
 function takeMessage(
+  intake: Intake,
   transaction: Transaction,
   tally: Tally,
   { content, section }: Extract<SourceRecord, { type: 'message' }>,
@@ -89,10 +92,7 @@ function takeMessage(
       (signed) => {
         // The witness is the same one, so it keeps the times at which it first saw events.
         const firstSeen = parseMicroseconds(signed.attachments.firstSeen?.timestamp ?? '');
-        return transaction.submit(signed, {
-          origin: 'operator',
-          firstSeenAt: firstSeen && Math.floor(firstSeen / 1000),
-        }).verdict;
+        return intake.take(transaction, signed, { via: 'operator' }, firstSeen && Math.floor(firstSeen / 1000));
       },
       section,
     );

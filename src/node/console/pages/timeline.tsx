@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { printable } from '../../cli/output.js';
+import { printable } from '../../base/text.js';
 import type { Timeline as TimelinePage, TimelineEvent } from '../../resolve/timeline.js';
 import { downloadProofs } from '../downloads.js';
 import { capitalised, decimal, typeName } from '../format.js';

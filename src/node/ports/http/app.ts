@@ -28,7 +28,7 @@ export async function serve(app: FastifyInstance, address: Address, scheme: stri
   server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
   return {
     url: await listen(server, address, scheme, flag),
-    close: async () => {
+    stop: async () => {
       const timer = setTimeout(() => sockets.forEach((socket) => socket.destroy()), GRACE_MS);
       await new Promise((resolve) => server.close(resolve));
       clearTimeout(timer);

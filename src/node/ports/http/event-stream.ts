@@ -3,8 +3,14 @@ import type { Query, Signed } from '../../../kel/messages.js';
 import { Refusal } from '../../../kel/refusal.js';
 import type { MailItem } from '../../mail/mailboxes.js';
 import { writePaced } from '../../base/paced-writer.js';
-import type { Services } from '../../daemon/parts.js';
 import { beginStream } from './responses.js';
+import type { Queries } from '../../mail/queries.js';
+import type { MailReader } from '../../mail/mail-reader.js';
+
+export interface MailParts {
+  readonly queries: Queries;
+  readonly mailReader: MailReader;
+}
 
 /** Keeps proxies from closing a quiet stream, and finds readers that have vanished. */
 const KEEP_ALIVE_MS = 45_000;
@@ -12,7 +18,7 @@ const MAX_CLOSE_LISTENERS = 8;
 
 /** Answers a mailbox query with server-sent events. Nothing is sent, not even headers, until the reader is let in. */
 export async function streamMail(
-  { queries, mailReader }: Services,
+  { queries, mailReader }: MailParts,
   query: Signed<Query>,
   reply: FastifyReply,
 ): Promise<FastifyReply> {

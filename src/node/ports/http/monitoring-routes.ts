@@ -1,9 +1,9 @@
 import { fastify, type FastifyInstance } from 'fastify';
 import { serve, WITHOUT_SCHEMAS } from './app.js';
 import type { Listener } from '../listening.js';
-import type { Services } from '../../daemon/parts.js';
 import type { Health } from '../../ops/health.js';
 import type { Metrics } from '../../ops/metrics.js';
+import type { Config } from '../../config/config.js';
 
 const REQUEST_MS = 10_000;
 
@@ -30,7 +30,15 @@ export function addMetricsRoute(app: FastifyInstance, metrics: Metrics): void {
 }
 
 /** A port for monitoring alone, so that a scraper need not hold the token that controls the node. */
-export async function listenMetrics({ config, health, metrics }: Services): Promise<Listener | undefined> {
+export async function listenMetrics({
+  config,
+  health,
+  metrics,
+}: {
+  config: Config;
+  health: Health;
+  metrics: Metrics;
+}): Promise<Listener | undefined> {
   if (!config.metrics) return undefined;
   const app = fastify({ ...WITHOUT_SCHEMAS, bodyLimit: 1, requestTimeout: REQUEST_MS });
   addHealthRoutes(app, health);

@@ -6,9 +6,19 @@ import { endRolesOf, locationsOf, replayReply } from '../../../kel/views/endpoin
 import { publishedTip, replayPublished } from '../../../kel/views/replay.js';
 import { asStream, tableFor } from '../../../kel/views/versions.js';
 import { hasChosen } from '../../mail/routing.js';
-import type { Services } from '../../daemon/parts.js';
 import { Parameters } from './parameters.js';
 import { JSON_CESR, refuse, sendPages } from './responses.js';
+import type { Pipeline } from '../../core/pipeline.js';
+import type { Identity } from '../../core/identity.js';
+import type { Admission } from '../../core/admission.js';
+import type { Config } from '../../config/config.js';
+
+export interface OobiParts {
+  readonly pipeline: Pipeline;
+  readonly identity: Identity;
+  readonly admission: Admission;
+  readonly config: Config;
+}
 
 interface Target {
   readonly aid: string;
@@ -17,7 +27,7 @@ interface Target {
 }
 
 /** Out-of-band introductions: an AID's log, and where to find those who serve it. */
-export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admission, config }: Services): void {
+export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admission, config }: OobiParts): void {
   const serve = async (target: Target, reply: FastifyReply): Promise<FastifyReply> => {
     const { aid } = target;
     const asked = new Parameters(reply.request).table();

@@ -10,14 +10,21 @@ import { asStream, tableFor } from '../../../kel/views/versions.js';
 import { placeOf } from '../../../kel/witness-list.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import { answer, keyStateNotice, registryReplay } from '../../mail/answers.js';
-import type { Services } from '../../daemon/parts.js';
 import { Parameters } from './parameters.js';
 import { CESR, JSON_CESR, sendPages } from './responses.js';
+import type { Identity } from '../../core/identity.js';
+import type { Config } from '../../config/config.js';
+
+export interface ReadParts {
+  readonly pipeline: Pipeline;
+  readonly identity: Identity;
+  readonly config: Config;
+}
 
 const POSITIONS_PER_SLICE = 200;
 
 /** The routes that read logs, receipts and key state. All of it is public. */
-export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config }: Services): void {
+export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config }: ReadParts): void {
   app.get('/receipts', async (request, reply) => {
     const parameters = new Parameters(request);
     const [aid, said] = [parameters.aid('pre'), parameters.identifier('said')];

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { createServer as createHttpServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import { fastify, type FastifyError, type FastifyInstance } from 'fastify';
@@ -10,13 +11,23 @@ import { OperatorError, reasonOf } from '../../base/errors.js';
 import { readTextFile } from '../../base/files.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes } from './monitoring-routes.js';
-import type { Services } from '../../daemon/parts.js';
 import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
 import { addGate } from './gate.js';
-import { addOobiRoutes } from './oobi-routes.js';
-import { addReadRoutes } from './read-routes.js';
+import { addOobiRoutes, type OobiParts } from './oobi-routes.js';
+import { addReadRoutes, type ReadParts } from './read-routes.js';
 import { refuse } from './responses.js';
-import { addSubmitRoutes } from './submit-routes.js';
+import { addSubmitRoutes, type SubmitParts } from './submit-routes.js';
+import type { Throttle } from '../throttle.js';
+import type { Health } from '../../ops/health.js';
+import type { Metrics } from '../../ops/metrics.js';
+
+interface HttpParts extends SubmitParts, ReadParts, OobiParts {
+  readonly throttle: Throttle;
+  readonly attestation: Attestation;
+  readonly health: Health;
+  readonly metrics: Metrics;
+  readonly logger: Logger;
+}
 
 const SERVER_OPTIONS = {
   maxHeaderSize: NODE_LIMITS.headerBytes,
@@ -26,8 +37,8 @@ const SERVER_OPTIONS = {
 };
 
 /** The public port: what KERI clients speak. */
-export async function listenHttp(services: Services, attestation: Attestation): Promise<Listener> {
-  const { config } = services;
+export async function listenHttp(parts: HttpParts): Promise<Listener> {
+  const { config } = parts;
   const prefixes = config['public-url'].map((url) => new URL(url).pathname.replace(/\/$/, '')).filter(Boolean);
   const app = fastify({
     ...WITHOUT_SCHEMAS,
@@ -55,15 +66,15 @@ export async function listenHttp(services: Services, attestation: Attestation): 
     },
   });
   takeBodiesAsBytes(app);
-  addGate(app, services.throttle, config['tls-cert'] !== undefined);
+  addGate(app, parts.throttle, config['tls-cert'] !== undefined);
   allowAnyOriginToRead(app);
-  explainErrors(app, services);
-  addSubmitRoutes(app, services);
-  addReadRoutes(app, services);
-  addOobiRoutes(app, services);
-  addIssuerRoute(app, attestation);
-  addHealthRoutes(app, services.health);
-  services.metrics.timeRequests(app.server);
+  explainErrors(app, parts.logger);
+  addSubmitRoutes(app, parts);
+  addReadRoutes(app, parts);
+  addOobiRoutes(app, parts);
+  addIssuerRoute(app, parts.attestation);
+  addHealthRoutes(app, parts.health);
+  parts.metrics.timeRequests(app.server);
   return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');
 }
 
@@ -108,7 +119,7 @@ function allowAnyOriginToRead(app: FastifyInstance): void {
   );
 }
 
-function explainErrors(app: FastifyInstance, { logger }: Services): void {
+function explainErrors(app: FastifyInstance, logger: Logger): void {
   app.setNotFoundHandler((request, reply) =>
     refuse(reply, { code: 'not-found', message: `There is no route ${request.method} ${quote(request.url)}.` }),
   );

@@ -6,26 +6,39 @@ import type { Explained, Outcome } from '../../../kel/outcome.js';
 import { Refusal } from '../../../kel/refusal.js';
 import { interpret, type Problem } from '../../../kel/report.js';
 import { endRolesOf } from '../../../kel/views/endpoints.js';
-import type { Channel } from '../../ingest/intake.js';
-import type { Transaction } from '../../core/pipeline.js';
-import type { Services } from '../../daemon/parts.js';
-import { streamMail } from './event-stream.js';
+import { receiptFrom } from '../../../kel/views/receipts.js';
+import type { Source } from '../../core/source.js';
+import type { Transaction } from '../../core/transaction.js';
+import { type MailParts, streamMail } from './event-stream.js';
 import { refuse, typeFor } from './responses.js';
+import type { Pipeline } from '../../core/pipeline.js';
+import type { Intake } from '../../ingest/intake.js';
+import type { SignatureBatcher } from '../../ingest/signatures/signature-batcher.js';
+import type { Identity } from '../../core/identity.js';
+import type { Admission } from '../../core/admission.js';
 
-const BY_MAILBOX: Channel = { origin: 'public', receiptBy: 'mailbox' };
-const BY_RESPONSE: Channel = { origin: 'public', receiptBy: 'response' };
-const FOR_RECEIPT: Channel = { ...BY_RESPONSE, forReceipt: true };
+export interface SubmitParts extends MailParts {
+  readonly pipeline: Pipeline;
+  readonly intake: Intake;
+  readonly batcher: SignatureBatcher;
+  readonly identity: Identity;
+  readonly admission: Admission;
+}
+
+const BY_MAILBOX: Source = { via: 'http', byMailbox: true };
+const BY_RESPONSE: Source = { via: 'http' };
+const FOR_RECEIPT: Source = { via: 'http', forReceipt: true };
 const PROBLEMS_SHOWN = 20;
 
 /** The routes by which messages come in. */
-export function addSubmitRoutes(app: FastifyInstance, services: Services): void {
-  const { pipeline, intake, batcher, identity, admission } = services;
+export function addSubmitRoutes(app: FastifyInstance, parts: SubmitParts): void {
+  const { pipeline, intake, batcher, identity, admission } = parts;
   const oneMessage = { bodyLimit: LIMITS.bodyBytes, preHandler: checkHeaders };
 
   app.post('/', oneMessage, async (request, reply) => {
     const { message, attachments, table } = readOne(request);
     if (message.kind === 'query' && message.question?.type === 'mailbox')
-      return streamMail(services, { message, attachments }, reply);
+      return streamMail(parts, { message, attachments }, reply);
     if (message.kind === 'event') await batcher.join({ message, attachments });
     const outcome = await pipeline.run(
       (transaction) => intake.take(transaction, { message, attachments, table }, BY_MAILBOX).outcome,
@@ -51,7 +64,7 @@ export function addSubmitRoutes(app: FastifyInstance, services: Services): void 
       const { outcome } = intake.take(transaction, { message, attachments }, FOR_RECEIPT);
       return isRefused(outcome)
         ? outcome
-        : (transaction.receiptFor(message, table) ?? conflictOf(transaction, message, outcome));
+        : (receiptFrom(transaction.ledger, identity.key, message, table) ?? conflictOf(transaction, message, outcome));
     });
     if (result === undefined) return reply.code(202).send();
     return Buffer.isBuffer(result)

@@ -1,23 +1,30 @@
+import type { Logger } from 'pino';
 import { hkdf } from '@noble/hashes/hkdf.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { SHARDS, shardOf } from '../../../p2p/gossip/topics.js';
 import type { Network } from '../../../p2p/network.js';
 import { OperatorError } from '../../base/errors.js';
-import { AddressGuard, isLoopback } from '../../outbound/address-guard.js';
-import { NodeReplica } from './replica.js';
-import type { Services } from '../../daemon/parts.js';
+import { isLoopback } from '../../base/addresses.js';
+import { AddressGuard } from '../../outbound/address-guard.js';
+import { NodeReplica, type ReplicaParts } from './replica.js';
+import type { Trace } from './trace.js';
+
+interface NetworkParts extends ReplicaParts {
+  readonly trace: Trace;
+  readonly logger: Logger;
+}
 
 /** For a node that only dials out. */
 const ANY_LOCAL_PORT = '/ip4/127.0.0.1/tcp/0';
 
 /** Joins the network, if the node has a p2p address or any peer. Otherwise libp2p is not even loaded. */
-export async function startNetwork(services: Services): Promise<Network | undefined> {
-  const { config, identity, logger, watchList, trace, admission } = services;
+export async function startNetwork(parts: NetworkParts): Promise<Network | undefined> {
+  const { config, identity, logger, watchList, trace, admission } = parts;
   if (config.p2p === undefined && config.peer.length === 0) return undefined;
   const listen = config.p2p ?? ANY_LOCAL_PORT;
   const isLocal = [listen, ...config.peer].every((address) => isLoopback(address.split('/')[2] ?? ''));
   const guard = new AddressGuard(config['outbound-allow'], isLocal && config['p2p-announce'].length === 0);
-  const replica = new NodeReplica(services);
+  const replica = new NodeReplica(parts);
   const network = new (await import('../../../p2p/network.js')).Network(replica, {
     // Derived, so that the peer id is stable and the witness's own key signs nothing that a stranger chooses.
     seed: hkdf(sha256, identity.seed, undefined, Buffer.from('keld libp2p identity 1'), 32),
@@ -56,6 +63,6 @@ export async function startNetwork(services: Services): Promise<Network | undefi
       network.join(shards());
     });
   });
-  admission.onWidened = () => void network.peer.sync.round(true);
+  admission.on('widened', () => void network.peer.sync.round(true));
   return network;
 }

@@ -1,95 +1,112 @@
 import type { Signer } from '../../../kel/crypto/signatures.js';
-import { Ledger } from '../../../kel/ledger/ledger.js';
+import type { Ledger } from '../../../kel/ledger/ledger.js';
 import type { Summary } from '../../../kel/ledger/summary.js';
-import type { Signed } from '../../../kel/messages.js';
+import type { KeyEvent, Signed } from '../../../kel/messages.js';
 import type { Outcome } from '../../../kel/outcome.js';
 import { replayRegistryEvent } from '../../../kel/views/registry-state.js';
 import type { Peer } from '../../../p2p/peer.js';
 import type { Hint, Replica } from '../../../p2p/replica.js';
 import { keyStateNotice } from '../../mail/answers.js';
-import { relatedTo, submitAll } from '../../ingest/related.js';
-import type { Services } from '../../daemon/parts.js';
+import { relatedTo } from '../../ingest/related.js';
+import type { Config } from '../../config/config.js';
+import type { Identity } from '../../core/identity.js';
+import type { Store } from '../../../store/store.js';
+import type { Pipeline } from '../../core/pipeline.js';
+import type { Intake } from '../../ingest/intake.js';
+import type { Admission } from '../../core/admission.js';
+import type { Alerts } from '../../alerts/alerts.js';
+import type { WatchList } from '../../follow/watch-list.js';
+import type { WitnessStates } from '../../follow/witness-states.js';
+
+export interface ReplicaParts {
+  readonly config: Config;
+  readonly identity: Identity;
+  readonly ledger: Ledger;
+  readonly store: Store;
+  readonly pipeline: Pipeline;
+  readonly intake: Intake;
+  readonly admission: Admission;
+  readonly alerts: Alerts;
+  readonly watchList: WatchList;
+  readonly witnessStates: WitnessStates;
+}
 
 /** The node, as the network sees it. */
 export class NodeReplica implements Replica {
   readonly aid: string;
   readonly signer: Signer;
   readonly ledger: Ledger;
-  private takingGossip = false;
 
-  constructor(private readonly services: Services) {
-    this.aid = services.identity.aid;
-    this.signer = services.identity.signer;
-    this.ledger = new Ledger(services.store.tables);
+  constructor(private readonly parts: ReplicaParts) {
+    this.aid = parts.identity.aid;
+    this.signer = parts.identity.signer;
+    this.ledger = parts.ledger;
   }
 
-  /** Has the node's changes told to a peer's tree and outbox, and its gossip told to the watcher. */
+  /** Has the node's changes told to a peer's tree and outbox. */
   connect(peer: Peer): void {
-    const { store, pipeline, witnessStates } = this.services;
-    store.summaries.onChange = (path) => peer.tree.invalidate(path);
-    peer.inbox.onReceipt = (witness, event) => witnessStates.heard(witness, event);
-    pipeline.observe((entry, receipted) => {
+    const { store, pipeline } = this.parts;
+    store.summaries.on('changed', (path) => peer.tree.invalidate(path));
+    pipeline.on('committed', ({ entry, receipted, source }) => {
       if (entry.kind === 'reply' || peer.sync.links.length === 0 || !this.shares(entry.aid)) return;
       if (entry.kind === 'event' && receipted) peer.outbox.receipt(entry);
       // Those who can hear this node have heard the same gossip.
-      if (this.takingGossip) return;
+      if (source.via === 'gossip') return;
       if (entry.kind === 'event' && entry.fork) peer.outbox.proof(entry.aid, entry.fork.rival);
       peer.outbox.notice(entry.aid);
     });
   }
 
   read<T>(work: () => T): Promise<T> {
-    return this.services.pipeline.run(work);
+    return this.parts.pipeline.run(work);
   }
 
   pages(messages: Iterable<Buffer>): AsyncIterable<Buffer[]> {
-    return this.services.pipeline.pages(messages);
+    return this.parts.pipeline.pages(messages);
   }
 
   summary(aid: string): Summary | undefined {
-    return this.services.store.summaries.get(aid);
+    return this.parts.store.summaries.get(aid);
   }
 
   shares(aid: string): boolean {
-    return this.services.store.summaries.isShared(aid);
+    return this.parts.store.summaries.isShared(aid);
   }
 
   summaries(path: string): AsyncIterable<[string, Summary]> {
-    return this.services.store.summaries.shared(path);
+    return this.parts.store.summaries.shared(path);
   }
 
   registryEvent(issuer: string, number: number): Buffer | undefined {
-    const place = this.services.store.summaries.registryEvent(issuer, number);
+    const place = this.parts.store.summaries.registryEvent(issuer, number);
     const held = place && this.ledger.registryEvent(...place);
     return held && replayRegistryEvent(this.ledger, held);
   }
 
   notice(aid: string): Buffer | undefined {
-    return keyStateNotice(this.ledger, this.services.identity, aid);
+    return keyStateNotice(this.ledger, this.parts.identity, aid);
   }
 
   wants({ aid, namesMe, delegator }: Hint): boolean {
-    const { admission, watchList, config } = this.services;
+    const { admission, watchList, config } = this.parts;
     if (namesMe && config.role === 'witness' && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator))
       return true;
     return !watchList.wasRemoved(aid) && (watchList.all || admission.isKept(aid));
   }
 
-  async take(aid: string, messages: readonly Signed[], via: 'gossip' | 'sync'): Promise<Outcome[]> {
-    const { pipeline, admission, watchList } = this.services;
-    return submitAll(pipeline, relatedTo(this.ledger, aid, messages), (work) => {
-      this.takingGossip = via === 'gossip';
-      try {
-        work();
-        if (watchList.all && this.ledger.log(aid)) admission.keep(aid);
-      } finally {
-        this.takingGossip = false;
-      }
+  take(aid: string, messages: readonly Signed[], via: 'gossip' | 'sync'): Promise<Outcome[]> {
+    const { intake, admission, watchList } = this.parts;
+    return intake.takeAll(relatedTo(this.ledger, aid, messages), { via }, () => {
+      if (watchList.all && this.ledger.log(aid)) admission.keep(aid);
     });
   }
 
+  heardReceipt(witness: string, event: KeyEvent): void {
+    this.parts.witnessStates.heard(witness, event);
+  }
+
   async introduce(aid: string, fetch: () => Promise<void>): Promise<void> {
-    const { alerts, admission, store } = this.services;
+    const { alerts, admission, store } = this.parts;
     try {
       await alerts.whileCatchingUp(aid, fetch);
     } finally {

@@ -2,7 +2,7 @@ import { hash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { FastifyRequest } from 'fastify';
 import { isWildcard } from '../listening.js';
-import { isLoopback } from '../../outbound/address-guard.js';
+import { isLoopback } from '../../base/addresses.js';
 
 /** A web page can reach a local port, by its own name if it rebinds that name. Neither header can be forged there. */
 export function isOwnSite({ headers: { host = '', origin } }: FastifyRequest, boundHost: string): boolean {

@@ -5,8 +5,9 @@ import { isQuorum, trustSchema } from '../../../attest/formats/issuers.js';
 import type { RequestTerms } from '../../../attest/formats/request.js';
 import { parse } from '../../../attest/formats/values.js';
 import { method } from './json-rpc.js';
-import { identifier, none, oneAid, type Running } from './parameters.js';
-import type { Services } from '../../daemon/parts.js';
+import { identifier, none, oneAid } from './parameters.js';
+import type { Store } from '../../../store/store.js';
+import type { Attestation } from '../../issuer/attestation.js';
 
 const ISSUANCES_PER_CALL = 1000;
 
@@ -33,7 +34,7 @@ const order = z
 
 /** Issuing and verifying Mina credentials. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function attestMethods({ store }: Services, { attestation }: Running) {
+export function attestMethods(store: Store, attestation: Attestation) {
   return {
     attest_issue: method(order, async ({ format, issuers, threshold, ...rest }) => {
       const { issuer } = attestation;

@@ -1,6 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { MethodName } from './client.js';
 
 export const TICKET_SECONDS = 300;
 const SESSION_SECONDS = 12 * 3600;
@@ -20,7 +19,7 @@ export const CONSOLE_METHODS = [
   'alert_list',
   'watch_add',
   'watch_remove',
-] as const satisfies readonly MethodName[];
+] as const;
 
 export type ConsoleMethod = (typeof CONSOLE_METHODS)[number];
 

@@ -3,7 +3,6 @@ import { Refusal } from '../../../kel/refusal.js';
 import { listAids } from '../../resolve/directory.js';
 import { timelineOf } from '../../resolve/timeline.js';
 import { listWaiting } from '../../resolve/waiting.js';
-import type { Services } from '../../daemon/parts.js';
 import { method } from './json-rpc.js';
 import { identifier } from './parameters.js';
 
@@ -13,8 +12,8 @@ const sequenceNumber = z.string().regex(/^[\da-f]{1,13}$/, 'must be a sequence n
 
 /** Paging through what the node holds. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function exploreMethods(services: Services) {
-  const { pipeline } = services;
+export function exploreMethods(parts: Parameters<typeof listAids>[0]) {
+  const { pipeline } = parts;
   return {
     kel_list: method(
       z.strictObject({
@@ -23,7 +22,7 @@ export function exploreMethods(services: Services) {
         cursor: partOfAid.optional(),
         limit,
       }),
-      (query) => listAids(services, query),
+      (query) => listAids(parts, query),
     ),
 
     kel_timeline: method(

@@ -11,13 +11,41 @@ import { FORMAT_VERSION } from '../../../store/keyspace.js';
 import { attestMethods } from './attest-methods.js';
 import { type ConsoleSessions, TICKET_SECONDS } from './console-sessions.js';
 import { exportLogPage, exportPage } from '../../resolve/export.js';
-import { safetyMethods } from './store-methods.js';
-import type { Services } from '../../daemon/parts.js';
+import { storeMethods } from './store-methods.js';
 import { VERSION } from '../../base/version.js';
 import { exploreMethods } from './explore-methods.js';
 import { method } from './json-rpc.js';
-import { identifier, none, oneAid, type Running } from './parameters.js';
-import { watchMethods } from './watch-methods.js';
+import { identifier, none, oneAid } from './parameters.js';
+import { watchMethods, type WatchParts } from './watch-methods.js';
+import type { Config } from '../../config/config.js';
+import type { Identity } from '../../core/identity.js';
+import type { Store } from '../../../store/store.js';
+import type { Admission } from '../../core/admission.js';
+import type { Intake } from '../../ingest/intake.js';
+import type { SigningGuard } from '../../witness/signing-guard.js';
+import type { WitnessStates } from '../../follow/witness-states.js';
+import type { Mailboxes } from '../../mail/mailboxes.js';
+import type { Forwarder } from '../../mail/forwarder.js';
+import type { Queries } from '../../mail/queries.js';
+import type { Attestation } from '../../issuer/attestation.js';
+import type { Health } from '../../ops/health.js';
+
+export interface MethodParts extends WatchParts {
+  readonly config: Config;
+  readonly identity: Identity;
+  readonly store: Store;
+  readonly admission: Admission;
+  readonly intake: Intake;
+  readonly signing: SigningGuard;
+  readonly witnessStates: WitnessStates;
+  readonly mailboxes: Mailboxes;
+  readonly forwarder: Forwarder;
+  readonly queries: Queries;
+  readonly attestation: Attestation;
+  readonly health: Health;
+  readonly urls: readonly string[];
+  readonly oobi: string;
+}
 
 const allowance = z.strictObject({ aid: identifier, delegator: z.boolean().default(false) });
 const submission = z
@@ -33,9 +61,8 @@ const submission = z
 export type Methods = ReturnType<typeof createMethods>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function createMethods(services: Services, running: Running, sessions: ConsoleSessions) {
-  const { urls, oobi, network, attestation } = running;
-  const { pipeline, intake, admission, store, identity, config } = services;
+export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
+  const { urls, oobi, network, attestation, pipeline, intake, admission, store, identity, config } = parts;
 
   const toBase64 = async (messages: Iterable<Buffer>): Promise<string> => {
     const pages: Buffer[] = [];
@@ -60,22 +87,22 @@ export function createMethods(services: Services, running: Running, sessions: Co
   const setAllowed =
     (allowed: boolean) =>
     async ({ aid, delegator }: z.output<typeof allowance>) => {
-      services.disk.check();
+      parts.disk.check();
       await pipeline.run(() => admission.setAllowed(aid, delegator ? 'delegator' : 'aid', allowed));
       return admission.allowList();
     };
 
   return {
-    ...safetyMethods(services),
-    ...watchMethods(services, running),
-    ...attestMethods(services, running),
-    ...exploreMethods(services),
+    ...storeMethods(parts),
+    ...watchMethods(parts),
+    ...attestMethods(store, attestation),
+    ...exploreMethods(parts),
 
     console_open: method(none, () =>
       Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
     ),
 
-    node_health: method(none, () => services.health.check()),
+    node_health: method(none, () => parts.health.check()),
 
     node_status: method(none, () =>
       pipeline.run(() => ({
@@ -84,28 +111,25 @@ export function createMethods(services: Services, running: Running, sessions: Co
         version: VERSION,
         peers: network?.peers.length ?? 0,
         issuer: attestation.issuerKey,
-        hold: services.signing.hold ?? null,
+        hold: parts.signing.hold ?? null,
         oobi,
         urls,
         p2p: network?.addresses ?? [],
         uptimeSeconds: Math.round(process.uptime()),
-        store: { format: FORMAT_VERSION, entries: store.journal.length, writable: services.disk.hasRoom() },
+        store: { format: FORMAT_VERSION, entries: store.journal.length, writable: parts.disk.hasRoom() },
         escrow: { waiting: pipeline.escrow.size, dropped: pipeline.escrow.dropped },
         guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
-        mail: { dropped: services.mailboxes.dropped, undelivered: services.forwarder.dropped },
+        mail: { dropped: parts.mailboxes.dropped, undelivered: parts.forwarder.dropped },
         alerts: { last: store.alerts.lastId },
         o1js: attestation.processes,
-        queries: { waiting: services.queries.waiting },
+        queries: { waiting: parts.queries.waiting },
       })),
     ),
 
     kel_submit: method(submission, async ({ cesr, base64 }) => {
-      services.disk.check();
+      parts.disk.check();
       const stream = cesr === undefined ? Buffer.from(base64 ?? '', 'base64') : Buffer.from(cesr);
-      const { counts, problems, bodies } = await intake.takeStream(stream, {
-        origin: 'operator',
-        receiptBy: 'response',
-      });
+      const { counts, problems, bodies } = await intake.takeStream(stream, { via: 'operator' });
       if (bodies > 0) return { counts, problems };
       const [first] = problems;
       throw new Refusal(
@@ -120,7 +144,7 @@ export function createMethods(services: Services, running: Running, sessions: Co
         return (
           state && {
             ...state,
-            witnesses: services.watchList.isWatched(aid) ? services.witnessStates.view(aid) : undefined,
+            witnesses: parts.watchList.isWatched(aid) ? parts.witnessStates.view(aid) : undefined,
           }
         );
       }),
@@ -143,7 +167,9 @@ export function createMethods(services: Services, running: Running, sessions: Co
     kel_export: method(
       z.strictObject({ cursor: z.string().max(512).optional(), aid: identifier.optional() }),
       async ({ cursor, aid }) => {
-        const page = await (aid === undefined ? exportPage(services, cursor) : exportLogPage(services, aid, cursor));
+        const page = await (aid === undefined
+          ? exportPage(store, pipeline, cursor)
+          : exportLogPage(pipeline, aid, cursor));
         return { base64: await toBase64(page.messages), cursor: page.cursor ?? null };
       },
     ),

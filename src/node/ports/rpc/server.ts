@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { fastify, type FastifyError, type FastifyInstance, type FastifyRequest } from 'fastify';
 import { NODE_LIMITS } from '../../../kel/limits.js';
 import { addConsoleRoutes } from './console-routes.js';
@@ -5,18 +6,17 @@ import { CONSOLE_METHODS, ConsoleSessions } from './console-sessions.js';
 import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from '../http/app.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes, addMetricsRoute } from '../http/monitoring-routes.js';
-import type { Services } from '../../daemon/parts.js';
 import { bearerOf, hasToken, isOwnSite } from './access.js';
 import { dispatch, failure } from './json-rpc.js';
-import { createMethods } from './methods.js';
+import { createMethods, type MethodParts } from './methods.js';
 import { withDiscovery } from './openrpc.js';
-import type { Running } from './parameters.js';
+import type { Metrics } from '../../ops/metrics.js';
 
 /** The operator's port. */
-export function listenRpc(services: Services, token: string, running: Running): Promise<Listener> {
-  const { config, logger } = services;
+export function listenRpc(parts: MethodParts & { metrics: Metrics; logger: Logger }, token: string): Promise<Listener> {
+  const { config, logger } = parts;
   const sessions = new ConsoleSessions();
-  const methods = createMethods(services, running, sessions);
+  const methods = createMethods(parts, sessions);
   const forOperator = withDiscovery(methods);
   const forConsole = Object.fromEntries(CONSOLE_METHODS.map((name) => [name, methods[name]]));
   const app = fastify({
@@ -35,10 +35,10 @@ export function listenRpc(services: Services, token: string, running: Running): 
     else done();
   });
   addConsoleRoutes(app, sessions);
-  addHealthRoutes(app, services.health);
+  addHealthRoutes(app, parts.health);
   void app.register((guarded, _options, done) => {
     requireBearer(guarded, (request) => hasToken(request, token) || sessions.isOpen(bearerOf(request)));
-    addMetricsRoute(guarded, services.metrics);
+    addMetricsRoute(guarded, parts.metrics);
     guarded.post('/', async (request, reply) => {
       const body = Buffer.isBuffer(request.body) ? request.body.toString() : '';
       const response = await dispatch(hasToken(request, token) ? forOperator : forConsole, body, logger);

@@ -6,10 +6,12 @@ import { Refusal } from '../../../kel/refusal.js';
 import { writeBackup } from '../../../store/backup.js';
 import { method } from './json-rpc.js';
 import { none } from './parameters.js';
-import type { Services } from '../../daemon/parts.js';
+import type { Store } from '../../../store/store.js';
+import type { SigningGuard } from '../../witness/signing-guard.js';
+import type { DiskGuard } from '../../core/disk-guard.js';
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function safetyMethods({ store, pipeline, signing, disk }: Services) {
+export function storeMethods({ store, signing, disk }: { store: Store; signing: SigningGuard; disk: DiskGuard }) {
   // Each holds a snapshot, which keeps LevelDB from dropping old data, so one that is abandoned must end.
   const backups = new LRUCache<string, AsyncGenerator<Buffer>>({
     max: NODE_LIMITS.backups,
@@ -34,7 +36,7 @@ export function safetyMethods({ store, pipeline, signing, disk }: Services) {
 
     signing_resume: method(none, async () => {
       disk.check();
-      return { lifted: (await signing.resume(pipeline)) ?? null };
+      return { lifted: (await signing.resume()) ?? null };
     }),
   };
 }

@@ -3,9 +3,25 @@ import { Refusal } from '../../../kel/refusal.js';
 import { statusOf } from '../../../kel/rules/standing.js';
 import { OPERATOR } from '../../../store/watches.js';
 import { httpUrl } from '../../config/schema.js';
-import type { Services } from '../../daemon/parts.js';
 import { method } from './json-rpc.js';
-import { identifier, none, oneAid, type Running } from './parameters.js';
+import { identifier, none, oneAid } from './parameters.js';
+import type { Pipeline } from '../../core/pipeline.js';
+import type { DiskGuard } from '../../core/disk-guard.js';
+import type { Alerts } from '../../alerts/alerts.js';
+import type { WatchList } from '../../follow/watch-list.js';
+import type { Watcher } from '../../follow/watcher.js';
+import type { Network } from '../../../p2p/network.js';
+import type { Trace } from '../p2p/trace.js';
+
+export interface WatchParts {
+  readonly pipeline: Pipeline;
+  readonly disk: DiskGuard;
+  readonly alerts: Alerts;
+  readonly watchList: WatchList;
+  readonly watcher: Watcher;
+  readonly network: Network | undefined;
+  readonly trace: Trace;
+}
 
 const ALERTS_PER_CALL = 500;
 
@@ -16,7 +32,7 @@ const target = z
 
 /** Watching, alerts, and the network. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function watchMethods({ pipeline, watchList, alerts, trace, disk }: Services, { watcher, network }: Running) {
+export function watchMethods({ pipeline, watchList, alerts, trace, disk, watcher, network }: WatchParts) {
   return {
     watch_add: method(target, async ({ aid, oobi = '' }) => {
       disk.check();

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Frame, type Parsed, StreamParser } from '../../../kel/cesr/parser.js';
@@ -6,15 +7,32 @@ import type { Query, Signed } from '../../../kel/messages.js';
 import { isProblem } from '../../../kel/outcome.js';
 import { Refusal } from '../../../kel/refusal.js';
 import { interpret } from '../../../kel/report.js';
+import { receiptFrom } from '../../../kel/views/receipts.js';
 import { inTable } from '../../../kel/views/versions.js';
-import type { Address } from '../../config/config.js';
-import type { Channel } from '../../ingest/intake.js';
+import { OperatorError } from '../../base/errors.js';
+import type { Address, Config } from '../../config/config.js';
+import type { Source } from '../../core/source.js';
 import { listen, type Listener } from '../listening.js';
 import { writeAllPaced, writePaced } from '../../base/paced-writer.js';
-import type { Transaction } from '../../core/pipeline.js';
-import type { Services } from '../../daemon/parts.js';
-import type { Pass } from '../throttle.js';
+import type { Transaction } from '../../core/transaction.js';
+import type { Pass, Throttle } from '../throttle.js';
+import type { Pipeline } from '../../core/pipeline.js';
+import type { Intake } from '../../ingest/intake.js';
+import type { Identity } from '../../core/identity.js';
+import type { Queries } from '../../mail/queries.js';
+import type { MailReader } from '../../mail/mail-reader.js';
 
+interface TcpParts {
+  readonly pipeline: Pipeline;
+  readonly intake: Intake;
+  readonly identity: Identity;
+  readonly queries: Queries;
+  readonly mailReader: MailReader;
+  readonly throttle: Throttle;
+  readonly logger: Logger;
+}
+
+const DEFAULT_PORT = 5632;
 /** Silence for this long means that the sender is waiting for an answer. */
 const QUIET_MS = 10;
 /** A forward gets no answer, and must not be delivered before the attachments of what it encloses. */
@@ -25,7 +43,7 @@ class Connection {
   private readonly parser = new StreamParser();
   private readonly closed = new AbortController();
   private readonly answers = new Set<Promise<void>>();
-  private readonly channel: Channel;
+  private readonly source: Source;
   private work: Promise<void> = Promise.resolve();
   private quiet: NodeJS.Timeout | undefined;
   private faults = 0;
@@ -35,14 +53,10 @@ class Connection {
 
   constructor(
     private readonly socket: Socket,
-    private readonly services: Services,
+    private readonly parts: TcpParts,
     private readonly pass: Pass,
   ) {
-    this.channel = {
-      origin: 'public',
-      receiptBy: 'response',
-      answers: (messages) => this.track(writeAllPaced(socket, messages)),
-    };
+    this.source = { via: 'tcp', answers: (messages) => this.track(writeAllPaced(socket, messages)) };
     socket.setTimeout(NODE_LIMITS.idleConnectionMs, () => socket.destroy());
     socket.on('error', () => socket.destroy());
     socket.on('data', (chunk: Buffer) => this.enqueue(() => this.receive(chunk)));
@@ -86,7 +100,7 @@ class Connection {
 
   private async handle(pieces: readonly Parsed[]): Promise<void> {
     if (pieces.length === 0) return;
-    const replies = await this.services.pipeline.run((transaction) =>
+    const replies = await this.parts.pipeline.run((transaction) =>
       pieces.flatMap((piece) => this.take(transaction, piece)),
     );
     if (replies.length > 0) await writePaced(this.socket, Buffer.concat(replies));
@@ -94,7 +108,7 @@ class Connection {
   }
 
   private take(transaction: Transaction, piece: Parsed): Buffer[] {
-    const { intake, identity, logger } = this.services;
+    const { intake, identity, logger } = this.parts;
     const item = interpret(piece);
     try {
       if ('refusal' in item) throw item.refusal;
@@ -105,10 +119,12 @@ class Connection {
         this.track(this.streamMail({ message, attachments })).catch((error: unknown) => this.fail(error));
         return [];
       }
-      const { outcome } = intake.take(transaction, item.signed, this.channel);
+      const { outcome } = intake.take(transaction, item.signed, this.source);
       if (isProblem(outcome)) logger.debug({ aid: item.aid, ...outcome }, 'A TCP message was not accepted');
       const receipt =
-        message.kind === 'event' && outcome.verdict !== 'rejected' ? transaction.receiptFor(message, table) : undefined;
+        message.kind === 'event' && outcome.verdict !== 'rejected'
+          ? receiptFrom(transaction.ledger, identity.key, message, table)
+          : undefined;
       if (!receipt) return [];
       // A client that knows this node only by its socket has yet to see its log.
       return item.sn === 0 && message.dialect.name === 'keri1'
@@ -123,9 +139,9 @@ class Connection {
   }
 
   private async streamMail(query: Signed<Query>): Promise<void> {
-    const question = this.services.queries.check(query);
+    const question = this.parts.queries.check(query);
     if (question.type !== 'mailbox') return;
-    for await (const letters of this.services.mailReader.read(query, question, this.closed.signal)) {
+    for await (const letters of this.parts.mailReader.read(query, question, this.closed.signal)) {
       if (!(await writePaced(this.socket, Buffer.concat(letters.map(({ content }) => content))))) return;
     }
   }
@@ -137,8 +153,8 @@ class Connection {
   }
 
   private fail(error: unknown): void {
-    if (error instanceof Refusal) return this.services.logger.debug({ code: error.code }, 'A TCP query was refused');
-    if (!this.socket.destroyed) this.services.logger.error({ err: error }, 'A TCP connection failed');
+    if (error instanceof Refusal) return this.parts.logger.debug({ code: error.code }, 'A TCP query was refused');
+    if (!this.socket.destroyed) this.parts.logger.error({ err: error }, 'A TCP connection failed');
     this.socket.destroy();
   }
 }
@@ -147,17 +163,27 @@ function isNoExchange({ body }: Frame): boolean {
   return body.text(body.root.fields.get('t')) !== 'exn';
 }
 
-export async function listenTcp(services: Services, address: Address): Promise<Listener> {
+/** Few clients use TCP, so a default port that is taken does not stop a node whose operator never asked for it. */
+export async function listenTcp(parts: TcpParts, { tcp, http }: Config): Promise<Listener | undefined> {
+  if (tcp) return tcp === 'off' ? undefined : listenAt(parts, tcp);
+  return listenAt(parts, { host: '127.0.0.1', port: http.port === 0 ? 0 : DEFAULT_PORT }).catch((error: unknown) => {
+    if (!(error instanceof OperatorError)) throw error;
+    parts.logger.warn(`TCP is off. ${error.message}`);
+    return undefined;
+  });
+}
+
+async function listenAt(parts: TcpParts, address: Address): Promise<Listener> {
   const sockets = new Set<Socket>();
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
-    const pass = services.throttle.admit(socket.remoteAddress);
+    const pass = parts.throttle.admit(socket.remoteAddress);
     sockets.add(socket.on('close', () => sockets.delete(socket)).on('close', () => pass.close()));
     if (pass.refusal) socket.destroy();
-    else new Connection(socket, services, pass);
+    else new Connection(socket, parts, pass);
   });
   return {
     url: await listen(server, address, 'tcp', '--tcp'),
-    close: () =>
+    stop: () =>
       new Promise((resolve) => {
         server.close(() => resolve());
         for (const socket of sockets) socket.destroy();
