@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { WaitingMessage } from '../../resolve/waiting.js';
+import type { WaitingMessage } from '../../../kel/views/waiting.js';
 import { capitalised, decimal, typeName } from '../format.js';
 import { useLive } from '../live.js';
 import { Pager, usePages } from '../pager.js';

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { TimelineEvent } from '../../resolve/timeline.js';
+import type { TimelineEvent } from '../../../kel/views/timeline.js';
 import type { Row } from '../lanes.js';
 
 const LANE_WIDTH = 22;

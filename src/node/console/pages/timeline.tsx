@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { printable } from '../../base/text.js';
-import type { Timeline as TimelinePage, TimelineEvent } from '../../resolve/timeline.js';
+import type { Timeline as TimelinePage, TimelineEvent } from '../../../kel/views/timeline.js';
 import { downloadProofs } from '../downloads.js';
 import { capitalised, decimal, typeName } from '../format.js';
 import { layOut } from '../lanes.js';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { Refusal } from '../../../kel/refusal.js';
 import { listAids } from '../../resolve/directory.js';
-import { timelineOf } from '../../resolve/timeline.js';
-import { listWaiting } from '../../resolve/waiting.js';
+import { timelineOf } from '../../../kel/views/timeline.js';
+import { listWaiting } from '../../../kel/views/waiting.js';
 import { method } from './json-rpc.js';
 import { identifier } from './parameters.js';
 

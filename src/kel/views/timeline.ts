@@ -1,11 +1,11 @@
-import { aidOf } from '../../kel/crypto/signatures.js';
-import type { Ledger } from '../../kel/ledger/ledger.js';
-import type { Log, LoggedEvent } from '../../kel/ledger/records.js';
-import { isRotation, type KeyEvent, priorOf } from '../../kel/messages.js';
-import { approvalOf } from '../../kel/rules/delegation.js';
-import { standingOf } from '../../kel/rules/standing.js';
-import { signedEventOf, receiptSigners } from '../../kel/rules/witnessing.js';
-import { formatTime } from '../../kel/time.js';
+import { aidOf } from '../crypto/signatures.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { Log, LoggedEvent } from '../ledger/records.js';
+import { isRotation, type KeyEvent, priorOf } from '../messages.js';
+import { approvalOf } from '../rules/delegation.js';
+import { standingOf } from '../rules/standing.js';
+import { signedEventOf, receiptSigners } from '../rules/witnessing.js';
+import { formatTime } from '../time.js';
 import { ANCHORS_SHOWN, anchorsOf } from './anchors.js';
 
 export interface TimelineEvent {

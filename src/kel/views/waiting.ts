@@ -1,7 +1,7 @@
-import type { Message } from '../../kel/messages.js';
-import type { OutcomeCode } from '../../kel/outcome.js';
-import { formatTime } from '../../kel/time.js';
-import type { Escrow, Tier } from '../../kel/validator/escrow.js';
+import type { Message } from '../messages.js';
+import type { OutcomeCode } from '../outcome.js';
+import { formatTime } from '../time.js';
+import type { Escrow, Tier } from '../validator/escrow.js';
 
 export interface WaitingMessage {
   readonly id: string;

@@ -1,7 +1,7 @@
-import { bodyOf } from '../../kel/cesr/body-reader.js';
-import type { Body } from '../../kel/cesr/body/body.js';
-import type { BodyNode } from '../../kel/cesr/body/tree.js';
-import type { KeyEvent } from '../../kel/messages.js';
+import { bodyOf } from '../cesr/body-reader.js';
+import type { Body } from '../cesr/body/body.js';
+import type { BodyNode } from '../cesr/body/tree.js';
+import type { KeyEvent } from '../messages.js';
 
 export const ANCHORS_SHOWN = 16;
 const ANCHOR_CHARACTERS = 400;
