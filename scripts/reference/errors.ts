@@ -51,6 +51,7 @@ const MEANINGS: Partial<Record<string, string>> = {
   'rate-limited': 'This address has sent too much; `Retry-After` says how long to wait',
   overloaded: 'The node is at its limit of connections, or of memory for requests',
   'too-slow': 'The body stopped arriving',
+  'already-signed': 'The witness receipted another event at this position, which its store has since lost',
   'not-signing': 'The witness cannot be sure of what its key has signed; `keld status` says why',
   'disk-full': 'Free disk space is below `min-free-bytes`',
   duplicity: 'Its controller signed another event for this position',

@@ -67,6 +67,11 @@ export const NODE_LIMITS = {
   answersPerConnection: 8,
   alerts: 10_000,
   storeCacheBytes: 8 * MIB,
+  /** The other tables are checked in the background. */
+  tableBytesCheckedAtStart: 32 * MIB,
+  problemsNoted: 20,
+  /** How long an event waits for its log to be released from a hold, before it is refused. */
+  heldEventMs: 5 * SECOND,
   backups: 2,
   backupPauseMs: 120 * SECOND,
   /** A keripy client never reconnects, and leaves its socket idle while other witnesses answer. */

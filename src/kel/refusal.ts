@@ -48,6 +48,7 @@ export type RefusalCode =
   | 'overloaded'
   | 'too-slow'
   | 'not-signing'
+  | 'already-signed'
   | 'disk-full';
 
 /** Input that keld will not take. The message is one sentence that names the cause. */

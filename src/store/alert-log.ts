@@ -8,7 +8,8 @@ export interface Alert {
   /** Counts up from 1. */
   readonly id: number;
   readonly time: string;
-  readonly type: 'duplicity' | 'recovery' | 'rotation' | 'silent-witness' | 'own-signature' | 'signing-stopped';
+  readonly type:
+    'duplicity' | 'recovery' | 'rotation' | 'silent-witness' | 'own-signature' | 'signing-stopped' | 'damage';
   readonly aid: string;
   readonly sn?: string;
   /** The event, or the two that conflict. */

@@ -3,12 +3,13 @@ import { Input } from '../kel/cesr/input.js';
 import { isCopied } from './copy.js';
 import type { StoredRecord } from './database.js';
 import { CorruptRecordError, StoreError } from './errors.js';
+import { PREFIX } from './keyspace.js';
 import { isIntact } from './record.js';
 
 // A backup is a header line; then records, each a key and a value with their lengths first; then a record with no key,
-// whose value is the SHA-256 of all before it.
+// whose value is the SHA-256 of all before it. Format 2 adds the signing record, as records after the store's own.
 
-const VERSION = 1;
+const VERSION = 2;
 const HEADER = `keld-backup ${VERSION}\n`;
 const LENGTHS_BYTES = 6;
 const MAX_RECORD_BYTES = 64 << 20;
@@ -18,8 +19,8 @@ export async function* writeBackup(pages: AsyncIterable<readonly StoredRecord[]>
   const hash = createHash('sha256');
   let header = [Buffer.from(HEADER)];
   for await (const page of pages) {
-    const records = page.filter(isCopied);
-    const corrupt = records.find(([, record]) => !isIntact(record));
+    const records = page.filter((record) => isCopied(record) || record[0].startsWith(PREFIX.signingRecord));
+    const corrupt = records.find(([key, record]) => !isIntact(key, record));
     if (corrupt) throw new CorruptRecordError(corrupt[0]);
     const chunk = Buffer.concat([...header, ...records.flatMap(frame)]);
     hash.update(chunk);
@@ -62,9 +63,9 @@ function* readRecords(input: Input, into: StoredRecord[]): Generator<void, void,
   const header = (yield* input.has(HEADER.length)) ? (yield* take(HEADER.length)).toString('latin1') : '';
   const version = /^keld-backup (\d)/.exec(header)?.[1];
   if (version === undefined) throw new StoreError('The file is not a keld backup.');
-  if (header !== HEADER)
-    throw new StoreError(`The backup has format ${version}, and this keld reads format ${VERSION}.`);
-  hash.update(HEADER);
+  if (Number(version) > VERSION || header !== `keld-backup ${version}\n`)
+    throw new StoreError(`The backup has format ${version}, and this keld reads up to format ${VERSION}.`);
+  hash.update(header);
   for (;;) {
     const lengths = yield* take(LENGTHS_BYTES);
     const [key, record] = [yield* take(lengths.readUInt16BE()), yield* take(lengths.readUInt32BE(2))];

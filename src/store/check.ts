@@ -8,10 +8,12 @@ import { signedEventOf, receiptBy } from '../kel/rules/witnessing.js';
 import { storeFrom } from './copy.js';
 import type { StoredRecord } from './database.js';
 import { PREFIX } from './keyspace.js';
-import { isIntact } from './record.js';
+import { contentOf, isIntact } from './record.js';
 import type { Store } from './store.js';
 
 const MAX_PROBLEMS = 100;
+/** A store that no node has upgraded yet has only these. */
+const FORMAT_1_PROJECTIONS = /^p[lpfanrtckgwvsim]/;
 
 export interface CheckReport {
   readonly entries: number;
@@ -26,7 +28,8 @@ export interface CheckReport {
 export async function checkStore(store: Store, scratch: string): Promise<CheckReport> {
   const corrupt: string[] = [];
   for await (const page of store.records()) {
-    for (const [key, record] of page) if (!isIntact(record) && corrupt.length < MAX_PROBLEMS) corrupt.push(key);
+    for (const [key, record] of page)
+      if (!key.startsWith(PREFIX.commits) && !isIntact(key, record) && corrupt.length < MAX_PROBLEMS) corrupt.push(key);
   }
   const problems = corrupt.map((key) => `The record ${quote(key)} is corrupt.`);
   if (problems.length > 0) return { entries: store.journal.length, signatures: 0, problems, signedTwice: [] };
@@ -82,12 +85,13 @@ function signedRival(ledger: Ledger, owner: string, entry: EventEntry): string |
 }
 
 async function firstDifference(store: Store, rebuilt: Store): Promise<string | undefined> {
-  const theirs = projectionsOf(rebuilt);
+  const theirs = projectionsOf(rebuilt, store.format);
   try {
-    for await (const [key, record] of projectionsOf(store)) {
+    for await (const [key, record] of projectionsOf(store, store.format)) {
       const other = await theirs.next();
       if (other.done) return key;
-      if (other.value[0] !== key || !other.value[1].equals(record)) return key < other.value[0] ? key : other.value[0];
+      if (other.value[0] !== key || !contentOf(other.value[1]).equals(contentOf(record)))
+        return key < other.value[0] ? key : other.value[0];
     }
     const extra = await theirs.next();
     return extra.done ? undefined : extra.value[0];
@@ -96,6 +100,7 @@ async function firstDifference(store: Store, rebuilt: Store): Promise<string | u
   }
 }
 
-async function* projectionsOf(store: Store): AsyncGenerator<StoredRecord> {
-  for await (const page of store.records(PREFIX.projections)) yield* page;
+async function* projectionsOf(store: Store, format: number): AsyncGenerator<StoredRecord> {
+  for await (const page of store.records(PREFIX.projections))
+    yield* page.filter(([key]) => format > 1 || FORMAT_1_PROJECTIONS.test(key));
 }

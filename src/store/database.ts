@@ -1,13 +1,17 @@
+import { EventEmitter } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import { Level } from 'level';
 import type { Table } from '../kel/ledger/tables.js';
 import { NODE_LIMITS } from '../kel/limits.js';
 import { Cache, type TableCache } from './cache.js';
-import { CorruptRecordError, StoreError } from './errors.js';
-import { rangeOf } from './keyspace.js';
+import { CommitCounter } from './commit-counter.js';
+import { CorruptRecordError, DamagedStoreError, StoreError } from './errors.js';
+import { PREFIX, rangeOf, sortable } from './keyspace.js';
+import { isEmptyFolder } from './leveldb/inspect.js';
 import { type Codec, encodeRecord, decodeRecord } from './record.js';
 
 const PAGE_RECORDS = 1000;
+const COMMIT_ROW = Buffer.alloc(0);
 const LEVEL_OPTIONS = {
   valueEncoding: 'buffer',
   writeBufferSize: 16 << 20,
@@ -40,7 +44,7 @@ class Batch {
   readonly written = new Promise<void>((resolve, reject) => Object.assign(this, { resolve, reject }));
 
   constructor() {
-    // A batch that nobody waits for must not fail the process by itself: `onFailure` reports it.
+    // A batch that nobody waits for must not fail the process by itself: the `failure` event reports it.
     this.written.catch(() => undefined);
   }
 }
@@ -56,33 +60,97 @@ export interface StoredTable<Value> extends Table<Value> {
   keysAfter(key: string, limit: number): Promise<string[]>;
 }
 
+interface OpenOptions {
+  /** Where to note the latest batch. */
+  readonly counterFile?: string;
+  readonly mayHaveLostWrites?: boolean;
+}
+
+interface DatabaseEvents {
+  /** A write failed. Its outcome is unknown, and only a restart can tell. */
+  failure: [StoreError];
+  commit: [milliseconds: number];
+  /** A read has met a record that it cannot use, whatever its caller then makes of that. */
+  corrupt: [CorruptRecordError];
+}
+
+/** A file that is synced together with each batch. It may stage rows, which join that batch. */
+export type Companion = () => Promise<void> | undefined;
+
 /**
  * LevelDB with group commit. Writes are staged at once and seen by every later read. All that is staged while
  * one batch is being synced goes into the next, and what one synchronous call stages is never split.
  */
-export class Database {
-  /** Called once, if a write fails. Its outcome is then unknown, and only a restart can tell. */
-  onFailure: (error: StoreError) => void = () => undefined;
-  /** Told how long each batch took to write and sync. */
-  onCommit: (milliseconds: number) => void = () => undefined;
+export class Database extends EventEmitter<DatabaseEvents> {
   private readonly cache = new Cache(NODE_LIMITS.storeCacheBytes);
+  private readonly companions: Companion[] = [];
   private open: Batch | undefined;
   private syncing: Batch | undefined;
   private failure: StoreError | undefined;
+  private isClosing = false;
+  private undoSteps: (() => void)[] | undefined;
 
-  private constructor(private readonly level: Level<string, Buffer>) {}
+  private constructor(
+    private readonly level: Level<string, Buffer>,
+    private lastCommit: number,
+    private readonly counter: CommitCounter | undefined,
+  ) {
+    super();
+  }
 
-  static async open(directory: string): Promise<Database> {
-    const level = new Level<string, Buffer>(directory, LEVEL_OPTIONS);
+  /** Creates a database only in an empty folder, and throws if any batch that was once synced is gone. */
+  static async open(
+    directory: string,
+    { counterFile, mayHaveLostWrites = false }: OpenOptions = {},
+  ): Promise<Database> {
+    const level = await openLevel(directory, { createIfMissing: await isEmptyFolder(directory) });
+    let counter: CommitCounter | undefined;
     try {
-      await level.open();
+      counter = counterFile === undefined ? undefined : new CommitCounter(counterFile);
+      // Each batch deletes the row of the one before it, so a row that is left over shows where batches were lost.
+      const rows = await level.keys({ ...rangeOf(PREFIX.commits), limit: 2 }).all();
+      const lastCommit = parseInt(rows.at(-1)?.slice(PREFIX.commits.length) ?? '0', 16);
+      if (!mayHaveLostWrites && (rows.length > 1 || !(lastCommit >= (counter?.atOpen ?? 0))))
+        throw new DamagedStoreError(directory, ['Writes that had been synced are gone from its write-ahead log.']);
+      return new Database(level, lastCommit, counter);
     } catch (error) {
-      const cause = (error as { cause?: NodeJS.ErrnoException }).cause;
-      if (cause?.code === 'LEVEL_LOCKED')
-        throw new StoreError(`The store ${directory} is locked: another keld is using it.`);
-      throw new StoreError(`The store ${directory} cannot be opened: ${cause?.message ?? String(error)}`);
+      counter?.close();
+      await level.close();
+      throw error;
     }
-    return new Database(level);
+  }
+
+  /** Throws if another process has the database open. LevelDB takes its lock before it refuses to go on. */
+  static async checkUnlocked(directory: string): Promise<void> {
+    await openLevel(directory, { createIfMissing: false, errorIfExists: true }).catch((error: unknown) => {
+      if (error instanceof LockedError) throw error;
+    });
+  }
+
+  /** If `work` throws, nothing that it staged stays. */
+  atomically<T>(work: () => T): T {
+    const outer = this.undoSteps;
+    const steps = (this.undoSteps = outer ?? []);
+    const { length } = steps;
+    try {
+      return work();
+    } catch (error) {
+      for (const step of steps.splice(length).reverse()) step();
+      throw error;
+    } finally {
+      this.undoSteps = outer;
+    }
+  }
+
+  /** For state in memory that follows what is being staged. */
+  onUndo(step: () => void): void {
+    this.undoSteps?.push(step);
+  }
+
+  /** Returns the function that asks for a commit, even if no row is staged. */
+  syncWith(companion: Companion): () => void {
+    this.companions.push(companion);
+    return () => void this.openBatch();
   }
 
   table<Value, Plain>(prefix: string, typed: Codec<Value, Plain>, { cached = true } = {}): StoredTable<Value> {
@@ -148,20 +216,31 @@ export class Database {
   }
 
   async close(): Promise<void> {
-    const pending = this.durable().catch(() => undefined);
+    this.isClosing = true;
+    await this.durable().catch(() => undefined);
     this.failure ??= new StoreError('The store is closed.');
-    await pending;
+    if (this.level.status !== 'open') return;
     await this.level.close();
+    this.counter?.close();
   }
 
   private get(section: Section, key: string): unknown {
     const { prefix, codec, unwritten, tableCache } = section;
     const known = unwritten.get(key) ?? tableCache?.get(key);
     if (known) return known.value;
-    const record = this.level.getSync(prefix + key);
-    const value = record && decode(record, codec, prefix, key);
-    remember(section, key, value, record?.length ?? 0);
-    return value;
+    try {
+      const record = this.level.getSync(prefix + key);
+      const value = record && decode(record, codec, prefix, key);
+      remember(section, key, value, record?.length ?? 0);
+      return value;
+    } catch (cause) {
+      const error =
+        (cause as NodeJS.ErrnoException).code === 'LEVEL_CORRUPTION'
+          ? new CorruptRecordError(prefix + key, cause)
+          : cause;
+      if (error instanceof CorruptRecordError) this.emit('corrupt', error);
+      throw error;
+    }
   }
 
   private async *scan(
@@ -182,29 +261,43 @@ export class Database {
   }
 
   private stage(section: Section, key: string, value: unknown): void {
-    if (this.failure) throw this.failure;
-    if (!this.open && !this.syncing) void this.commitUntilIdle();
-    const batch = (this.open ??= new Batch());
+    const batch = this.openBatch();
     const earlier = section.unwritten.get(key);
     if (earlier?.batch === batch) {
+      const before = earlier.value;
+      this.undoSteps?.push(() => (earlier.value = before));
       earlier.value = value;
       return;
     }
     const staged = { section, key, batch, value, bytes: 0 };
     section.unwritten.set(key, staged);
     batch.writes.push(staged);
+    this.undoSteps?.push(() => {
+      batch.writes.pop();
+      if (earlier) section.unwritten.set(key, earlier);
+      else section.unwritten.delete(key);
+    });
+  }
+
+  private openBatch(): Batch {
+    if (this.failure) throw this.failure;
+    if (this.isClosing && !this.open) throw new StoreError('The store is closed.');
+    if (!this.open && !this.syncing) void this.commitUntilIdle();
+    return (this.open ??= new Batch());
   }
 
   private async commitUntilIdle(): Promise<void> {
     do {
       // Requests that have already arrived get to join the batch.
       await setImmediate();
-      const batch = (this.syncing = this.open ?? new Batch());
-      this.open = undefined;
+      const batch = this.open ?? new Batch();
       try {
         const started = performance.now();
-        await this.write(batch);
-        this.onCommit(performance.now() - started);
+        const besides = this.companions.flatMap((companion) => companion() ?? []);
+        [this.syncing, this.open] = [batch, undefined];
+        await Promise.all([this.write(batch), ...besides]);
+        this.counter?.set(this.lastCommit);
+        this.emit('commit', performance.now() - started);
       } catch (cause) {
         this.fail(cause);
         return;
@@ -222,11 +315,13 @@ export class Database {
     const chained = this.level.batch();
     for (const staged of writes) {
       const { section, key, value } = staged;
-      const record = value === undefined ? undefined : encodeRecord(section.codec.encode(value));
+      const record = value === undefined ? undefined : encodeRecord(section.prefix + key, section.codec.encode(value));
       if (record) chained.put(section.prefix + key, record);
       else chained.del(section.prefix + key);
       staged.bytes = record?.length ?? 0;
     }
+    chained.del(PREFIX.commits + sortable(this.lastCommit));
+    chained.put(PREFIX.commits + sortable(++this.lastCommit), COMMIT_ROW);
     await chained.write({ sync: true });
     for (const staged of writes) {
       const { section, key, value, bytes } = staged;
@@ -242,7 +337,23 @@ export class Database {
     this.failure = failure;
     this.syncing?.reject(failure);
     this.open?.reject(failure);
-    this.onFailure(failure);
+    this.emit('failure', failure);
+  }
+}
+
+class LockedError extends StoreError {}
+
+async function openLevel(directory: string, options: object): Promise<Level<string, Buffer>> {
+  const level = new Level<string, Buffer>(directory, { ...LEVEL_OPTIONS, ...options });
+  try {
+    await level.open();
+    return level;
+  } catch (error) {
+    const cause = (error as { cause?: NodeJS.ErrnoException }).cause;
+    if (cause?.code === 'LEVEL_LOCKED')
+      throw new LockedError(`The store ${directory} is locked: another keld is using it.`);
+    if (cause?.code === 'LEVEL_CORRUPTION') throw new DamagedStoreError(directory, [`LevelDB says: ${cause.message}.`]);
+    throw new StoreError(`The store ${directory} cannot be opened: ${cause?.message ?? String(error)}`);
   }
 }
 
@@ -252,7 +363,7 @@ function remember({ tableCache, codec }: Section, key: string, value: unknown, r
 
 function decode(record: Buffer, codec: Codec<unknown>, prefix: string, key: string): unknown {
   try {
-    return codec.decode(decodeRecord(record), key);
+    return codec.decode(decodeRecord(prefix + key, record), key);
   } catch (error) {
     throw error instanceof CorruptRecordError ? error : new CorruptRecordError(prefix + key, error);
   }

@@ -49,6 +49,7 @@ type PlainChange = [
   pinned: boolean,
   verified: boolean | undefined,
   Fork | undefined,
+  asGuest?: true,
 ];
 type PlainEntry =
   | ['e', PlainMessage, ...PlainChange]
@@ -71,6 +72,7 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
           entry.verified,
           entry.fork,
         ];
+        if (entry.asGuest) change.push(true);
         return entry.event
           ? ['e', encodeMessage(entry.event), ...change]
           : ['u', [entry.aid, entry.sn, entry.said], ...change];
@@ -144,11 +146,11 @@ export function decodeKeys(texts: readonly string[], dialect: Dialect): PublicKe
   return texts.map((text) => present(dialect.readKey(text), 'a key'));
 }
 
-function decodeChange([signatures, headAt, pinned, verified, fork]: PlainChange): Omit<
+function decodeChange([signatures, headAt, pinned, verified, fork, asGuest]: PlainChange): Omit<
   EventEntry,
   'kind' | 'aid' | 'sn' | 'said'
 > {
-  return { signatures: decodeSignatures(signatures), headAt, pinned, verified, fork };
+  return { signatures: decodeSignatures(signatures), headAt, pinned, verified, fork, asGuest };
 }
 
 function encodeMessage({ dialect, raw }: Message): PlainMessage {

@@ -10,3 +10,13 @@ export class CorruptRecordError extends StoreError {
     super(`The stored record ${JSON.stringify(key)} is corrupt.`, { cause });
   }
 }
+
+/** Files of the store are lost, cut short or changed. Nothing has been done to what is left. */
+export class DamagedStoreError extends StoreError {
+  constructor(
+    directory: string,
+    readonly problems: readonly string[],
+  ) {
+    super(`The store ${directory} is damaged. ${problems.join(' ')} "keld start" repairs it, and keeps the old files.`);
+  }
+}

@@ -6,6 +6,7 @@ import { PREFIX, sortable } from './keyspace.js';
 /** Everything that the node has decided, in order. Entries never change; only an evicted guest's are removed. */
 export class Journal {
   private constructor(
+    private readonly database: Database,
     private readonly table: StoredTable<JournalEntry>,
     private nextNumber: number,
   ) {}
@@ -13,6 +14,7 @@ export class Journal {
   static async open(database: Database): Promise<Journal> {
     const last = await database.lastKey(PREFIX.journal);
     return new Journal(
+      database,
       database.table(PREFIX.journal, entryCodec, { cached: false }),
       last ? parseInt(last, 16) + 1 : 0,
     );
@@ -23,7 +25,9 @@ export class Journal {
   }
 
   append(entry: JournalEntry): void {
-    this.table.set(sortable(this.nextNumber++), entry);
+    this.table.set(sortable(this.nextNumber), entry);
+    this.nextNumber++;
+    this.database.onUndo(() => this.nextNumber--);
   }
 
   get(number: number): JournalEntry {
@@ -47,7 +51,7 @@ export class Journal {
     for (const entries = this.table.scan(); !(await entries.next()).done;);
   }
 
-  async *entries(): AsyncGenerator<[number, JournalEntry]> {
-    for await (const [key, entry] of this.table.scan()) yield [parseInt(key, 16), entry];
+  async *entries(onCorrupt?: (error: CorruptRecordError) => void): AsyncGenerator<[number, JournalEntry]> {
+    for await (const [key, entry] of this.table.scan(onCorrupt)) yield [parseInt(key, 16), entry];
   }
 }

@@ -1,5 +1,5 @@
 /** Goes up whenever an older keld would misread the store. docs/architecture.md describes the format. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 /** The first characters of each kind of key. Everything under `projections` can be rebuilt from the journal. */
 export const PREFIX = {
@@ -10,6 +10,10 @@ export const PREFIX = {
   mail: 'm',
   alerts: 'a',
   nonces: 'n',
+  commits: 'c',
+  released: 'r',
+  /** Only in a backup, which carries the signing record too. */
+  signingRecord: 's',
   projections: 'p',
   logs: 'pl',
   positions: 'pp',

@@ -78,6 +78,13 @@ export class MailStore {
     this.update(aid, { ...topic, first, bytes: first === topic.next ? 0 : topic.bytes - size });
   }
 
+  /** Only for a guest that is evicted. A client that is ahead of a mailbox is served from its start. */
+  remove(aid: string): void {
+    for (const { name, first, next } of this.topics(aid))
+      for (let index = first; index < next; index++) this.mail.delete(mailKey(aid, name, index));
+    if (this.mailboxes.get(aid)) this.mailboxes.delete(aid);
+  }
+
   private update(aid: string, topic: Topic): void {
     this.mailboxes.set(aid, [...this.topics(aid).filter(({ name }) => name !== topic.name), topic]);
   }

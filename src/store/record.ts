@@ -16,20 +16,27 @@ export function plainCodec<Value>(): Codec<Value, Value> {
   return { encode: (value) => value, decode: (plain) => plain };
 }
 
-/** LevelDB does not verify its own checksums on a read, so each record carries one. */
-export function encodeRecord(plain: unknown): Buffer {
+/** LevelDB does not verify its own checksums on a read, so each record carries one, over its key and its content. */
+export function encodeRecord(key: string, plain: unknown): Buffer {
   const content = cbor.encode(plain);
   const record = Buffer.allocUnsafe(CHECKSUM_BYTES + content.length);
-  record.writeUInt32BE(crc32(content));
+  record.writeUInt32BE(crc32(content, crc32(key)));
   record.set(content, CHECKSUM_BYTES);
   return record;
 }
 
-export function decodeRecord(record: Buffer): unknown {
-  if (!isIntact(record)) throw new Error('The checksum does not match.');
-  return cbor.decode(record.subarray(CHECKSUM_BYTES));
+export function decodeRecord(key: string, record: Buffer): unknown {
+  if (!isIntact(key, record)) throw new Error('The checksum does not match.');
+  return cbor.decode(contentOf(record));
 }
 
-export function isIntact(record: Buffer): boolean {
-  return record.length > CHECKSUM_BYTES && record.readUInt32BE() === crc32(record.subarray(CHECKSUM_BYTES));
+/** A record that was written in format 1 has a checksum of its content alone. */
+export function isIntact(key: string, record: Buffer): boolean {
+  if (record.length <= CHECKSUM_BYTES) return false;
+  const [checksum, content] = [record.readUInt32BE(), contentOf(record)];
+  return checksum === crc32(content, crc32(key)) || checksum === crc32(content);
+}
+
+export function contentOf(record: Buffer): Buffer {
+  return record.subarray(CHECKSUM_BYTES);
 }

@@ -25,7 +25,7 @@ export class Retention {
   private readonly guestTable: StoredTable<Guest>;
   private readonly allowTable: StoredTable<boolean>;
 
-  constructor(database: Database) {
+  constructor(private readonly database: Database) {
     this.keptTable = database.table(PREFIX.kept, plainCodec<true>());
     this.guestTable = database.table(PREFIX.guests, plainCodec<Guest>(), { cached: false });
     this.allowTable = database.table(PREFIX.allowed, plainCodec<boolean>());
@@ -65,26 +65,36 @@ export class Retention {
     if (entry.kind === 'allow') return this.allowTable.set(`${entry.scope}.${aid}`, entry.allowed);
     if (entry.kind === 'watch' || entry.kind === 'issuance' || this.isKept(aid)) return;
     const held = this.removeGuest(aid);
-    // What this node has signed, it never forgets.
-    if (entry.kind === 'keep' || (entry.kind === 'event' && entry.pinned)) return this.keptTable.set(aid, true);
+    // A log that this node has signed for is kept, unless it has only claimed an allowed delegator so far.
+    if (entry.kind === 'keep' || (entry.kind === 'event' && entry.pinned && !entry.asGuest))
+      return this.keptTable.set(aid, true);
     const inception = entry.kind === 'event' && entry.event?.type === 'dip' ? entry.event : undefined;
     const guest: Guest = {
       entries: [...(held?.entries ?? []), number],
       bytes: (held?.bytes ?? 0) + sizeOf(entry),
       delegator: held?.delegator ?? inception?.delegator,
     };
-    this.guests.set(aid, guest);
-    this.guestBytes += guest.bytes;
-    this.guestTable.set(aid, guest);
+    this.setGuest(aid, guest);
   }
 
   removeGuest(aid: string): Guest | undefined {
     const guest = this.guests.get(aid);
-    if (!guest) return undefined;
-    this.guests.delete(aid);
-    this.guestBytes -= guest.bytes;
-    this.guestTable.delete(aid);
+    if (guest) this.setGuest(aid, undefined);
     return guest;
+  }
+
+  private setGuest(aid: string, guest: Guest | undefined): void {
+    const before = this.guests.get(aid);
+    if (guest) this.guestTable.set(aid, guest);
+    else this.guestTable.delete(aid);
+    this.countGuest(aid, guest);
+    this.database.onUndo(() => this.countGuest(aid, before));
+  }
+
+  private countGuest(aid: string, guest: Guest | undefined): void {
+    this.guestBytes += (guest?.bytes ?? 0) - (this.guests.get(aid)?.bytes ?? 0);
+    if (guest) this.guests.set(aid, guest);
+    else this.guests.delete(aid);
   }
 }
 

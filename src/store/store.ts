@@ -3,7 +3,7 @@ import { numberedKey } from '../kel/ledger/tables.js';
 import type { EscrowRecord } from '../kel/validator/escrow.js';
 import { AlertLog } from './alert-log.js';
 import { Attestations } from './attestations.js';
-import { Database, type StoredRecord, type StoredTable } from './database.js';
+import { type Companion, Database, type StoredRecord, type StoredTable } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
 import { type CorruptRecordError, StoreError } from './errors.js';
 import { Journal } from './journal.js';
@@ -12,24 +12,19 @@ import { MailStore } from './mail-store.js';
 import { openProjections, type Projections } from './projections.js';
 import { plainCodec } from './record.js';
 import { Retention } from './retention.js';
+import { SigningState } from './signing-state.js';
 import { Summaries } from './summaries.js';
 import { Watches } from './watches.js';
 
 const ENTRIES_PER_REBUILD_BATCH = 2000;
 
-export interface StoreEvents {
+export interface StoreOptions {
   /** A write failed. Nothing more can be stored, and the process should stop. */
   onFailure?: (error: StoreError) => void;
-  /** A record that the store can do without was passed over. */
+  /** A record could not be read. */
   onCorrupt?: (error: CorruptRecordError) => void;
-}
-
-/** Why a witness must sign nothing: it may have forgotten what it signed, or it has been seen to sign twice. */
-export interface Hold {
-  readonly reason: 'restored' | 'conflict';
-  readonly since: string;
-  /** The log in which the conflict was seen. */
-  readonly aid?: string;
+  /** A file outside the store, by which it notices that its latest writes are gone. */
+  counterFile?: string;
 }
 
 /** A node's data. Writes are seen at once, and may be told to anyone only after `durable` resolves. */
@@ -41,8 +36,9 @@ export class Store {
   readonly alerts: AlertLog;
   readonly attestations: Attestations;
   readonly mail: MailStore;
+  readonly signing: SigningState;
   readonly escrow: StoredTable<EscrowRecord>;
-  private readonly meta: StoredTable<string | number | Hold>;
+  private readonly meta: StoredTable<string | number>;
 
   private constructor(
     private readonly database: Database,
@@ -54,19 +50,22 @@ export class Store {
     this.watches = new Watches(database);
     this.alerts = new AlertLog(database);
     this.attestations = new Attestations(database);
+    this.signing = new SigningState(database);
     this.mail = new MailStore(database);
     this.escrow = database.table(PREFIX.escrow, plainCodec<EscrowRecord>(), { cached: false });
-    this.meta = database.table(PREFIX.meta, plainCodec<string | number | Hold>());
+    this.meta = database.table(PREFIX.meta, plainCodec<string | number>());
   }
 
-  static async open(directory: string, { onFailure, onCorrupt = () => undefined }: StoreEvents = {}): Promise<Store> {
-    const database = await Database.open(directory);
+  static async open(directory: string, options: StoreOptions = {}): Promise<Store> {
+    const { onFailure, onCorrupt = () => undefined, counterFile } = options;
+    const database = await Database.open(directory, { counterFile });
     try {
       const store = new Store(database, await Journal.open(database));
       await store.checkFormat(directory);
       if (store.meta.get('rebuilding')) await store.rebuild();
       else await store.retention.load(onCorrupt);
-      if (onFailure) database.onFailure = onFailure;
+      database.on('corrupt', onCorrupt);
+      if (onFailure) database.on('failure', onFailure);
       return store;
     } catch (error) {
       await database.close();
@@ -80,20 +79,31 @@ export class Store {
   }
 
   timeCommits(listener: (milliseconds: number) => void): void {
-    this.database.onCommit = listener;
+    this.database.on('commit', listener);
   }
 
   setOwner(aid: string): void {
     this.meta.set('owner', aid);
   }
 
-  get hold(): Hold | undefined {
-    return this.meta.get('hold') as Hold | undefined;
+  get format(): number {
+    return this.meta.get('format') as number;
   }
 
-  setHold(hold: Hold | undefined): void {
-    if (hold) this.meta.set('hold', hold);
-    else this.meta.delete('hold');
+  /** Brings a store of an earlier format up to this one, after which earlier releases refuse it. A kill does no harm. */
+  async upgrade(): Promise<void> {
+    if (this.format === FORMAT_VERSION) return;
+    await this.rebuild();
+  }
+
+  /** If `work` throws, nothing that it staged stays. */
+  atomically<T>(work: () => T): T {
+    return this.database.atomically(work);
+  }
+
+  /** Has a file synced together with each batch. Returns the function that asks for a batch. */
+  syncWith(companion: Companion): () => void {
+    return this.database.syncWith(companion);
   }
 
   /** Every durable record as it is stored, from one moment: the one at which this is called. */
@@ -102,22 +112,26 @@ export class Store {
   }
 
   append(entry: JournalEntry): void {
-    this.project(entry, this.journal.length);
-    this.journal.append(entry);
+    this.atomically(() => {
+      this.project(entry, this.journal.length);
+      this.journal.append(entry);
+    });
   }
 
   /** Drops all that is held of a guest, and of the guests whose state rests on its anchors. */
   evictGuest(first: string): void {
     const evicted = [first];
-    for (const aid of evicted) {
-      for (const number of this.retention.removeGuest(aid)?.entries ?? []) {
-        const entry = this.journal.get(number);
-        if (!isPolicy(entry)) unproject(this.tables, entry);
-        this.journal.remove(number);
-      }
-      this.summaries.remove(aid);
-      for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
-    }
+    for (const aid of evicted)
+      this.atomically(() => {
+        for (const number of this.retention.removeGuest(aid)?.entries ?? []) {
+          const entry = this.journal.get(number);
+          if (!isPolicy(entry)) unproject(this.tables, entry);
+          this.journal.remove(number);
+        }
+        this.summaries.remove(aid);
+        if (!this.retention.isKept(aid)) this.mail.remove(aid);
+        for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
+      });
   }
 
   /** Forgets the owner's own records around a corrupt one. Only these can be written again, since the node is their author. */
@@ -134,6 +148,7 @@ export class Store {
     // A corrupt entry must stop this before the projections, which may still serve every other log, are gone.
     await this.journal.check();
     this.meta.set('rebuilding', 1);
+    this.meta.set('format', FORMAT_VERSION);
     await this.database.clear(PREFIX.projections);
     await this.retention.load(() => undefined);
     let count = 0;
@@ -165,7 +180,7 @@ export class Store {
 
   private async checkFormat(directory: string): Promise<void> {
     const format = this.meta.get('format');
-    if (format === FORMAT_VERSION) return;
+    if (typeof format === 'number' && format <= FORMAT_VERSION) return;
     if (format !== undefined) {
       throw new StoreError(
         `The store ${directory} has format ${JSON.stringify(format)}, and this keld reads format ${FORMAT_VERSION}: use a newer keld.`,

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { Log } from '../support/controller.js';
@@ -54,7 +54,7 @@ test('a backup taken under load is whole; restored alone, the witness serves rea
     [whole.subarray(0, -50), 'breaks off'],
     [Buffer.from(whole).fill(0x58, 200, 204), 'damaged'],
     [Buffer.from('<html>'), 'not a keld backup'],
-    [Buffer.concat([Buffer.from('keld-backup 2\n'), whole.subarray(14)]), 'format 2'],
+    [Buffer.concat([Buffer.from('keld-backup 3\n'), whole.subarray(14)]), 'format 3'],
   ] as const) {
     const dir = scratchFolder();
     writeFileSync(join(dir, 'bad'), content);
@@ -123,4 +123,52 @@ test('a copied folder takes in what its twin signed, and stops signing when the 
   await node.cli('signing', 'resume');
   await restored(node, await backUp(node));
   expect(verified((await node.cli('export', '--all')).bytes).codes).toEqual(['duplicitous:duplicity']);
+});
+
+test('a restored witness takes back its receipts for a log that began after the backup and has since cut it', async () => {
+  const peer = await startPeer();
+  const node = await startPeer({ peers: [peer] });
+  await connected(node, 1);
+  const file = await backUp(node);
+  const signed = Log.incept({ witnesses: [node.aid, peer.aid] }).grow(30);
+  await node.put(signed.stream());
+  await holdAll([peer], signed, 2);
+  await peer.receipt(signed.rotate({ cuts: [node.aid] }).signed());
+  await node.process.stop();
+
+  // Its history is longer than a guest's may be.
+  const env = { KELD_DISCOVERY: 'off', KELD_GUEST_BYTES: '8000' };
+  const again = await Node.start({ dir: await restored(node, file), args: ['--peer', peer.info.p2p[0]!], env });
+  await until('the witness to catch up', async () => !(await holdOf(again)));
+  await again.restart('SIGKILL');
+  const { prior } = signed;
+  await again.put(prior!.stream());
+  expect((await again.receipt(prior!.rotate().signed())).status).toBe(409);
+  expect((await again.receipt(Log.incept({ witnesses: [node.aid] }).signed())).status).toBe(200);
+});
+
+test('a backup carries what only the signing record knows, and a restore keeps a newer record that it finds', async () => {
+  const node = await Node.start();
+  const logs = [Log.incept({ witnesses: [node.aid] }), Log.incept({ witnesses: [node.aid] })];
+  await node.put(logs[0]!.interact().stream());
+  await node.restart('SIGKILL', async () => rmSync(join(node.dir, 'store'), { recursive: true }));
+  const file = await backUp(node);
+  await node.put(logs[1]!.interact().stream());
+  await node.restart('SIGKILL', async () => {
+    rmSync(join(node.dir, 'store'), { recursive: true });
+    expect((await node.cli('restore', file)).code).toBe(0);
+  });
+
+  const elsewhere = await Node.start({ dir: await restored(node, file) });
+  for (const [each, log] of [
+    [elsewhere, logs[0]!],
+    [node, logs[1]!],
+  ] as const) {
+    await each.cli('signing', 'resume');
+    expect((await each.receipt(log.signed())).status).toBe(200);
+    expect(await each.receipt(log.interact().signed())).toMatchObject({
+      status: 409,
+      json: { code: 'already-signed' },
+    });
+  }
 });

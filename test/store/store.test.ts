@@ -29,7 +29,9 @@ async function withLevel<T>(dir: string, work: (level: Level<string, Buffer>) =>
 
 const rows = (dir: string) =>
   withLevel(dir, async (level) =>
-    (await level.iterator().all()).map(([key, value]) => `${key} ${value.toString('base64')}`),
+    (await level.iterator().all())
+      .filter(([key]) => !key.startsWith(PREFIX.commits))
+      .map(([key, value]) => `${key} ${value.toString('base64')}`),
   );
 
 /** Replaces the write of every batch. */
@@ -103,7 +105,7 @@ test('a rebuild that was cut short finishes at the next open', async () => {
   await node.store.close();
   const before = await rows(dir);
   await withLevel(dir, async (level) => {
-    await level.put(`${PREFIX.meta}rebuilding`, encodeRecord(1));
+    await level.put(`${PREFIX.meta}rebuilding`, encodeRecord(`${PREFIX.meta}rebuilding`, 1));
     await level.clear(rangeOf(PREFIX.logs));
   });
   await (await Store.open(dir)).close();
@@ -164,9 +166,11 @@ test.for(['lost', 'stored but reported failed'])(
     await node.store.close();
 
     const restarted = await openParts(dir);
-    expect((await restarted.take(rival.signed())).counts).toMatchObject(
-      how === 'lost' ? { accepted: 1 } : { duplicitous: 1 },
-    );
+    // The signing record has the first, even where the store does not.
+    expect((await restarted.take(rival.signed())).problems).toMatchObject([
+      { code: how === 'lost' ? 'already-signed' : 'duplicity' },
+    ]);
+    expect((await restarted.take(first.signed(), first.interact().signed())).problems).toEqual([]);
     await restarted.store.close();
   },
 );
@@ -239,4 +243,30 @@ test('unreadable escrow, mail and guest records do not stop a start, and a corru
   );
   expect((await pipeline.run(({ ledger }) => logStateOf(ledger, owner.aid)))?.status).toBe('verified');
   await store.close();
+});
+
+test('a failure while an entry is being staged leaves no part of it, so a retry is not answered from half a change', async () => {
+  const dir = scratchFolder();
+  const node = await openParts(dir);
+  const [kept, guest] = [Log.incept({ witnesses }), Log.incept()];
+  await node.take(kept.signed(), guest.signed());
+  const state = () => [
+    node.store.journal.length,
+    node.store.retention.guestBytes,
+    ...[kept, guest].map(({ aid }) => node.ledger.log(aid)),
+  ];
+  const before = state();
+  const [next, rival] = [kept.interact(), kept.interact()];
+  const failing = vi.spyOn(node.store.summaries, 'project').mockImplementation(() => {
+    throw new Error('unreadable');
+  });
+  for (const event of [next, next, guest.interact()])
+    await expect(node.take(event.signed())).rejects.toThrow('unreadable');
+  expect([state(), node.receiptFor(next)]).toEqual([before, undefined]);
+
+  failing.mockRestore();
+  await node.take(rival.signed(), next.signed());
+  expect([node.receiptFor(rival), node.receiptFor(next)]).toEqual([undefined, expect.any(Buffer)]);
+  expect((await checkStore(node.store, scratchFolder())).problems).toEqual([]);
+  await node.store.close();
 });

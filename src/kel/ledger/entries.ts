@@ -11,6 +11,8 @@ export interface EventEntry extends EventRef {
   /** When the event became the head. */
   readonly headAt?: number;
   readonly pinned?: boolean;
+  /** Set by the host: its receipt does not oblige it to keep this log. */
+  readonly asGuest?: boolean;
   /** True makes the event the verified tip; false moves that tip back to the event before it. */
   readonly verified?: boolean;
   readonly fork?: Fork;

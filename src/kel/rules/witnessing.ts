@@ -9,6 +9,8 @@ export interface Witness {
   readonly aid: string;
   /** The operator's policy on whose events to receipt. */
   admits(event: KeyEvent): boolean;
+  /** Whether it must not sign yet, because it cannot be sure of what it has signed. */
+  holdsBack?(event: KeyEvent): boolean;
   /** Signs an event that has become the head. The witness has the last word, and may still decline. */
   sign(subject: SignedEvent): Signature | undefined;
 }
@@ -47,7 +49,7 @@ export function owesReceipt(ledger: Ledger, witness: Witness, subject: SignedEve
   const prior = priorRef && signedEventOf(ledger, priorRef);
   // A witness that joins a log takes its history on the word of the earlier witnesses.
   const vouchedFor = !prior || receiptBy(witness.aid, prior) !== undefined || hasReceipts(prior);
-  return vouchedFor && witness.admits(event);
+  return vouchedFor && witness.admits(event) && !witness.holdsBack?.(event);
 }
 
 export function signReceipt(witness: Witness, subject: SignedEvent): EventSignatures {

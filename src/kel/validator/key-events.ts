@@ -45,7 +45,7 @@ export class KeyEventHandler {
     const signatures = new SignatureSet(ledger, event, context, logged?.signatures);
     if (!signatures.add(attachments, arrival.checked).byController) throw badSignature();
     if (forReceipt) this.checkWouldReceipt(event, context);
-    if (!logged) space.host.admit?.(event.aid, arrival.origin);
+    if (!logged) space.host.admit?.(event.aid, arrival.origin, event);
 
     const copies = space.take(copiesOf(event.said));
     for (const copy of copies) signatures.add(copy.signed.attachments, copy.checked);
@@ -126,9 +126,10 @@ export class KeyEventHandler {
   private apply(decision: Decision, event: KeyEvent, { authority }: Context, received: EventSignatures): void {
     const { ledger, host } = this.space;
     if (decision.logged) this.commit(decision.entry);
-    if (!host.witness || !receiptBy(host.witness.aid, { event, authority, signatures: received })) return;
+    const subject = { event, authority, signatures: received };
+    if (!host.witness || !receiptBy(host.witness.aid, subject)) return;
     const outcome = decision.logged ? standingOf(ledger, event) : decision.outcome;
-    host.onOwnReceipt?.(event, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
+    host.onOwnReceipt?.(subject, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
   }
 
   private commit(entry: EventEntry | undefined): void {

@@ -4,7 +4,7 @@ import { Ledger } from '../ledger/ledger.js';
 import type { Tables } from '../ledger/tables.js';
 import type { EventRef, Exchange, KeyEvent, Signed } from '../messages.js';
 import { DUPLICATE, type Outcome } from '../outcome.js';
-import type { Witness } from '../rules/witnessing.js';
+import type { SignedEvent, Witness } from '../rules/witnessing.js';
 import type { Escrow, Job, Origin } from './escrow.js';
 
 /** What the validator needs from the program around it. Every call is synchronous. */
@@ -19,9 +19,9 @@ export interface Host {
   /** Told of each AID that the operator has submitted something valid for. */
   keep?(aid: string): void;
   /** Throws a Refusal if there is no room for more from this AID. */
-  admit?(aid: string, origin: Origin): void;
+  admit?(aid: string, origin: Origin, event?: KeyEvent): void;
   /** Told when the witness's own receipt arrives for an event that it did not know it had signed. */
-  onOwnReceipt?(event: KeyEvent, conflicts: boolean): void;
+  onOwnReceipt?(subject: SignedEvent, conflicts: boolean): void;
   /** Acts on an exchange whose sender is proved. */
   deliver?(exchange: Signed<Exchange>): Outcome;
 }

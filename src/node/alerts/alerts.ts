@@ -24,6 +24,7 @@ export class Alerts {
     'silent-witness': 0,
     'own-signature': 0,
     'signing-stopped': 0,
+    damage: 0,
   };
   private readonly catchingUp = new Map<string, number>();
 

@@ -5,7 +5,7 @@ import { loadConfig } from '../config/config.js';
 import { DataDir } from '../config/data-dir.js';
 import { OperatorError } from '../base/errors.js';
 import { type ResultOf, RpcClient, RpcError } from '../ports/rpc/client.js';
-import { describeHold } from '../witness/signing-guard.js';
+import { describeHold } from '../witness/holds.js';
 import {
   describeCredential,
   describeEvent,
@@ -36,6 +36,8 @@ export async function status(flags: Flags): Promise<void> {
         ['AID', node.aid],
         ['OOBI', node.oobi],
         ['signing', node.hold && node.role === 'witness' ? describeHold(node.hold) : []],
+        ['held', describeHeld(node.held)],
+        ['damage', describeDamage(node.damage)],
         ['URLs', node.urls],
         ['issuer', node.issuer ?? []],
         ['p2p', node.p2p.length > 0 ? [...node.p2p, `${node.peers} peers`] : 'off'],
@@ -92,6 +94,26 @@ function printAllowList(flags: Flags, list: AllowList): void {
         ['delegators', orNone(list.delegators)],
       ])}`,
   );
+}
+
+function describeHeld(held: ResultOf<'node_status'>['held']): string[] {
+  if (!held) return [];
+  const unknowable = `${held.unknowable} with no other witness or with a fork: only "keld signing resume" releases those`;
+  return [
+    `${countOfLogs(held.logs)} not signed for until the other witnesses have answered`,
+    ...Object.entries(held.waitingFor).map(([witness, logs]) => `${logs} waiting for ${witness}`),
+    ...(held.unknowable > 0 ? [unknowable] : []),
+  ];
+}
+
+function describeDamage(damage: ResultOf<'node_status'>['damage']): string[] {
+  if (!damage) return [];
+  const lost = `${countOfLogs(damage.lostLogs)} missing events that this witness signed, until a peer or a client sends them:`;
+  return [...damage.problems, ...(damage.lostLogs > 0 ? [lost, ...damage.aids] : [])];
+}
+
+function countOfLogs(count: number): string {
+  return count === 1 ? '1 log is' : `${count} logs are`;
 }
 
 function describeLog({ status, verified, head, receipts, witnesses = [] }: ResultOf<'kel_state'>): string {

@@ -1,4 +1,5 @@
-import { Store } from '../../store/store.js';
+import { StoreFolder } from '../../store/store-folder.js';
+import type { Store } from '../../store/store.js';
 import { loadConfig, passphraseOf, readSecretFile } from '../config/config.js';
 import { DataDir } from '../config/data-dir.js';
 import { OperatorError } from '../base/errors.js';
@@ -8,16 +9,18 @@ import { type KeripySource, readKeripy } from './migrate/keripy-source.js';
 import { migrate } from './migrate/migrate.js';
 import { describeReport, type Flags, print, table } from './output.js';
 
-export async function openStore(flags: Flags): Promise<{ store: Store; dataDir: DataDir }> {
+export async function openStore(flags: Flags): Promise<{ store: Store; folder: StoreFolder; dataDir: DataDir }> {
   const dataDir = new DataDir((await loadConfig(flags))['data-dir']);
   if (!(await exists(dataDir.store)))
     throw new OperatorError(`There is no store in ${dataDir.path}. Name its folder with --data-dir.`);
-  return { store: await Store.open(dataDir.store), dataDir };
+  const folder = new StoreFolder(dataDir.store);
+  return { store: await folder.open(), folder, dataDir };
 }
 
 export async function rebuild(flags: Flags): Promise<void> {
-  const { store } = await openStore(flags);
+  const { store, folder } = await openStore(flags);
   const entries = await store.rebuild().finally(() => store.close());
+  await folder.clearNote();
   print(flags, { entries }, () => `Rebuilt every index from ${entries} journal entries.`);
 }
 

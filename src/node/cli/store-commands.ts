@@ -3,9 +3,10 @@ import { readdir, rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { formatTime } from '../../kel/time.js';
 import { readBackup, writeBackup } from '../../store/backup.js';
-import { auditJournal, checkStore } from '../../store/check.js';
+import { auditJournal, type CheckReport, checkStore } from '../../store/check.js';
 import { storeFrom } from '../../store/copy.js';
-import { StoreError } from '../../store/errors.js';
+import { StoreFolder } from '../../store/store-folder.js';
+import { DamagedStoreError, StoreError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { readChunks } from './input.js';
 import { connect } from './node-commands.js';
@@ -17,6 +18,8 @@ import { OperatorError, reasonOf } from '../base/errors.js';
 import { exists, readTextFile, syncFolderOf, writeFileDurably } from '../base/files.js';
 import { claimStore, Identity } from '../core/identity.js';
 import { readKeyFile } from '../config/key-file.js';
+import { Holds } from '../witness/holds.js';
+import { collectingRecord, recordProblems, recordsToBackUp, restoreRecord } from '../witness/record-backup.js';
 
 export async function backup(file: string, flags: Flags): Promise<void> {
   const partial = `${file}.${process.pid}.part`;
@@ -50,9 +53,9 @@ async function* backupChunks(flags: Flags): AsyncGenerator<Buffer> {
     }
     return;
   }
-  const { store } = await openStore(flags);
+  const { store, dataDir } = await openStore(flags);
   try {
-    yield* writeBackup(store.records());
+    yield* writeBackup(recordsToBackUp(store, dataDir.signingRecord));
   } finally {
     await store.close();
   }
@@ -72,19 +75,19 @@ export async function restore(file: string, flags: Flags): Promise<void> {
   await rm(partial, { recursive: true, force: true });
   let store: Store | undefined;
   try {
-    store = await storeFrom(readBackup(readChunks(file)), partial);
+    const record: Buffer[] = [];
+    store = await storeFrom(collectingRecord(readBackup(readChunks(file)), record), partial);
     const { entries, problems } = await auditJournal(store);
-    const [aid = '', hold = { reason: 'restored', since: formatTime(Date.now()) } as const] = [store.owner, store.hold];
     if (problems[0] !== undefined) throw new OperatorError(`The backup is not sound. ${problems[0]}`);
-    store.setHold(hold);
     await adoptKey(config, dataDir, store);
+    const aid = store.owner ?? '';
+    new Holds(store.signing, dataDir.holdFile).impose({ reason: 'restored', since: formatTime(Date.now()) });
+    await restoreRecord(dataDir.signingRecord, aid, record);
     await store.durable();
     await store.close();
-    await rm(dataDir.store, { recursive: true });
-    await rename(partial, dataDir.store);
-    await syncFolderOf(dataDir.store);
+    await new StoreFolder(dataDir.store).adopt(partial);
     const next =
-      'Next: keld start, with its key and a --peer for each other node of its pool. A witness signs nothing until it has caught up.';
+      "Next: keld start, with its key. A witness signs for a log only once it has asked that log's other witnesses.";
     print(flags, { aid, entries }, () => `Restored and checked ${entries} journal entries of ${aid}.\n${next}`);
   } finally {
     await store?.close();
@@ -100,13 +103,29 @@ async function adoptKey(config: Config, dataDir: DataDir, store: Store): Promise
 }
 
 export async function check(flags: Flags): Promise<void> {
-  const { store, dataDir } = await openStore(flags);
-  const report = await checkStore(store, `${dataDir.store}.checking`).finally(() => store.close());
+  const report = await checkFolder(flags).catch((error: unknown): CheckReport => {
+    if (!(error instanceof DamagedStoreError)) throw error;
+    return { entries: 0, signatures: 0, problems: [error.message], signedTwice: [] };
+  });
   const { entries, signatures } = report;
   const problems = [...report.problems, ...report.signedTwice];
   const sound = `The store is sound: ${entries} journal entries, ${signatures} signatures, and every index.`;
   print(flags, report, () => (problems.length > 0 ? problems.join('\n') : sound));
   process.exitCode = problems.length > 0 ? 1 : 0;
+}
+
+async function checkFolder(flags: Flags): Promise<CheckReport> {
+  const { store, folder, dataDir } = await openStore(flags);
+  try {
+    const report = await checkStore(store, `${dataDir.store}.checking`);
+    const corrupt = report.problems.filter((problem) => problem.endsWith('is corrupt.'));
+    for (const problem of corrupt) folder.noteDamage(problem);
+    if (corrupt.length > 0) report.problems.push('The next "keld start" repairs the store, and keeps the old files.');
+    const ofRecord = report.problems.length > 0 ? [] : recordProblems(dataDir.signingRecord, store);
+    return { ...report, problems: [...report.problems, ...ofRecord] };
+  } finally {
+    await store.close();
+  }
 }
 
 export async function resumeSigning(flags: Flags): Promise<void> {

@@ -19,12 +19,16 @@ export interface NodeFile {
 export class DataDir {
   readonly store: string;
   readonly keyFile: string;
+  readonly signingRecord: string;
+  readonly holdFile: string;
   private readonly tokenFile: string;
   private readonly nodeFile: string;
 
   constructor(readonly path: string) {
     this.store = join(path, 'store');
     this.keyFile = join(path, 'node.key');
+    this.signingRecord = join(path, 'signing.record');
+    this.holdFile = join(path, 'signing.hold');
     this.tokenFile = join(path, 'rpc.token');
     this.nodeFile = join(path, 'node.json');
   }

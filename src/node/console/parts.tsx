@@ -13,7 +13,7 @@ const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
   ...Object.fromEntries(['pending', 'behind', 'silent-witness'].map((name) => [name, 'waiting'])),
   ...Object.fromEntries(['duplicitous', 'duplicity', 'conflicting', 'forked'].map((name) => [name, 'bad'])),
   ...Object.fromEntries(
-    ['corrupt', 'unreachable', 'not-ready', 'own-signature', 'signing-stopped'].map((name) => [name, 'bad']),
+    ['corrupt', 'unreachable', 'not-ready', 'own-signature', 'signing-stopped', 'damage'].map((name) => [name, 'bad']),
   ),
 };
 

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Entry } from '../../kel/ledger/entries.js';
 import { Ledger } from '../../kel/ledger/ledger.js';
@@ -16,10 +17,20 @@ export interface AllowList {
   readonly delegators: string[];
 }
 
+interface AdmissionEvents {
+  /** The operator has allowed more. */
+  widened: [aid: string, AllowScope];
+  /** The event that is being staged approves a delegate that is a guest. */
+  approved: [aid: string];
+}
+
 /** Decides whose events this node receipts, whose data it keeps for good, and which guests make way for others. */
-export class Admission extends EventEmitter<{ widened: [] }> {
+export class Admission extends EventEmitter<AdmissionEvents> {
   readonly enforced: boolean;
+  /** Changes whenever the settings admit other AIDs than before. */
+  readonly terms: string;
   private readonly ledger: Ledger;
+  private readonly fetching = new Set<string>();
   private readonly configured: Record<AllowScope, ReadonlySet<string>>;
 
   constructor(
@@ -33,11 +44,17 @@ export class Admission extends EventEmitter<{ widened: [] }> {
     this.enforced = config.admission
       ? config.admission === 'allow-list'
       : config.allow.length + config['allow-delegator'].length > 0;
+    this.terms = this.enforced ? hash('sha256', JSON.stringify([config.allow, config['allow-delegator']])) : 'open';
   }
 
   /** A delegated inception has to be receipted before it is approved, so for that one event a claim is enough. */
   admitsEvent(event: KeyEvent): boolean {
     return event.type === 'dip' ? this.mayAdmit(event.aid, event.delegator) : this.admits(event.aid);
+  }
+
+  /** Whether this is such an inception, and nothing but its own claim admits it. Its log is a guest's until approved. */
+  isUnapproved(event: KeyEvent): boolean {
+    return event.type === 'dip' && !this.admits(event.aid);
   }
 
   admits(aid: string): boolean {
@@ -57,7 +74,7 @@ export class Admission extends EventEmitter<{ widened: [] }> {
   setAllowed(aid: string, scope: AllowScope, allowed: boolean): void {
     if (this.store.retention.allowance(aid, scope) !== allowed)
       this.store.append({ kind: 'allow', aid, scope, allowed });
-    if (allowed) this.emit('widened');
+    if (allowed) this.emit('widened', aid, scope);
   }
 
   async allowList(): Promise<AllowList> {
@@ -84,7 +101,13 @@ export class Admission extends EventEmitter<{ widened: [] }> {
   append(entry: Entry): void {
     const { aid } = entry;
     const wasKept = this.isKept(aid);
-    this.store.append(entry);
+    const pinned = entry.kind === 'event' && entry.pinned && entry.sn === 0 && !wasKept;
+    const inception = pinned ? (entry.event ?? this.ledger.get(entry).event) : undefined;
+    const delegator = inception?.type === 'dip' && this.isUnapproved(inception) ? inception.delegator : undefined;
+    this.store.append(delegator !== undefined && entry.kind === 'event' ? { ...entry, asGuest: true } : entry);
+    // Its approval comes in the delegator's log, which must not be cut short by the guest quota.
+    if (delegator !== undefined && this.mayAdmit(aid, delegator)) this.keep(delegator);
+    if (this.enforced && entry.kind === 'event' && entry.verified) this.announceApprovals(this.ledger.get(entry).event);
     const claim = entry.kind === 'reply' ? entry.reply.claim : undefined;
     if (
       claim?.type === 'role' &&
@@ -98,9 +121,17 @@ export class Admission extends EventEmitter<{ widened: [] }> {
     if (this.isKept(aid) && (!wasKept || establishes)) this.keepCompanions(aid);
   }
 
-  checkGuestShare(aid: string): void {
+  /** Lets a log outgrow the guest quota while it is fetched, since only its end may show that it is this node's business. */
+  async whileFetching(aid: string, fetch: () => Promise<void>): Promise<void> {
+    this.fetching.add(aid);
+    await fetch().finally(() => this.fetching.delete(aid));
+  }
+
+  checkGuestShare(aid: string, event?: KeyEvent): void {
     const share = Math.ceil(this.config['guest-bytes'] * NODE_LIMITS.guestShare);
-    if ((this.store.retention.guests.get(aid)?.bytes ?? 0) < share) return;
+    // Any other first event may be one that makes its log kept.
+    const adding = event && this.isUnapproved(event) && !this.isKept(aid) ? event.raw.length : 0;
+    if (this.fetching.has(aid) || (this.store.retention.guests.get(aid)?.bytes ?? 0) + adding < share) return;
     throw new Refusal('guest-quota', `This node holds at most ${share} bytes for an AID that it does not serve.`);
   }
 
@@ -109,8 +140,13 @@ export class Admission extends EventEmitter<{ widened: [] }> {
     for (const aid of retention.guests.keys()) {
       if (retention.guests.size <= this.config['guest-count'] && retention.guestBytes <= this.config['guest-bytes'])
         return;
-      this.store.evictGuest(aid);
+      if (!this.fetching.has(aid)) this.store.evictGuest(aid);
     }
+  }
+
+  private announceApprovals({ aid, seals }: KeyEvent): void {
+    for (const seal of seals)
+      if (this.store.retention.guests.get(seal.aid)?.delegator === aid) this.emit('approved', seal.aid);
   }
 
   /** Its delegators, and its witnesses, whose locations an OOBI has to give. */

@@ -4,14 +4,15 @@ import type { Logger } from 'pino';
 import { readSigned } from '../../kel/dialects/index.js';
 import type { Entry } from '../../kel/ledger/entries.js';
 import { ESCROW_LIMITS } from '../../kel/limits.js';
-import type { EventRef, Exchange, KeyEvent, Signed } from '../../kel/messages.js';
+import type { EventRef, Exchange, Signed } from '../../kel/messages.js';
 import type { Outcome } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
-import { receiptBy, signedEventOf, type Witness } from '../../kel/rules/witnessing.js';
+import { receiptBy, type SignedEvent, signedEventOf, type Witness } from '../../kel/rules/witnessing.js';
 import { Escrow } from '../../kel/validator/escrow.js';
 import { PendingVerdict } from '../../kel/validator/pending-verdict.js';
 import { Validator } from '../../kel/validator/validator.js';
 import { copiesOf } from '../../kel/validator/workspace.js';
+import { CorruptRecordError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { Notifier } from '../base/notifier.js';
 import type { Admission } from './admission.js';
@@ -28,9 +29,11 @@ interface PipelineEvents {
   /** A message has its first verdict. `receipted` are the events that this node signed as a result. */
   judged: [Judgement | undefined, receipted: readonly EventRef[], Transaction];
   /** This node's own receipt has come from elsewhere, for an event that the ledger did not show as signed. */
-  ownReceipt: [KeyEvent, conflicts: boolean];
+  ownReceipt: [SignedEvent, conflicts: boolean];
   /** The change is on disk, and may be told to anyone. */
   committed: [Change];
+  /** Work has failed on a stored record that cannot be read. */
+  corrupt: [CorruptRecordError];
 }
 
 export interface PipelineParts {
@@ -70,8 +73,8 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
       append: (entry) => this.append(entry),
       isKept: (aid) => admission.isKept(aid),
       keep: (aid) => admission.keep(aid),
-      admit: (aid, origin) => origin === 'public' && admission.checkGuestShare(aid),
-      onOwnReceipt: (event, conflicts) => this.emit('ownReceipt', event, conflicts),
+      admit: (aid, origin, event) => origin === 'public' && admission.checkGuestShare(aid, event),
+      onOwnReceipt: (subject, conflicts) => this.emit('ownReceipt', subject, conflicts),
       deliver: parts.deliver,
     });
     this.transaction = {
@@ -104,6 +107,10 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
         discard(error, id);
       }
     }
+  }
+
+  get isStopped(): boolean {
+    return this.stopped;
   }
 
   /** Work that is still under way gets a refusal at its next step, and not a closed store. */
@@ -166,9 +173,20 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
     this.depth++;
     try {
       return work(this.transaction);
+    } catch (error) {
+      if (this.depth === 1) this.report(error);
+      throw error;
     } finally {
-      if (--this.depth === 0 && this.effects.length > 0) void this.releaseWhenDurable(this.effects.splice(0));
+      if (--this.depth === 0) this.cause = { source: BY_NODE, receipted: [] };
+      if (this.depth === 0 && this.effects.length > 0) void this.releaseWhenDurable(this.effects.splice(0));
     }
+  }
+
+  /** Peers and polls fail all the time, and their callers log that quietly. A fault of the node's own must not pass so. */
+  private report(error: unknown): void {
+    if (error instanceof CorruptRecordError) this.emit('corrupt', error);
+    if (!(error instanceof Refusal) && ['gossip', 'sync', 'poll'].includes(this.cause.source.via))
+      this.parts.logger.error({ err: error, via: this.cause.source.via }, 'Could not take in a message');
   }
 
   private async releaseWhenDurable(effects: readonly (() => void)[]): Promise<void> {
@@ -211,14 +229,24 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
     this.emit('judged', undefined, receipted, this.transaction);
   }
 
+  /** An entry and all that listeners stage with it stay together, or not at all. */
   private append(entry: Entry): void {
-    this.parts.admission.append(entry);
+    const effectsBefore = this.effects.length;
+    try {
+      const change = this.parts.store.atomically(() => {
+        this.parts.admission.append(entry);
+        const staged = { entry, source: this.cause.source, receipted: this.holdsOwnReceipt(entry) };
+        this.emit('staged', staged, this.transaction);
+        return staged;
+      });
+      if (change.receipted && entry.kind === 'event') this.cause.receipted.push(entry);
+      if (this.listenerCount('committed') > 0) this.effects.push(() => this.emit('committed', change));
+    } catch (error) {
+      this.effects.length = effectsBefore;
+      throw error;
+    }
     this.changes.notify(entry.aid);
     if (entry.kind === 'registry') this.changes.notify(entry.event.registry);
-    const change = { entry, source: this.cause.source, receipted: this.holdsOwnReceipt(entry) };
-    if (change.receipted && entry.kind === 'event') this.cause.receipted.push(entry);
-    this.emit('staged', change, this.transaction);
-    if (this.listenerCount('committed') > 0) this.effects.push(() => this.emit('committed', change));
   }
 
   private holdsOwnReceipt(entry: Entry): boolean {

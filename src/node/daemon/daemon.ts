@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { Store } from '../../store/store.js';
+import { StoreFolder } from '../../store/store-folder.js';
 import { announce } from './announce.js';
 import { Attestation } from '../issuer/attestation.js';
 import type { Config } from '../config/config.js';
@@ -12,10 +12,13 @@ import { isWildcard } from '../ports/listening.js';
 import { listenMetrics } from '../ports/http/monitoring-routes.js';
 import { startNetwork } from '../ports/p2p/network.js';
 import { listenRpc } from '../ports/rpc/server.js';
-import { catchUp } from '../witness/catch-up.js';
+import { CatchUp } from '../witness/catch-up.js';
 import { createParts } from './parts.js';
 import { listenTcp } from '../ports/tcp/server.js';
 import { Watcher } from '../follow/watcher.js';
+
+/** Checking the store's files takes at most a fiftieth of a core. */
+const REST_FACTOR = 50;
 
 export interface Daemon extends NodeFile {
   readonly oobi: string;
@@ -41,11 +44,20 @@ export async function startDaemon(
   };
 
   try {
-    const onCorrupt = (error: Error): void => logger.warn(error.message);
-    const store = await Store.open(dataDir.store, { onFailure: onStoreFailure, onCorrupt });
-    stops.push(() => store.close());
+    const onCorrupt = (error: Error): void => logger.error(error.message);
+    const onFailure = (error: Error): void => {
+      // LevelDB refuses every write once a compaction has met damage, so a restart alone would not help.
+      if (error.message.includes('Corruption')) folder.noteDamage(error.message);
+      onStoreFailure(error);
+    };
+    const [folder, mended] = [new StoreFolder(dataDir.store), [] as string[]];
+    const store = await folder.openOrRepair({ onFailure, onCorrupt }, (problem) => mended.push(problem));
+    let recordFile: { close(): void } | undefined;
+    stops.push(() => store.close().finally(() => recordFile?.close()));
     await dataDir.removeNodeFile();
-    const parts = await createParts(config, store, await loadIdentity(config, dataDir, store), logger);
+    const parts = await createParts(config, { store, folder }, await loadIdentity(config, dataDir, store), logger);
+    ({ recordFile } = parts);
+    for (const problem of mended) parts.damage.announce(problem);
     for (const part of [parts.metrics, parts.queries, parts.forwarder, parts.pipeline]) started(part);
     const [attestation, throttle, trace] = [started(new Attestation(parts)), new Throttle(config), new Trace()];
 
@@ -58,9 +70,20 @@ export async function startDaemon(
     await watcher.start();
     const network = started(await startNetwork({ ...parts, trace }));
     parts.metrics.measureNetwork(network);
-    if (config.role === 'witness') started(catchUp(parts, network));
+    const catchUp = started(
+      new CatchUp(parts, {
+        namedPeers: network && config.peer.length > 0 ? () => network.catchUp() : undefined,
+        syncWith: async (witness) => {
+          const id = network?.peers.find((peer) => peer.aid === witness)?.id;
+          return id !== undefined && network !== undefined && network.peer.sync.catchUpWith(id);
+        },
+        ask: () => Promise.resolve(false),
+      }),
+    );
+    if (config.role === 'witness') for (const part of [catchUp, parts.owed]) part.start();
+    started(checkInBackground(folder, parts.damage));
     await attestation.start(network);
-    const running = { urls, oobi, watcher, network, attestation, trace };
+    const running = { urls, oobi, watcher, network, attestation, trace, catchUp };
     const rpc = started(await listenRpc({ ...parts, ...running }, await dataDir.ensureToken())).url;
     const metrics = started(await listenMetrics(parts))?.url;
 
@@ -76,6 +99,19 @@ export async function startDaemon(
     await stop();
     throw error;
   }
+}
+
+function checkInBackground(folder: StoreFolder, damage: { found(problem: string): void }): { stop(): Promise<void> } {
+  const stopping = new AbortController();
+  const checked = folder
+    .checkRemainingTables(REST_FACTOR, stopping.signal)
+    .then((problems) => problems.forEach((problem) => damage.found(problem)));
+  return {
+    stop: () => {
+      stopping.abort();
+      return checked;
+    },
+  };
 }
 
 /** What clients are told: the operator's URLs, or else those that the node listens at. */

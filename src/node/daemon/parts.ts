@@ -1,7 +1,10 @@
 import type { Logger } from 'pino';
 import { Ledger } from '../../kel/ledger/ledger.js';
+import type { EventRef } from '../../kel/messages.js';
 import type { Store } from '../../store/store.js';
 import { Admission } from '../core/admission.js';
+import type { StoreFolder } from '../../store/store-folder.js';
+import { DataDir } from '../config/data-dir.js';
 import type { Config } from '../config/config.js';
 import { DiskGuard } from '../core/disk-guard.js';
 import type { Identity } from '../core/identity.js';
@@ -18,19 +21,28 @@ import { Forwarder } from '../mail/forwarder.js';
 import { Pipeline } from '../core/pipeline.js';
 import { Queries } from '../mail/queries.js';
 import { SigningGuard } from '../witness/signing-guard.js';
-import { SignatureBatcher } from '../ingest/signatures/signature-batcher.js';
 import { LookAhead } from '../ingest/signatures/look-ahead.js';
 import { SignaturePool } from '../ingest/signatures/pool.js';
-import { createWitness } from '../witness/witness.js';
+import { DamageReport } from '../witness/damage-report.js';
+import { Holds } from '../witness/holds.js';
+import { OwedReceipts } from '../witness/owed-receipts.js';
+import { openRecord } from '../witness/record-recovery.js';
+import { SigningRecord } from '../witness/signing-record.js';
+import { NodeWitness } from '../witness/witness.js';
 import { Alerts } from '../alerts/alerts.js';
 import { WitnessStates } from '../follow/witness-states.js';
 import { WatchList } from '../follow/watch-list.js';
+
+export interface OpenStore {
+  readonly store: Store;
+  readonly folder: StoreFolder;
+}
 
 export type Parts = Awaited<ReturnType<typeof createParts>>;
 
 /** The parts of one identity, wired together but not yet listening. Each is given only to those made after it. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- `Parts` is inferred from this list
-export async function createParts(config: Config, store: Store, identity: Identity, logger: Logger) {
+export async function createParts(config: Config, { store, folder }: OpenStore, identity: Identity, logger: Logger) {
   const isWitness = config.role === 'witness';
   const ledger = new Ledger(store.tables);
   const client = new OutboundClient(new AddressGuard(config['outbound-allow'], isLocalOnly(config)));
@@ -39,13 +51,32 @@ export async function createParts(config: Config, store: Store, identity: Identi
   const mailboxes = new Mailboxes(store.mail, config);
   const forwarder = new Forwarder(client, logger);
   const mailRouter = new MailRouter(ledger, identity, admission, mailboxes, forwarder);
-  const witness = isWitness ? createWitness(identity, admission, store) : undefined;
+
+  const dataDir = new DataDir(config['data-dir']);
+  const holds = new Holds(store.signing, dataDir.holdFile);
+  holds.reconcile();
+  const tableProblems: string[] = [];
+  const checkStore = async (): Promise<string[]> => {
+    tableProblems.push(...(await folder.checkRemainingTables()));
+    return tableProblems;
+  };
+  const { file: recordFile, problem } = await openRecord({
+    path: dataDir.signingRecord,
+    owner: identity.aid,
+    store,
+    holds,
+    checkStore,
+  });
+  const [record, hasNamedPeers] = [new SigningRecord(recordFile), config.peer.length > 0];
+  const onRefusal = ({ aid, sn, said }: EventRef): void =>
+    logger.error({ aid, sn, said }, 'The signing record refused a receipt');
+  const witness = new NodeWitness({ identity, ledger, admission, record, holds, hasNamedPeers, onRefusal });
   const deliver = mailRouter.accept.bind(mailRouter);
   const pipeline = new Pipeline({
     store,
     admission,
     disk,
-    witness,
+    witness: isWitness ? witness : undefined,
     dialectsOff: config['dialects-off'],
     logger,
     deliver,
@@ -56,21 +87,30 @@ export async function createParts(config: Config, store: Store, identity: Identi
   const isWatched = (aid: string): boolean => watchList.isWatched(aid);
   const witnessStates = new WitnessStates(ledger, isWatched);
   const alerts = new Alerts(store.alerts, pipeline, { isWatched, isKept: (aid) => admission.isKept(aid) }, logger);
-  const signing = new SigningGuard(store, pipeline, alerts, identity.aid);
+  const owed = new OwedReceipts({ store, pipeline, admission, disk, ownAid: identity.aid, logger });
+  const damage = new DamageReport({
+    ...{ stored: store.signing.damage, folder, pipeline, alerts, logger, ownAid: identity.aid },
+    allLatest: () => recordFile.allLatest(),
+    isLost: (aid) => witness.lostEvent(aid) !== undefined,
+  });
+  const signing = new SigningGuard({ ledger, pipeline, alerts, witness, record, holds, owed, damage, hasNamedPeers });
+  if (problem !== undefined) damage.announce(problem);
+  for (const each of tableProblems) damage.found(each);
+  damage.start();
   const queries = new Queries({ pipeline, identity, mailRouter, disk, config, logger });
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');
   const pool = new SignaturePool((error) => logger.warn({ err: error }, 'Verifying on the main thread alone'));
   const lookAhead = new LookAhead(ledger, pool);
-  const batcher = new SignatureBatcher(lookAhead);
   const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
-  const health = new Health(pipeline, isWitness ? [disk, signing] : [disk]);
+  const health = new Health(pipeline, isWitness ? [disk, signing, damage] : [disk, damage]);
   const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts });
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
 
   const core = { config, logger, identity, store, ledger, admission, disk, pipeline, client, alerts };
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
-  return { ...core, ...mail, signing, intake, batcher, watchList, witnessStates, health, metrics };
+  const witnessing = { signing, holds, owed, damage, recordFile };
+  return { ...core, ...mail, ...witnessing, intake, watchList, witnessStates, health, metrics };
 }
 
 /** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */

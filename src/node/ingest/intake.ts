@@ -1,6 +1,6 @@
 import { StreamParser } from '../../kel/cesr/parser.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
-import type { Signed } from '../../kel/messages.js';
+import type { KeyEvent, Signed } from '../../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
 import { interpret, type Report, Tally } from '../../kel/report.js';
@@ -10,6 +10,7 @@ import type { Transaction } from '../core/transaction.js';
 import type { Queries } from '../mail/queries.js';
 import type { SigningGuard } from '../witness/signing-guard.js';
 import type { LookAhead } from './signatures/look-ahead.js';
+import { SignatureBatcher } from './signatures/signature-batcher.js';
 import { type Slice, StreamQueue } from './stream-queue.js';
 
 const SLICE_BYTES = 32 * 1024;
@@ -18,13 +19,23 @@ const MESSAGES_PER_SLICE = 50;
 /** The one way in for every message: from a port, a peer, a poll or a file. */
 export class Intake {
   private readonly operatorQueue = new StreamQueue();
+  private readonly batcher: SignatureBatcher;
 
   constructor(
     private readonly pipeline: Pipeline,
     private readonly queries: Queries,
     private readonly lookAhead: LookAhead,
     private readonly signing: SigningGuard | undefined,
-  ) {}
+  ) {
+    this.batcher = new SignatureBatcher(lookAhead);
+  }
+
+  /** Resolves when a client's lone event should be taken: in its order of arrival, and after any wait for a held log. */
+  async turnOf(signed: Signed<KeyEvent>): Promise<void> {
+    const released = this.signing?.released(signed.message);
+    if (released) await released;
+    return this.batcher.join(signed);
+  }
 
   take(transaction: Transaction, signed: Signed, source: Source, firstSeenAt?: number): { readonly outcome: Outcome } {
     const { message, attachments, table } = signed;
@@ -35,7 +46,7 @@ export class Intake {
         this.queries.ask(transaction.ledger, { message, attachments, table }, question, source.answers);
         return { outcome: ACCEPTED };
       }
-      if (message.kind === 'event' && isClient(source)) this.signing?.check();
+      if (message.kind === 'event' && isClient(source)) this.signing?.checkEvent(message);
       return transaction.submit(signed, source, firstSeenAt);
     } catch (error) {
       if (error instanceof Refusal) return { outcome: rejected(error) };

@@ -24,7 +24,7 @@ export function confirmationTime(
   const needed = Math.max(1, ledger.authorityOf(latest).event.witnessChange.threshold);
   const now = Date.now();
   // A witness that is held back has been refusing events, so it cannot say that there are none.
-  const countsItself = config.role === 'witness' && !signing.hold;
+  const countsItself = config.role === 'witness' && !signing.isUnsureOf(aid);
   const times = ledger
     .witnesses(aid)
     .map((witness) => (witness === identity.aid && countsItself ? now : witnessStates.evenAt(aid, witness)))

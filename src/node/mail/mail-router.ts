@@ -67,6 +67,8 @@ export class MailRouter {
         event,
         event === own ? judged?.signed.table : undefined,
       );
+      // A guest's mail is outside the guest quota, so it has room for its latest receipt alone.
+      if (receipt && !this.admission.isKept(event.aid)) this.mailboxes.empty(event.aid, '/receipt');
       // A controller waits for receipts at each of its witnesses, whatever other mailbox it has.
       if (receipt) this.send(transaction, { ...this.routeTo(event.aid), local: true }, '/receipt', [receipt], true);
     }

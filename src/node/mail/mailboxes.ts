@@ -61,6 +61,10 @@ export class Mailboxes {
     return undefined;
   }
 
+  empty(aid: string, topic: string): void {
+    while (sizeOf(this.store.topic(aid, topic)) > 0) this.store.dropOldest(aid, topic);
+  }
+
   /** Turns the indexes of a query into cursors, and notes that all before them has been read. */
   open(aid: string, wanted: ReadonlyMap<string, number>, byOwner: boolean): Map<string, number> {
     const cursors = new Map<string, number>();

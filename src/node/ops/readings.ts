@@ -42,7 +42,10 @@ export const READINGS: Readonly<Record<string, Reading>> = {
   },
   keld_signing_stopped: {
     help: '1 while a witness signs nothing, after a restore or a conflict with its own signature.',
-    read: ({ config, store }) => Number(config.role === 'witness' && store.hold !== undefined),
+    read: ({ config, store }) =>
+      Number(
+        config.role === 'witness' && store.signing.hold.get() !== undefined && !store.signing.hold.get()?.caughtUp,
+      ),
   },
   keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alerts }) => alerts.counts },
   keld_journal_entries: { help: 'Entries written to the journal.', read: ({ store }) => store.journal.length },

@@ -1,91 +1,128 @@
-import { LRUCache } from 'lru-cache';
-import type { KeyEvent } from '../../kel/messages.js';
+import { EventEmitter } from 'node:events';
+import { isRotation, type KeyEvent } from '../../kel/messages.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
-import { receiptBy, signedEventOf } from '../../kel/rules/witnessing.js';
+import type { SignedEvent } from '../../kel/rules/witnessing.js';
 import { formatTime } from '../../kel/time.js';
-import type { Hold, Store } from '../../store/store.js';
-import type { Pipeline } from '../core/pipeline.js';
-import type { Transaction } from '../core/transaction.js';
+import type { Hold } from '../../store/signing-state.js';
 import type { Alerts } from '../alerts/alerts.js';
+import { Notifier } from '../base/notifier.js';
+import { recentMap } from '../base/recent-map.js';
+import type { Pipeline } from '../core/pipeline.js';
+import type { DamageReport } from './damage-report.js';
+import { describeHold, type Holds } from './holds.js';
+import type { OwedReceipts } from './owed-receipts.js';
+import { signingOf } from './record-recovery.js';
+import type { SigningRecord } from './signing-record.js';
+import type { NodeWitness } from './witness.js';
 
-const LOGS_PER_SLICE = 200;
 const ALERT_PAUSE_MS = 600_000;
 
-export function describeHold({ reason, aid = '' }: Hold): string {
-  return reason === 'restored'
-    ? 'This witness was restored from a backup, and signs nothing until it has caught up from the nodes named by --peer.'
-    : `This witness has stopped signing: its key has signed an event of ${aid} that conflicts with its own log.`;
+interface GuardParts {
+  readonly ledger: Ledger;
+  readonly pipeline: Pipeline;
+  readonly alerts: Alerts;
+  readonly witness: NodeWitness;
+  readonly record: SigningRecord;
+  readonly holds: Holds;
+  readonly owed: OwedReceipts;
+  readonly damage: DamageReport;
+  readonly hasNamedPeers: boolean;
 }
 
-/** Stops a witness from signing while it cannot be sure of what its key has signed. */
-export class SigningGuard {
-  /** A whole log can come with this node's receipts, and one alert is enough for it. */
-  private readonly alerted = new LRUCache<string, true>({ max: 10_000, ttl: ALERT_PAUSE_MS });
+/** Tells clients why an event gets no receipt, stops the witness if its key signs twice, and lets the operator override. */
+export class SigningGuard extends EventEmitter<{ awaited: [aid: string] }> {
+  /** Keyed by the AID of a log that is no longer held. */
+  readonly releases = new Notifier();
   /** Whether its own receipts are expected from elsewhere, as when it takes over another witness's data. */
   expectsOwnReceipts = false;
+  /** A whole log can come with this node's receipts, and one alert is enough for it. */
+  private readonly alerted = recentMap<number>(10_000, { ttl: ALERT_PAUSE_MS });
 
-  constructor(
-    private readonly store: Store,
-    private readonly pipeline: Pipeline,
-    private readonly alerts: Alerts,
-    private readonly ownAid: string,
-  ) {
-    pipeline.on('ownReceipt', (event, conflicts) => this.sawOwnReceipt(event, conflicts));
+  constructor(private readonly parts: GuardParts) {
+    super();
+    parts.pipeline.on('ownReceipt', (subject, conflicts) => this.sawOwnReceipt(subject, conflicts));
   }
 
+  /** The hold on the node as a whole. */
   get hold(): Hold | undefined {
-    return this.store.hold;
+    return this.parts.holds.onNode;
   }
 
+  /** Whether this witness may be missing events of a log, so that it cannot say that there is nothing newer. */
+  isUnsureOf(aid: string): boolean {
+    return this.parts.holds.isHeld(aid) || this.parts.witness.lostEvent(aid) !== undefined;
+  }
+
+  /** Throws while the node as a whole is held back. */
   check(): void {
     const { hold } = this;
     if (hold) throw new Refusal('not-signing', describeHold(hold));
   }
 
-  private sawOwnReceipt({ aid, sn, said }: KeyEvent, conflicts: boolean): void {
-    const alert = { aid, sn: sn.toString(16), saids: [said] };
-    if (conflicts) {
-      if (this.hold?.reason === 'conflict') return;
-      this.store.setHold({ reason: 'conflict', since: formatTime(Date.now()), aid });
-      this.alerts.raise({ type: 'signing-stopped', ...alert });
-    } else if (!this.expectsOwnReceipts && this.hold?.reason !== 'restored' && !this.alerted.has(aid)) {
-      this.alerted.set(aid, true);
-      this.alerts.raise({ type: 'own-signature', ...alert });
+  /** Refuses a client's event before it is stored, if it might be the rival of one that the store has forgotten. */
+  checkEvent(event: KeyEvent): void {
+    const { ledger, holds, witness, record, hasNamedPeers } = this.parts;
+    const { current, onNode } = holds;
+    if (current && witness.isOnHold(event)) {
+      // A log that does not name this witness yet is taken in unsigned, since only it can say whom to ask.
+      const holdsAll = !!onNode && (onNode.reason === 'conflict' || hasNamedPeers || event.sn === 0);
+      if (holdsAll || ledger.witnesses(event.aid).includes(witness.aid))
+        throw new Refusal('not-signing', describeHold(current));
     }
+    const lost = witness.lostEvent(event.aid);
+    const [signed] =
+      lost && !record.has(event) && !(isRotation(event) && event.sn > lost.establishment) ? record.at(event) : [];
+    if (signed)
+      throw new Refusal(
+        'already-signed',
+        `This witness has receipted ${signed.said} at that position, and no longer holds it: send it again.`,
+      );
   }
 
-  /** Lifts the hold, and receipts what was taken in under it. Returns the hold that was lifted. */
-  async resume(only?: Hold['reason']): Promise<Hold | undefined> {
-    const { pipeline } = this;
+  /** Gives a held log's other witnesses a moment to answer. Undefined if there is nothing to wait for. */
+  released(event: KeyEvent): Promise<void> | undefined {
+    const { ledger, holds, witness, hasNamedPeers } = this.parts;
+    if (!witness.isOnHold(event) || holds.current?.reason === 'conflict' || (hasNamedPeers && holds.onNode))
+      return undefined;
+    if (ledger.witnesses(event.aid).length < 2) return undefined;
+    this.emit('awaited', event.aid);
+    return this.releases.next(event.aid, NODE_LIMITS.heldEventMs);
+  }
+
+  /** The operator's override. It lifts every hold, and receipts what was taken in under it. The record still binds. */
+  async resume(): Promise<Hold | undefined> {
+    const { pipeline, holds, owed, damage } = this.parts;
     const lifted = await pipeline.run(() => {
-      const { hold } = this;
-      if (!hold || (only ?? hold.reason) !== hold.reason) return undefined;
-      this.store.setHold(undefined);
-      return hold;
+      const { current } = holds;
+      damage.accept();
+      if (!current) return undefined;
+      holds.lift();
+      owed.markAll();
+      return current;
     });
-    const { retention } = this.store;
-    const receiptAll = (aids: readonly string[]): Promise<void> =>
-      pipeline.run((transaction) => aids.forEach((aid) => this.receiptOwed(transaction, aid)));
-    for (
-      let aids: string[] = [];
-      lifted && (aids = await retention.keptAfter(aids.at(-1) ?? '', LOGS_PER_SLICE)).length;
-    ) {
-      await receiptAll(aids);
-    }
-    if (lifted) await receiptAll([...retention.guests.keys()]);
+    holds.removeFile();
+    await owed.settle();
     return lifted;
   }
 
-  private receiptOwed(transaction: Transaction, aid: string): void {
-    const { ledger } = transaction;
-    if (!ledger.witnesses(aid).includes(this.ownAid)) return;
-    let first = (ledger.log(aid)?.pinned ?? -1) + 1;
-    // A recovery puts new events at positions that were signed before.
-    const isSigned = (sn: number): boolean => {
-      const event = ledger.at('head', aid, sn)?.event;
-      return !!event && !!receiptBy(this.ownAid, signedEventOf(ledger, event));
-    };
-    while (first > 0 && !isSigned(first - 1)) first--;
-    for (let sn = first, logged; (logged = ledger.at('head', aid, sn)); sn++) transaction.reconsider(logged.event);
+  private sawOwnReceipt(subject: SignedEvent, conflicts: boolean): void {
+    const { ledger, alerts, witness, record, holds } = this.parts;
+    const { event } = subject;
+    const { aid, sn, said } = event;
+    if (!witness.needsRecording(event)) return;
+    const rivals = record.at(event);
+    if (!record.remember(signingOf(subject), event.type === 'drt' && ledger.isOn('head', event))) return;
+    const alert = { aid, sn: sn.toString(16), saids: [said] };
+    const isExpected = this.expectsOwnReceipts || holds.isHeld(aid);
+    if (conflicts && (rivals.length > 0 || !holds.isHeld(aid))) {
+      if (holds.current?.reason === 'conflict') return;
+      holds.impose({ reason: 'conflict', since: formatTime(Date.now()), aid });
+      alerts.raise({ type: 'signing-stopped', ...alert });
+    } else if (!isExpected && !this.alerted.has(aid)) {
+      this.alerted.set(aid, 1);
+      alerts.raise({ type: 'own-signature', ...alert });
+    }
   }
 }

@@ -1,9 +1,11 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { Log } from '../../support/controller.js';
 import { Node } from '../../support/keld.js';
 import { witnessKey } from '../../support/keys.js';
 import { client, forward } from '../../support/mail.js';
-import { cleanUp } from '../../support/processes.js';
+import { cleanUp, until } from '../../support/processes.js';
 
 afterAll(cleanUp);
 
@@ -88,4 +90,55 @@ test('near a full disk, writes are refused and reads go on', async () => {
   const full = await Node.start({ dir: node.dir, env: { KELD_MIN_FREE_BYTES: String(2 ** 52) } });
   expect(await full.receipt(icp.interact().signed())).toMatchObject({ status: 503, json: { code: 'disk-full' } });
   expect((await full.state(icp.aid)).head.s).toBe('0');
+});
+
+test('a delegate is a guest until it is approved, however it comes, and is then kept and given what it is owed', async () => {
+  const root = Log.incept();
+  const node = await Node.start({
+    args: ['--allow-delegator', root.aid],
+    env: { KELD_GUEST_BYTES: '40000', KELD_GUEST_COUNT: '4' },
+  });
+  const claim = (seals: object[] = []) => Log.incept({ delegator: root, witnesses: [node.aid, witnessKey()], seals });
+  expect(await node.receipt(claim([{ d: 'x'.repeat(6000) }]).signed())).toMatchObject({ status: 429 });
+
+  const recordBytes = () => statSync(join(node.dir, 'signing.record')).size;
+  const [strangers, emptyRecord] = [Array.from({ length: 10 }, () => claim()), recordBytes()];
+  const receipts = [];
+  for (const stranger of strangers) receipts.push((await node.receipt(stranger.signed())).bytes);
+  expect(receipts.map(({ length }) => length)).not.toContain(0);
+  // Coming back with this witness's own receipt does not make it kept.
+  await node.put(strangers[0]!.signed(), receipts[0]!);
+  const delegate = claim();
+  await node.put(delegate.interact().stream());
+  for (const round of ['live', 'rebuilt']) {
+    expect((await known(node, ...strangers)).filter(Boolean), round).toHaveLength(3);
+    expect((await node.rpc('kel_list')).aids.map(({ aid }: any) => aid).sort(), round).toEqual(
+      [node.aid, root.aid].sort(),
+    );
+    await node.restart('SIGTERM', () => node.cli('store', 'rebuild'));
+  }
+  expect([recordBytes(), (await node.rpc('alert_list', { after: 0 })).alerts]).toEqual([emptyRecord, []]);
+
+  expect((await node.state(delegate.aid)).receipts).not.toContain(node.aid);
+  await node.put(root.approve(delegate).stream());
+  await until('the receipt', async () => (await node.state(delegate.aid)).receipts.includes(node.aid));
+  for (let count = 0; count < 5; count++) await node.receipt(claim().signed());
+  expect(await known(node, delegate)).toEqual([true]);
+});
+
+test('allowing an AID or a delegator, by command or in the settings, receipts what was held back', async () => {
+  const node = await Node.start({ env: { KELD_ADMISSION: 'allow-list' } });
+  const [root, witnesses] = [Log.incept(), [node.aid]];
+  const dip = Log.incept({ witnesses, delegator: root });
+  const tips = [Log.incept({ witnesses }).grow(6), dip.interact(), Log.incept({ witnesses }).grow(2)];
+  await node.put(root.approve(dip).stream(), ...tips.map((tip) => tip.stream()));
+  const statuses = (at: Node) => Promise.all(tips.map(async ({ aid }) => (await at.state(aid)).status === 'verified'));
+  expect(await statuses(node)).toEqual([false, false, false]);
+  await node.cli('allow', 'add', tips[0]!.aid);
+  expect(await statuses(node)).toEqual([true, false, false]);
+  await node.cli('allow', 'add', '--delegator', root.aid);
+  expect(await statuses(node)).toEqual([true, true, false]);
+  await node.process.stop();
+  const wider = await Node.start({ dir: node.dir, args: ['--allow', tips[2]!.aid] });
+  await until('the receipts', async () => !(await statuses(wider)).includes(false));
 });

@@ -38,7 +38,7 @@ test('a full disk ends readiness, but a restart would not help', async () => {
 test('a witness that has stopped signing is not ready', async () => {
   const { store, health } = await openParts(scratchFolder());
   health.enter('running');
-  store.setHold({ reason: 'restored', since: '' });
+  store.signing.hold.set({ reason: 'restored', since: '' });
   expect(await health.check()).toMatchObject({
     live: true,
     ready: false,

@@ -4,7 +4,8 @@ import { isAid } from '../../../kel/cesr/primitives.js';
 import { quote, Refusal } from '../../../kel/refusal.js';
 import { interpret, type Report, Tally } from '../../../kel/report.js';
 import { parseMicroseconds } from '../../../kel/time.js';
-import { Store } from '../../../store/store.js';
+import { StoreFolder } from '../../../store/store-folder.js';
+import type { Store } from '../../../store/store.js';
 import { type Config, passphraseOf } from '../../config/config.js';
 import { DataDir } from '../../config/data-dir.js';
 import { OperatorError } from '../../base/errors.js';
@@ -35,12 +36,14 @@ export async function migrate(config: Config, records: AsyncGenerator<SourceReco
 
   const dataDir = new DataDir(config['data-dir']);
   await dataDir.create();
-  const store = await Store.open(dataDir.store);
+  const folder = new StoreFolder(dataDir.store);
+  const store = await folder.open();
   try {
+    await store.upgrade();
     await adoptKey(config, dataDir, store, identity, seed);
     const { pipeline, intake, disk, signing } = await createParts(
       { ...config, role: 'witness' },
-      store,
+      { store, folder },
       identity,
       pino({ level: 'silent' }),
     );

@@ -83,6 +83,8 @@ function describe({ type, sn = '0', witnesses = [] }: Alert): string {
       return `Event ${decimal(sn)} came with a receipt by this node's key that it has no record of making.`;
     case 'signing-stopped':
       return `This node's key has receipted a rival to event ${decimal(sn)}, so it has stopped signing.`;
+    case 'damage':
+      return 'A file of this node was damaged. Its log and "keld status" say which, and what was lost.';
     case 'silent-witness':
       return `No answer from the witness ${witnesses.join(', ')}.`;
   }

@@ -22,6 +22,7 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   'not-found': 404,
   duplicity: 409,
   superseded: 409,
+  'already-signed': 409,
   'registry-conflict': 409,
   'too-large': 413,
   'escrow-full': 429,

@@ -13,14 +13,12 @@ import { type MailParts, streamMail } from './event-stream.js';
 import { refuse, typeFor } from './responses.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import type { Intake } from '../../ingest/intake.js';
-import type { SignatureBatcher } from '../../ingest/signatures/signature-batcher.js';
 import type { Identity } from '../../core/identity.js';
 import type { Admission } from '../../core/admission.js';
 
 export interface SubmitParts extends MailParts {
   readonly pipeline: Pipeline;
   readonly intake: Intake;
-  readonly batcher: SignatureBatcher;
   readonly identity: Identity;
   readonly admission: Admission;
 }
@@ -32,14 +30,14 @@ const PROBLEMS_SHOWN = 20;
 
 /** The routes by which messages come in. */
 export function addSubmitRoutes(app: FastifyInstance, parts: SubmitParts): void {
-  const { pipeline, intake, batcher, identity, admission } = parts;
+  const { pipeline, intake, identity, admission } = parts;
   const oneMessage = { bodyLimit: LIMITS.bodyBytes, preHandler: checkHeaders };
 
   app.post('/', oneMessage, async (request, reply) => {
     const { message, attachments, table } = readOne(request);
     if (message.kind === 'query' && message.question?.type === 'mailbox')
       return streamMail(parts, { message, attachments }, reply);
-    if (message.kind === 'event') await batcher.join({ message, attachments });
+    if (message.kind === 'event') await intake.turnOf({ message, attachments });
     const outcome = await pipeline.run(
       (transaction) => intake.take(transaction, { message, attachments, table }, BY_MAILBOX).outcome,
     );
@@ -59,7 +57,7 @@ export function addSubmitRoutes(app: FastifyInstance, parts: SubmitParts): void 
   app.post('/receipts', oneMessage, async (request, reply) => {
     const { message, attachments, table } = readOne(request);
     if (message.kind !== 'event') throw new Refusal('bad-request', 'Only a key event can be receipted.');
-    await batcher.join({ message, attachments });
+    await intake.turnOf({ message, attachments });
     const result = await pipeline.run((transaction) => {
       const { outcome } = intake.take(transaction, { message, attachments }, FOR_RECEIPT);
       return isRefused(outcome)

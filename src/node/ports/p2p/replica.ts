@@ -14,6 +14,7 @@ import type { Store } from '../../../store/store.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import type { Intake } from '../../ingest/intake.js';
 import type { Admission } from '../../core/admission.js';
+import type { SigningGuard } from '../../witness/signing-guard.js';
 import type { Alerts } from '../../alerts/alerts.js';
 import type { WatchList } from '../../follow/watch-list.js';
 import type { WitnessStates } from '../../follow/witness-states.js';
@@ -27,6 +28,7 @@ export interface ReplicaParts {
   readonly intake: Intake;
   readonly admission: Admission;
   readonly alerts: Alerts;
+  readonly signing: SigningGuard;
   readonly watchList: WatchList;
   readonly witnessStates: WitnessStates;
 }
@@ -89,6 +91,7 @@ export class NodeReplica implements Replica {
 
   wants({ aid, namesMe, delegator }: Hint): boolean {
     const { admission, watchList, config } = this.parts;
+    if (this.seeksOwnReceipts()) return true;
     if (namesMe && config.role === 'witness' && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator))
       return true;
     return !watchList.wasRemoved(aid) && (watchList.all || admission.isKept(aid));
@@ -108,9 +111,20 @@ export class NodeReplica implements Replica {
   async introduce(aid: string, fetch: () => Promise<void>): Promise<void> {
     const { alerts, admission, store } = this.parts;
     try {
-      await alerts.whileCatchingUp(aid, fetch);
+      await alerts.whileCatchingUp(aid, this.seeksOwnReceipts() ? () => admission.whileFetching(aid, fetch) : fetch);
     } finally {
       if (!admission.isKept(aid) && !alerts.isCatchingUp(aid)) store.evictGuest(aid);
     }
+  }
+
+  /** A peer's listing may not show that a log once named this witness, so while it catches up it looks at them all. */
+  private seeksOwnReceipts(): boolean {
+    const { config, signing } = this.parts;
+    return (
+      config.role === 'witness' &&
+      config.peer.length > 0 &&
+      signing.hold !== undefined &&
+      signing.hold.reason !== 'conflict'
+    );
   }
 }

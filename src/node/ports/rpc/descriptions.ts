@@ -4,7 +4,7 @@ import type { Methods } from './methods.js';
 export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: string, result: string]>> = {
   node_status: [
     'Describes the node.',
-    '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null',
+    '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null. `hold`, `held` and `damage` are null unless the witness is holding back',
   ],
   node_health: ['Answers as the health routes do, even while the pipeline is stuck.', '`{live, ready, problems}`'],
   kel_submit: [

@@ -12,6 +12,7 @@ import { attestMethods } from './attest-methods.js';
 import { type ConsoleSessions, TICKET_SECONDS } from './console-sessions.js';
 import { exportLogPage, exportPage } from '../../resolve/export.js';
 import { storeMethods } from './store-methods.js';
+import { DataDir } from '../../config/data-dir.js';
 import { VERSION } from '../../base/version.js';
 import { exploreMethods } from './explore-methods.js';
 import { method } from './json-rpc.js';
@@ -22,6 +23,9 @@ import type { Identity } from '../../core/identity.js';
 import type { Store } from '../../../store/store.js';
 import type { Admission } from '../../core/admission.js';
 import type { Intake } from '../../ingest/intake.js';
+import type { CatchUp } from '../../witness/catch-up.js';
+import type { DamageReport } from '../../witness/damage-report.js';
+import type { OwedReceipts } from '../../witness/owed-receipts.js';
 import type { SigningGuard } from '../../witness/signing-guard.js';
 import type { WitnessStates } from '../../follow/witness-states.js';
 import type { Mailboxes } from '../../mail/mailboxes.js';
@@ -37,6 +41,9 @@ export interface MethodParts extends WatchParts {
   readonly admission: Admission;
   readonly intake: Intake;
   readonly signing: SigningGuard;
+  readonly catchUp: CatchUp;
+  readonly damage: DamageReport;
+  readonly owed: OwedReceipts;
   readonly witnessStates: WitnessStates;
   readonly mailboxes: Mailboxes;
   readonly forwarder: Forwarder;
@@ -89,11 +96,12 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
     async ({ aid, delegator }: z.output<typeof allowance>) => {
       parts.disk.check();
       await pipeline.run(() => admission.setAllowed(aid, delegator ? 'delegator' : 'aid', allowed));
+      if (allowed && config.role === 'witness') await parts.owed.settle();
       return admission.allowList();
     };
 
   return {
-    ...storeMethods(parts),
+    ...storeMethods(parts, new DataDir(config['data-dir']).signingRecord),
     ...watchMethods(parts),
     ...attestMethods(store, attestation),
     ...exploreMethods(parts),
@@ -112,6 +120,8 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
         peers: network?.peers.length ?? 0,
         issuer: attestation.issuerKey,
         hold: parts.signing.hold ?? null,
+        held: parts.catchUp.status,
+        damage: parts.damage.status,
         oobi,
         urls,
         p2p: network?.addresses ?? [],

@@ -7,11 +7,15 @@ import { writeBackup } from '../../../store/backup.js';
 import { method } from './json-rpc.js';
 import { none } from './parameters.js';
 import type { Store } from '../../../store/store.js';
+import { recordsToBackUp } from '../../witness/record-backup.js';
 import type { SigningGuard } from '../../witness/signing-guard.js';
 import type { DiskGuard } from '../../core/disk-guard.js';
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function storeMethods({ store, signing, disk }: { store: Store; signing: SigningGuard; disk: DiskGuard }) {
+export function storeMethods(
+  { store, signing, disk }: { store: Store; signing: SigningGuard; disk: DiskGuard },
+  recordPath: string,
+) {
   // Each holds a snapshot, which keeps LevelDB from dropping old data, so one that is abandoned must end.
   const backups = new LRUCache<string, AsyncGenerator<Buffer>>({
     max: NODE_LIMITS.backups,
@@ -26,7 +30,7 @@ export function storeMethods({ store, signing, disk }: { store: Store; signing: 
       const id = cursor ?? randomUUID();
       if (cursor === undefined) {
         await store.durable();
-        backups.set(id, writeBackup(store.records()));
+        backups.set(id, writeBackup(recordsToBackUp(store, recordPath)));
       }
       const chunk = await backups.get(id)?.next();
       if (!chunk) throw new Refusal('not-found', 'That backup has ended, or was left for too long: start another.');
