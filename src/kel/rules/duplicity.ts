@@ -5,10 +5,17 @@ import { LIMITS } from '../limits.js';
 import type { Establishment } from '../messages.js';
 import type { Explained } from '../outcome.js';
 import { placeOf } from '../witness-list.js';
+import type { Placement } from './placement.js';
 import { type SignedEvent, signedEventOf, hasReceipts, receiptSigners } from './witnessing.js';
 
-/** A fork by retired keys is proved, but changes no status: a thief of old keys could disable any identifier. */
+/** keld's own rule: a fork by retired keys is proved, but changes no status: a thief of old keys could disable any identifier. */
 const ForkSeverity = { retiredKeys: 0, currentKeys: 1, witnessed: 2 } as const;
+
+/** "Duplicity": two verified versions of an event at one position, of which neither supersedes the other. */
+export function forkWithHolder(ledger: Ledger, rival: SignedEvent, { log, holder }: Placement): Fork | undefined {
+  if (!log || holder?.contest.result !== 'conflicts') return undefined;
+  return forkBetween(ledger, log, signedEventOf(ledger, holder.event), rival, holder.contest.closedBy);
+}
 
 /** The fork to record between two conflicting events, unless the log has it, or has enough like it. */
 export function forkBetween(

@@ -25,6 +25,7 @@ export function signedEventOf(ledger: Ledger, ref: Pick<KeyEvent, 'aid' | 'sn' |
   return { event: logged.event, authority: ledger.authorityOf(logged), signatures: logged.signatures };
 }
 
+/** "Indexed Signatures": the witnesses' signatures must meet the witness threshold. */
 export function hasReceipts({ authority, signatures }: Omit<SignedEvent, 'event'>): boolean {
   return signatures.witness.length >= authority.event.witnessChange.threshold;
 }
@@ -45,7 +46,7 @@ export function owesReceipt(ledger: Ledger, witness: Witness, subject: SignedEve
   if (placeOf(witness.aid, authority.witnesses) < 0 || receiptBy(witness.aid, subject)) return false;
   const priorRef = priorOf(event);
   const prior = priorRef && signedEventOf(ledger, priorRef);
-  // A witness that joins a log takes its history on the word of the earlier witnesses.
+  // keld's own rule: a witness that joins a log takes its history on the word of the earlier witnesses.
   const vouchedFor = !prior || receiptBy(witness.aid, prior) !== undefined || hasReceipts(prior);
   return vouchedFor && witness.admits(event);
 }
@@ -54,4 +55,9 @@ export function signReceipt(witness: Witness, subject: SignedEvent): EventSignat
   const index = placeOf(witness.aid, subject.authority.witnesses);
   const signature = witness.sign(subject);
   return signature ? { ...NO_SIGNATURES, witness: [{ ...signature, index, priorIndex: index }] } : NO_SIGNATURES;
+}
+
+/** "Witnessing Policy": once this node's receipt is on an event, only a recovery can replace that event. */
+export function pinsPosition(witness: Witness | undefined, subject: SignedEvent): boolean {
+  return witness !== undefined && receiptBy(witness.aid, subject) !== undefined;
 }
