@@ -1,6 +1,5 @@
 // Every fixed limit of every layer, so that they can be read together. Each is well above real use.
 // docs/limits.md lists them, with the memory that they imply.
-import type { EscrowLimits } from './validator/escrow.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -101,6 +100,20 @@ export const NODE_LIMITS = {
   outboundRetry: { retries: 2, minTimeout: SECOND, factor: 5 },
   outboundPauseMs: 30 * SECOND,
 } as const;
+
+/**
+ * Each tier has its own budget, so that a flood in one displaces nothing in another. A `signed` message has a valid
+ * signature of an AID that the node keeps, a `claimed` one only names such an AID, and the rest are `stranger`s.
+ */
+export type Tier = 'signed' | 'claimed' | 'stranger';
+
+export interface TierLimits {
+  readonly count: number;
+  readonly bytes: number;
+  readonly ageMs: number;
+}
+
+export type EscrowLimits = Record<Tier, TierLimits>;
 
 export const ESCROW_LIMITS: EscrowLimits = {
   signed: { count: 50_000, bytes: 64 * MIB, ageMs: 7 * 24 * HOUR },

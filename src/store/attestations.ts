@@ -1,19 +1,9 @@
 import type { Database, StoredTable } from './database.js';
-import type { PolicyEntry } from './entry-codec.js';
+import type { Issuance, PolicyEntry } from './entry-codec.js';
 import { PREFIX, sortable } from './keyspace.js';
 import { plainCodec } from './record.js';
 
-/** A Mina credential, or a share of one, that this node signed. Times are in seconds. */
-export interface Issuance {
-  readonly form: 'simple' | 'wallet' | 'share' | 'recursive';
-  /** The credential's hash. */
-  readonly hash: string;
-  /** A DID or a Mina key. */
-  readonly owner: string;
-  readonly latestEvent: string;
-  readonly issuedAt: number;
-  readonly expiresAt: number;
-}
+export type { Issuance };
 
 /** `request` is JSON. A binding's nonce has none. */
 export interface NonceRecord {

@@ -7,8 +7,19 @@ import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import { present } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
 import type { KeyEvent, Message, RegistryEvent } from '../kel/messages.js';
-import type { Issuance } from './attestations.js';
 import type { Codec } from './record.js';
+
+/** A Mina credential, or a share of one, that this node signed. Times are in seconds. */
+export interface Issuance {
+  readonly form: 'simple' | 'wallet' | 'share' | 'recursive';
+  /** The credential's hash. */
+  readonly hash: string;
+  /** A DID or a Mina key. */
+  readonly owner: string;
+  readonly latestEvent: string;
+  readonly issuedAt: number;
+  readonly expiresAt: number;
+}
 
 export type AllowScope = 'aid' | 'delegator';
 

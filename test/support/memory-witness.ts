@@ -1,9 +1,9 @@
 import { readSigned } from '../../src/kel/dialects/index.js';
 import { project } from '../../src/kel/ledger/project.js';
 import { memoryTables } from '../../src/kel/ledger/tables.js';
-import { ESCROW_LIMITS } from '../../src/kel/limits.js';
+import { ESCROW_LIMITS, type EscrowLimits } from '../../src/kel/limits.js';
 import { signedEventOf, receiptBy } from '../../src/kel/rules/witnessing.js';
-import { Escrow, type EscrowLimits } from '../../src/kel/validator/escrow.js';
+import { Escrow } from '../../src/kel/validator/escrow.js';
 import { Validator } from '../../src/kel/validator/validator.js';
 import { logStateOf } from '../../src/kel/views/key-state.js';
 import type { Log } from './controller.js';

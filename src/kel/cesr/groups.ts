@@ -2,13 +2,9 @@ import { LIMITS } from '../limits.js';
 import { quote } from '../refusal.js';
 import { GROUP_TYPES, type GroupKind, kindOf, nameOf, type Part, type Table } from './count-codes.js';
 import { type Reading, StreamFault } from './input.js';
-import type { CountCode, PrimitiveReader } from './primitive-reader.js';
+import type { CountCode, PrimitiveReader, Token } from './primitive-reader.js';
 
-/** A primitive as text. What it means depends on the padding, which only its message's dialect knows. */
-export interface Token {
-  readonly text: string;
-  readonly offset: number;
-}
+export type { Token };
 
 /** An attachment group, cut into its parts but not decoded. */
 export interface Group {

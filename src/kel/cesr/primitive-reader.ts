@@ -3,10 +3,15 @@ import { quote } from '../refusal.js';
 import { base64ToNumber, isBase64 } from './base64.js';
 import { isWhiteSpace } from './body/json.js';
 import type { Table } from './count-codes.js';
-import type { Token } from './groups.js';
 import { indexedSignatureLength } from './indexed-signatures.js';
 import { type Input, type Reading, StreamFault } from './input.js';
 import { primitiveLength } from './primitives.js';
+
+/** A primitive as text. What it means depends on the padding, which only its message's dialect knows. */
+export interface Token {
+  readonly text: string;
+  readonly offset: number;
+}
 
 export interface CountCode {
   readonly code: string;

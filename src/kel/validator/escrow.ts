@@ -1,25 +1,12 @@
 import { withAttachments } from '../cesr/attachment-writer.js';
 import { digestOf } from '../cesr/primitives.js';
+import type { EscrowLimits, Tier, TierLimits } from '../limits.js';
 import type { Signed } from '../messages.js';
 import { DUPLICATE, type Outcome, rejected } from '../outcome.js';
 import type { PendingVerdict } from './pending-verdict.js';
 
 /** The operator's own submissions are kept for good; anyone else's pass admission. */
 export type Origin = 'operator' | 'public';
-
-/**
- * Each tier has its own budget, so that a flood in one displaces nothing in another. A `signed` message has a valid
- * signature of an AID that the node keeps, a `claimed` one only names such an AID, and the rest are `stranger`s.
- */
-export type Tier = 'signed' | 'claimed' | 'stranger';
-
-export interface TierLimits {
-  readonly count: number;
-  readonly bytes: number;
-  readonly ageMs: number;
-}
-
-export type EscrowLimits = Record<Tier, TierLimits>;
 
 /** A message on its way through the validator. */
 export interface Job<S extends Signed = Signed> {

@@ -1,7 +1,8 @@
+import type { Tier } from '../limits.js';
 import type { Message } from '../messages.js';
 import type { OutcomeCode } from '../outcome.js';
 import { formatTime } from '../time.js';
-import type { Escrow, Tier } from '../validator/escrow.js';
+import type { Escrow } from '../validator/escrow.js';
 
 export interface WaitingMessage {
   readonly id: string;
