@@ -59,3 +59,17 @@ test('every link in the manual leads to a file, and to a heading that it has', (
   );
   expect(broken).toEqual([]);
 });
+
+test('every function and test that the page of rules names exists', () => {
+  const page = read('docs/rules.md');
+  const links = [...page.matchAll(/\[([^\]]+)\]\(\.\.\/((?:src|test)\/[^)]+)\)/g)];
+  const exists = (name: string, path: string) =>
+    path.startsWith('src/')
+      ? new RegExp(`^(export function|function| {2}private| ) ${name.replaceAll('`', '')}\\(`, 'm').test(read(path))
+      : [`'${name}',`, `"${name}",`].some((title) => read(path).includes(title));
+  expect(links.filter(([, name, path]) => !exists(name!, path!)).map(([link]) => link)).toEqual([]);
+
+  const rules = page.split('\n').filter((line) => /^\| (?!Section |Rule |-)/.test(line));
+  expect(rules.length).toBeGreaterThan(40);
+  expect(rules.filter((line) => !line.includes('](../src/') || !line.includes('](../test/'))).toEqual([]);
+});
