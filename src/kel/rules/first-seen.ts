@@ -2,7 +2,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import { isFullyVerified } from './acceptance.js';
 import type { Placement } from './placement.js';
 import { contest } from './superseding.js';
-import { receiptBy, type SignedEvent, type Witness } from './witnessing.js';
+import { owesReceipt, receiptBy, type SignedEvent, signedEventOf, type Witness } from './witnessing.js';
 
 /** Whether an event becomes the head of its KEL. `owed` says that this node is to receipt it if it does. */
 export function takesPosition(
@@ -34,6 +34,11 @@ export function takesPosition(
 
   // "Witnessing Policy": where this node has signed, the first seen version wins against all but a recovery.
   if (isPinned) return false;
+
+  // keld's own rule: a recovery that this witness has yet to sign keeps the position, since it would take it back.
+  if (holder.contest.result === 'superseded' && witness !== undefined) {
+    if (owesReceipt(ledger, witness, signedEventOf(ledger, holder.event))) return false;
+  }
 
   // "Validation Rules": elsewhere an event is not accepted until it is fully verified, so a pending one gives way.
   // keld's own rule: it also gives way to what this node turns out to have signed, unless it supersedes that.
