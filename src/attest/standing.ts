@@ -8,8 +8,8 @@ import type { LogState } from '../kel/views/key-state.js';
 import type { SigningKeys } from './controller-signatures.js';
 import { CredentialRefusal } from './refusal.js';
 
-/** Where an AID stands at the head of its log. */
-export interface Standing extends SigningKeys {
+/** An AID's key state and status at the head of its KEL. */
+export interface AidState extends SigningKeys {
   readonly aid: string;
   readonly status: Status;
   /** The SAID of the latest establishment event. A sequence number would not do, since a recovery can reuse one. */
@@ -18,22 +18,21 @@ export interface Standing extends SigningKeys {
   readonly isAbandoned: boolean;
 }
 
-/** An AID's standing, then its delegators', nearest first. Empty if the AID is unknown. */
-export type Lineage = readonly Standing[];
+/** An AID's state, then its delegators', nearest first. Empty if the AID is unknown. */
+export type Lineage = readonly AidState[];
 
 export type KeyStateLookup = (aid: string) => LogState | undefined | Promise<LogState | undefined>;
 
-const SHORTFALLS: Record<Exclude<Status, 'verified'>, string> = {
+const REASONS: Record<Exclude<Status, 'verified'>, string> = {
   'awaiting-receipts': 'has an event that is short of witness receipts',
   'awaiting-delegator': 'has an event that its delegator has not anchored',
   duplicitous: 'is duplicitous',
 };
 
-/** The standing of an AID whose current keys can be relied on. Any other is refused. */
-export function requireSound(aid: string, [own, ...delegators]: Lineage): Standing {
+/** The state of an AID whose current keys can be relied on. Any other is refused. */
+export function requireSound(aid: string, [own, ...delegators]: Lineage): AidState {
   if (own?.aid !== aid) throw new CredentialRefusal('unknown-aid', `The AID ${aid} is not known here.`);
-  if (own.status !== 'verified')
-    throw new CredentialRefusal(own.status, `The log of ${aid} ${SHORTFALLS[own.status]}.`);
+  if (own.status !== 'verified') throw new CredentialRefusal(own.status, `The log of ${aid} ${REASONS[own.status]}.`);
   const forked = delegators.find(({ status }) => status === 'duplicitous');
   if (forked) throw new CredentialRefusal('duplicitous', `The delegator ${forked.aid} of ${aid} is duplicitous.`);
   if (own.isAbandoned) throw new CredentialRefusal('abandoned', `The AID ${aid} has been abandoned.`);
@@ -52,17 +51,17 @@ export function lineageIn(ledger: Ledger, first: string): Lineage {
 }
 
 export async function lookUpLineage(lookUp: KeyStateLookup, first: string): Promise<Lineage> {
-  const lineage = new Map<string, Standing>();
+  const lineage = new Map<string, AidState>();
   for (let aid = first; aid !== '' && !lineage.has(aid);) {
     const state = await lookUp(aid);
     if (!state) break;
-    lineage.set(aid, standingOf(state));
+    lineage.set(aid, aidStateOf(state));
     aid = state.head.di;
   }
   return [...lineage.values()];
 }
 
-function standingOf({ status, head }: LogState): Standing {
+function aidStateOf({ status, head }: LogState): AidState {
   const dialect = DIALECTS.find(({ name }) => name === head.dialect);
   const keys = head.k.map((text) => {
     const key = dialect?.readKey(text);

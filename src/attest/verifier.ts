@@ -17,7 +17,7 @@ import { CredentialRefusal } from './refusal.js';
 import type { RequestStore } from './request-store.js';
 import { loadCircuitKey } from './snark-keys/circuit-keys.js';
 import { type Circuit, circuitFor } from './snark-keys/pins.js';
-import { type Lineage, requireSound, type Standing } from './standing.js';
+import { type Lineage, requireSound, type AidState } from './standing.js';
 import { describeTime, nowInSeconds } from './time.js';
 
 export interface VerifierParts {
@@ -84,7 +84,7 @@ export class PresentationVerifier {
   }
 
   /** The keys come from the verifier's own log. Those that the credential commits to may have been rotated out. */
-  private async signerOf({ did, claims }: Presentation, { owner }: PresentationRequest): Promise<Standing | undefined> {
+  private async signerOf({ did, claims }: Presentation, { owner }: PresentationRequest): Promise<AidState | undefined> {
     if (owner === 'pk' && !did) return undefined;
     const aid = claims[0]?.aid ?? '';
     if (owner === 'pk' || did?.id !== didOf(aid) || claims.some((claim) => claim.aid !== aid)) {

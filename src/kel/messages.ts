@@ -148,7 +148,7 @@ export interface Query extends Routed {
   readonly question: Question | undefined;
 }
 
-/** An event in the log of a credential registry, or of one credential in it. */
+/** An event in a transaction event log (TEL): that of a credential registry, or of one credential in it. */
 export interface RegistryEvent extends Received, EventId {
   readonly kind: 'registry';
   readonly type: 'vcp' | 'vrt' | 'iss' | 'rev' | 'bis' | 'brv';

@@ -16,7 +16,7 @@ export function present<T>(value: T | undefined, what: string): T {
   return value;
 }
 
-/** Everything that has been decided so far, for reading. */
+/** Every KEL, TEL and reply that has been decided so far, for reading. */
 export class Ledger {
   constructor(private readonly tables: Tables) {}
 

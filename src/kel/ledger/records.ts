@@ -45,7 +45,7 @@ export interface LoggedEvent {
   /** The establishment event in force for this one, which may be itself. */
   readonly establishment: Slot;
   readonly terms: Terms | undefined;
-  /** Set when the event first becomes the head. A rival that is kept only as proof has none. */
+  /** Its first-seen number (`fn`), set when it first becomes the head. A rival that is kept only as proof has none. */
   readonly firstSeen: { readonly number: number; readonly time: number } | undefined;
   readonly everVerified: boolean;
   /** The numbers of the journal entries that hold its bytes and signatures. */
@@ -73,7 +73,7 @@ export interface Fork {
   readonly delegatorLengths: readonly number[];
 }
 
-/** A log has two trunks: up to its `head`, the latest event accepted, and up to the latest fully `verified` one. */
+/** A key event log (KEL). It has two trunks: up to its `head`, the latest event accepted, and up to the latest fully `verified` one. */
 export interface Log {
   readonly aid: string;
   readonly delegator: string | undefined;

@@ -3,7 +3,7 @@ import { type Explained, pending, rejected } from '../outcome.js';
 import { isAnchored } from './delegation.js';
 import { duplicity } from './duplicity.js';
 import type { Holder, Placement } from './placement.js';
-import { shortfallOf } from './standing.js';
+import { missingReceiptsOrAnchor } from './standing.js';
 import { hasReceipts, type SignedEvent } from './witnessing.js';
 
 /** "Validation Rules": beyond its controller's signatures, an event needs its witnesses' and its delegator's seal. */
@@ -42,5 +42,8 @@ export function whyKeptOut(ledger: Ledger, subject: SignedEvent, holder: Holder,
     'contested',
     `The event ${held} holds this position, and what decides between the two has not arrived.`,
   );
-  return { ...(result === 'undecided' && settled ? contested : (shortfallOf(ledger, subject) ?? contested)), held };
+  return {
+    ...(result === 'undecided' && settled ? contested : (missingReceiptsOrAnchor(ledger, subject) ?? contested)),
+    held,
+  };
 }

@@ -32,7 +32,7 @@ function isAt(ledger: Ledger, { sn, said }: Anchor, place: AnchorPlace): boolean
   return sn === place.sn && type === place.type && before !== undefined && isNamedBy(before, place.prior);
 }
 
-/** True as well for an event that needs no anchor. */
+/** "Cooperative Delegation": whether the delegator's KEL seals the event. True as well if it needs no anchor. */
 export function isAnchored(ledger: Ledger, event: KeyEvent): boolean {
   return !needsAnchor(event) || typeof approvalOf(ledger, event) === 'object';
 }

@@ -18,7 +18,7 @@ export function forkWithHolder(ledger: Ledger, rival: SignedEvent, { log, holder
 }
 
 /** The fork to record between two conflicting events, unless the log has it, or has enough like it. */
-export function forkBetween(
+function forkBetween(
   ledger: Ledger,
   log: Log,
   held: SignedEvent,

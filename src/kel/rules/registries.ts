@@ -19,13 +19,13 @@ export type RegistryDecision =
       readonly backerSignatures?: IndexedSignature[];
     };
 
-/** A registry event has no signature of its issuer: its authority is a seal in the issuer's verified log. */
+/** A TEL event has no signature of its issuer: its authority is a seal in the issuer's verified KEL. */
 export function anchorOf(ledger: Ledger, issuer: string, { subject, sn, said }: RegistryEvent): Anchor | undefined {
   return ledger.anyAnchor(issuer, { aid: subject, sn, said });
 }
 
-/** The events of a registry, or of one credential in it, that stand: a recovery can take an anchor away. */
-export function* standingEvents(ledger: Ledger, registry: string, subject: string): Generator<HeldRegistryEvent> {
+/** The TEL of a registry, or of one credential in it, as far as it is anchored: a recovery can take an anchor away. */
+export function* anchoredTel(ledger: Ledger, registry: string, subject: string): Generator<HeldRegistryEvent> {
   if (subject !== registry && !anchored(ledger, registry, registry, 0)) return;
   for (let sn = 0, prior: string | undefined; ; sn++) {
     const held = anchored(ledger, registry, subject, sn);
@@ -48,7 +48,7 @@ export function decideRegistryEvent(
   checkKind(event, inception);
   const issuer = present(inception.issuer, 'an issuer');
 
-  const chain = [...standingEvents(ledger, registry, subject)];
+  const chain = [...anchoredTel(ledger, registry, subject)];
   const [prior, holder] = [chain[sn - 1], chain[sn]];
   if (holder?.event.said === said) return { logged: true, entry: undefined };
   if (event.prior !== undefined && prior?.event.said !== event.prior) {

@@ -7,7 +7,10 @@ import { DUPLICATE, type Outcome, skipped } from '../outcome.js';
 import { Refusal } from '../refusal.js';
 import { type Author, currentKeysOf, signingEventOf } from './authentication.js';
 
-/** KERI's best-available-data rule: a claim yields only to one under later keys, or with the same keys and a later time. */
+/**
+ * "BADA (Best-Available-Data-Acceptance) Policy", for "Signed (Not Anchored) Updates":
+ * a claim yields only to one under later keys, or with the same keys and a later time.
+ */
 export function decideReply(
   ledger: Ledger,
   reply: HeldReply['reply'],
@@ -18,8 +21,8 @@ export function decideReply(
   if (!held && all.length >= LIMITS.repliesPerAid) {
     throw new Refusal('too-large', `An AID may have at most ${LIMITS.repliesPerAid} locations and roles.`);
   }
-  if (held && stands(ledger, held)) {
-    const order = keysSn({ signatures }) - keysSn(held) || reply.microseconds - held.reply.microseconds;
+  if (held && isSignedOnTrunk(ledger, held)) {
+    const order = keyStateSn({ signatures }) - keyStateSn(held) || reply.microseconds - held.reply.microseconds;
     if (order <= 0 && held.reply.said === reply.said) return DUPLICATE;
     if (order <= 0) return skipped('stale-reply', 'A later reply on the same subject is already held.');
   }
@@ -27,17 +30,17 @@ export function decideReply(
 }
 
 /** A witness is where an AID's roles are published, so there a thief of retired keys must not be able to add any. */
-export function retiredAtWitness(ledger: Ledger, author: Author): Outcome | undefined {
-  const isRetired = keysSn(author) < (currentKeysOf(ledger, author.aid)?.sn ?? 0);
+export function skipIfKeysRetired(ledger: Ledger, author: Author): Outcome | undefined {
+  const isRetired = keyStateSn(author) < (currentKeysOf(ledger, author.aid)?.sn ?? 0);
   if (!isRetired || (ledger.log(author.aid)?.pinned ?? -1) < 0) return undefined;
   return skipped('stale-reply', 'The reply is signed by keys that have since been rotated out.');
 }
 
 /** A reply falls with the keys that signed it, if a recovery supersedes them. */
-export function stands(ledger: Ledger, { signatures }: HeldReply): boolean {
+export function isSignedOnTrunk(ledger: Ledger, { signatures }: HeldReply): boolean {
   return signatures.groups.every((group) => signingEventOf(ledger, group) !== undefined);
 }
 
-function keysSn({ signatures }: Pick<HeldReply, 'signatures'>): number {
+function keyStateSn({ signatures }: Pick<HeldReply, 'signatures'>): number {
   return signatures.groups[0]?.establishment?.sn ?? 0;
 }

@@ -9,12 +9,12 @@ import { SignatureCheck, signingEventOf } from './authentication.js';
 import type { Context } from './succession.js';
 
 /** What a message's attachments proved, whether or not it was news. */
-export interface Finding {
+export interface ValidSigners {
   readonly byController: boolean;
   readonly byAnyone: boolean;
 }
 
-type Holds = (key: PublicKey | undefined, signature: Signature) => boolean;
+type Verifies = (key: PublicKey | undefined, signature: Signature) => boolean;
 
 /** Gathers the valid signatures over one event from its copies and receipts, counting each signer once. */
 export class SignatureSet {
@@ -31,9 +31,9 @@ export class SignatureSet {
   ) {}
 
   /** `checked` marks attachments that came out of another set for this event. */
-  add(attachments: Attachments, checked = false): Finding {
+  add(attachments: Attachments, checked = false): ValidSigners {
     const check = new SignatureCheck(this.event.raw);
-    const holds: Holds = (key, signature) =>
+    const holds: Verifies = (key, signature) =>
       checked || isSameKey(key, attachments.proved?.get(signature.raw)) || check.holds(key, signature);
     let [byController, byOthers] = [false, false];
     for (const each of attachments.controller)
@@ -44,7 +44,7 @@ export class SignatureSet {
     return { byController, byAnyone: byController || byOthers };
   }
 
-  private addController(signature: IndexedSignature, holds: Holds, alreadyProved: boolean): boolean {
+  private addController(signature: IndexedSignature, holds: Verifies, alreadyProved: boolean): boolean {
     const sameKey = this.all.controller.filter(({ index }) => index === signature.index);
     const isNews =
       sameKey.length === 0 ||
@@ -61,7 +61,7 @@ export class SignatureSet {
     return !!prior && isRotation(this.event) && prior.dialect.commitment.isExposedBy(prior, this.event, signature);
   }
 
-  private addWitness(signature: Signature & { index: number }, holds: Holds): boolean {
+  private addWitness(signature: Signature & { index: number }, holds: Verifies): boolean {
     const { suite, raw, index } = signature;
     const held = this.all.witness.find((each) => each.index === index);
     if (held && isSame(held, signature)) return true;
@@ -70,7 +70,7 @@ export class SignatureSet {
     return true;
   }
 
-  private addCouple(couple: Couple, holds: Holds): boolean {
+  private addCouple(couple: Couple, holds: Verifies): boolean {
     const { signer, signature } = couple;
     const index = placeOf(aidOf(signer), this.context.authority.witnesses);
     if (index >= 0) return this.addWitness({ ...signature, index }, holds);

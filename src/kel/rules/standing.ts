@@ -9,7 +9,7 @@ import { type SignedEvent, signedEventOf, hasReceipts } from './witnessing.js';
 export type Status = 'verified' | 'awaiting-receipts' | 'awaiting-delegator' | 'duplicitous';
 
 /** What an event itself still lacks, leaving aside the events before it. */
-export function shortfallOf(ledger: Ledger, subject: SignedEvent): Explained | undefined {
+export function missingReceiptsOrAnchor(ledger: Ledger, subject: SignedEvent): Explained | undefined {
   const { event, authority, signatures } = subject;
   if (!hasReceipts(subject)) {
     const needed = authority.event.witnessChange.threshold;
@@ -54,7 +54,7 @@ export function standingOf(ledger: Ledger, ref: EventRef): Outcome {
     if (lost) return lost;
   }
   const prior = priorOf(logged.event);
-  const shortfall = shortfallOf(ledger, signedEventOf(ledger, ref));
+  const shortfall = missingReceiptsOrAnchor(ledger, signedEventOf(ledger, ref));
   if (shortfall) return shortfall;
   if (!onHead && (!prior || ledger.get(prior).everVerified)) return ACCEPTED;
   return pending('awaiting-prior', 'An earlier event of the log is not fully verified.');

@@ -39,7 +39,7 @@ export function contextOf(ledger: Ledger, event: KeyEvent): Context | undefined 
   return { authority: { event, witnesses, traits: traitsAfter(before?.traits, event) }, before };
 }
 
-/** A log keeps the dialect of its inception. The one move allowed is to a dialect's successor, and never back. */
+/** keld's own rule: a KEL keeps the dialect of its inception. The one move allowed is to a dialect's successor, and never back. */
 function checkDialect({ dialect, sn }: KeyEvent, earlier: KeyEvent | undefined): void {
   if (!earlier || earlier.dialect === dialect || dialect.succeeds === earlier.dialect.name) return;
   // Two inceptions of one AID are rivals, whichever came first.
@@ -47,6 +47,7 @@ function checkDialect({ dialect, sn }: KeyEvent, earlier: KeyEvent | undefined):
   throw new Refusal('mixed-dialects', `The event is in ${dialect.name}, but its log is in ${earlier.dialect.name}.`);
 }
 
+/** "Next key digest list field", "Configuration traits field" and "Cooperative Delegation". */
 function checkMayFollow(ledger: Ledger, event: KeyEvent, before: Authority): void {
   if (before.event.next.digests.length === 0) {
     throw new Refusal('not-transferable', 'The log has committed to no next keys, so no event may follow.');

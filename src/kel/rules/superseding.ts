@@ -23,7 +23,8 @@ export function contest(ledger: Ledger, event: KeyEvent, holder: KeyEvent, trunk
   if (!isRotation(event)) return { result: isRotation(holder) ? 'superseded' : 'conflicts' };
 
   // A0: a rotation supersedes an interaction that no rotation follows.
-  if (!isRotation(holder)) return latest.sn < event.sn ? { result: 'supersedes' } : tooLate(ledger, event, latest);
+  if (!isRotation(holder))
+    return latest.sn < event.sn ? { result: 'supersedes' } : behindRotation(ledger, event, latest);
 
   // A1: an undelegated rotation supersedes no rotation.
   if (event.type === 'rot') return { result: 'conflicts' };
@@ -35,10 +36,10 @@ export function contest(ledger: Ledger, event: KeyEvent, holder: KeyEvent, trunk
   if (theirs === 'withdrawn') return { result: 'supersedes' };
   // B1 and B2: the later anchoring event, then the later seal in it.
   if ((ours.sn - theirs.sn || ours.index - theirs.index) < 0) return { result: 'superseded' };
-  return latest.sn === holder.sn ? { result: 'supersedes' } : tooLate(ledger, event, latest);
+  return latest.sn === holder.sn ? { result: 'supersedes' } : behindRotation(ledger, event, latest);
 }
 
-function tooLate(ledger: Ledger, event: KeyEvent, latest: Establishment): Contest {
+function behindRotation(ledger: Ledger, event: KeyEvent, latest: Establishment): Contest {
   const verified = ledger.log(event.aid)?.verified;
   const rotations = verified ? [latest, ledger.authorityOf(ledger.get(verified)).event] : [latest];
   const closedBy = rotations.find((rotation) => rotation.sn > event.sn && isAnchored(ledger, rotation));

@@ -18,7 +18,7 @@ export interface Job<S extends Signed = Signed> {
   readonly checked?: boolean;
 }
 
-export interface Filing {
+export interface EscrowTerms {
   readonly tier: Tier;
   /** The AID whose share of the budget it uses. */
   readonly owner: string;
@@ -28,7 +28,7 @@ export interface Filing {
   readonly reason?: Outcome;
 }
 
-export interface EscrowRecord extends Filing, Pick<Job, 'origin' | 'arrivedAt'> {
+export interface EscrowRecord extends EscrowTerms, Pick<Job, 'origin' | 'arrivedAt'> {
   /** The message and its attachments. */
   readonly bytes: Buffer;
 }
@@ -38,7 +38,7 @@ export interface EscrowStorage {
   delete(id: string): void;
 }
 
-interface Parked extends Filing {
+interface Escrowed extends EscrowTerms {
   readonly id: string;
   readonly job: Job;
   readonly cost: number;
@@ -46,7 +46,7 @@ interface Parked extends Filing {
 
 interface Share {
   cost: number;
-  readonly parked: Set<Parked>;
+  readonly parked: Set<Escrowed>;
 }
 
 /** One tier's messages, oldest first, in all and by owner. */
@@ -61,8 +61,8 @@ const EVICTED = rejected({
 
 /** Messages that came early, filed under what they wait for. It has no timer: age is checked when it is used. */
 export class Escrow {
-  private readonly byId = new Map<string, Parked>();
-  private readonly byKey = new Map<string, Set<Parked>>();
+  private readonly byId = new Map<string, Escrowed>();
+  private readonly byKey = new Map<string, Set<Escrowed>>();
   private readonly pools: Record<Tier, Pool> = { signed: newPool(), claimed: newPool(), stranger: newPool() };
   dropped = 0;
 
@@ -84,12 +84,12 @@ export class Escrow {
   }
 
   /** Oldest first. */
-  waiting(): Iterable<Filing & { readonly id: string; readonly job: Job }> {
+  waiting(): Iterable<EscrowTerms & { readonly id: string; readonly job: Job }> {
     return this.byId.values();
   }
 
   /** `storedAs` is the id of a record that came from storage, and need not be written again. */
-  park(job: Job, filing: Filing, now: number, storedAs?: string): void {
+  park(job: Job, terms: EscrowTerms, now: number, storedAs?: string): void {
     const { message, attachments } = job.signed;
     const bytes = withAttachments(message.raw, attachments, { codes: message.dialect.codes });
     const id = storedAs ?? digestOf(bytes);
@@ -99,13 +99,13 @@ export class Escrow {
       if (job.origin === twin.job.origin || job.origin === 'public') return;
       this.remove(twin);
     }
-    const limits = this.limits[filing.tier];
+    const limits = this.limits[terms.tier];
     // Charging every message at least its share of the count lets one budget cap both count and bytes.
     const cost = Math.max(bytes.length, Math.ceil(limits.bytes / limits.count));
-    const parked: Parked = { ...filing, id, cost, job: twin ? { ...twin.job, origin: job.origin } : job };
+    const parked: Escrowed = { ...terms, id, cost, job: twin ? { ...twin.job, origin: job.origin } : job };
     this.add(parked);
-    if (!storedAs) this.storage?.set(id, { ...filing, bytes, origin: job.origin, arrivedAt: job.arrivedAt });
-    this.trim(this.pools[filing.tier], limits, now);
+    if (!storedAs) this.storage?.set(id, { ...terms, bytes, origin: job.origin, arrivedAt: job.arrivedAt });
+    this.trim(this.pools[terms.tier], limits, now);
   }
 
   /** Removes and returns the messages that wait for this key. */
@@ -135,11 +135,11 @@ export class Escrow {
     }
   }
 
-  private isExpired({ job, tier }: Parked, now: number): boolean {
+  private isExpired({ job, tier }: Escrowed, now: number): boolean {
     return now - job.arrivedAt > this.limits[tier].ageMs;
   }
 
-  private add(parked: Parked): void {
+  private add(parked: Escrowed): void {
     const pool = this.pools[parked.tier];
     const share = pool.owners.get(parked.owner) ?? { cost: 0, parked: new Set() };
     pool.owners.set(parked.owner, share);
@@ -148,16 +148,16 @@ export class Escrow {
       each.cost += parked.cost;
     }
     this.byId.set(parked.id, parked);
-    for (const key of parked.keys) this.byKey.set(key, (this.byKey.get(key) ?? new Set<Parked>()).add(parked));
+    for (const key of parked.keys) this.byKey.set(key, (this.byKey.get(key) ?? new Set<Escrowed>()).add(parked));
   }
 
-  private drop(parked: Parked): void {
+  private drop(parked: Escrowed): void {
     this.remove(parked);
     this.dropped++;
     parked.job.verdict.set(EVICTED);
   }
 
-  private remove(parked: Parked): void {
+  private remove(parked: Escrowed): void {
     const pool = this.pools[parked.tier];
     const share = pool.owners.get(parked.owner);
     for (const each of share ? [pool, share] : [pool]) {

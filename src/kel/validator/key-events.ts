@@ -25,7 +25,7 @@ import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
 import { signaturesFor, signaturesIn } from './receipts.js';
 import { PendingVerdict } from './pending-verdict.js';
-import { copiesOf, joinCopies, keysOf, type Workspace } from './workspace.js';
+import { copiesKey, joinCopies, signerKey, type Workspace } from './workspace.js';
 
 /** Takes key events and receipts to the state machine, and follows up on what each decision sets free. */
 export class KeyEventHandler {
@@ -47,7 +47,7 @@ export class KeyEventHandler {
     if (forReceipt) this.checkWouldReceipt(event, context);
     if (!logged) space.host.admit?.(event.aid, arrival.origin);
 
-    const copies = space.take(copiesOf(event.said));
+    const copies = space.take(copiesKey(event.said));
     for (const copy of copies) signatures.add(copy.signed.attachments, copy.checked);
     const job = joinCopies(arrival, copies);
     let decision = this.decide(event, context, signatures);
@@ -67,7 +67,7 @@ export class KeyEventHandler {
         groups: [...all.groups, ...unresolved],
         pathed: [],
       };
-      const keys = [copiesOf(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
+      const keys = [copiesKey(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
       const signed = { message: event, attachments: gathered };
       space.park({ ...job, signed, checked: true }, decision.outcome, event.aid, keys, this.isByController(signed));
     } else {
@@ -87,8 +87,8 @@ export class KeyEventHandler {
         'awaiting-event',
         `The receipt is for the event ${said || `at sequence number ${sn.toString(16)}`}, which is not in the log.`,
       );
-      space.park(job, outcome, aid, said === '' ? [receiptsOf(receipt)] : [said, receiptsOf(receipt)]);
-      return space.wake(copiesOf(said));
+      space.park(job, outcome, aid, said === '' ? [receiptsKey(receipt)] : [said, receiptsKey(receipt)]);
+      return space.wake(copiesKey(said));
     }
     const { event } = logged;
     const context = present(contextOf(space.ledger, event), 'a prior event');
@@ -150,9 +150,9 @@ export class KeyEventHandler {
     space.wake(said);
     if (committed.dialect.otherNamesOf) {
       for (const name of otherNamesOf(committed)) space.wake(name.said);
-      space.wake(receiptsOf({ aid, sn, said: '' }));
+      space.wake(receiptsKey({ aid, sn, said: '' }));
     }
-    if (entry.verified || entry.pinned) space.wake(keysOf({ aid }));
+    if (entry.verified || entry.pinned) space.wake(signerKey({ aid }));
   }
 
   /** The seals that lose their place on the verified trunk when it is cut back to before `sn`. */
@@ -178,7 +178,7 @@ export class KeyEventHandler {
   /** Receipts that came early may be just what an event needs to take a contested position. */
   private absorbReceipts(job: Job<Signed<KeyEvent>>, signatures: SignatureSet): boolean {
     const event = job.signed.message;
-    const receipts = this.space.take(receiptsOf(event));
+    const receipts = this.space.take(receiptsKey(event));
     const adds = (receipt: Signed<Receipt>): boolean =>
       signatures.add(signaturesFor(event, receipt) ?? noAttachments()).byAnyone;
     for (const { signed, verdict } of receipts) {
@@ -220,7 +220,7 @@ export class KeyEventHandler {
     if (groups.length === 0) return;
     const { dialect } = event;
     const message: Receipt = { kind: 'receipt', dialect, raw: dialect.writeReceipt(event), ...refOf(event) };
-    const signers = groups.map(keysOf);
+    const signers = groups.map(signerKey);
     const outcome = pending(
       'awaiting-signer',
       `The receipt is signed by ${groups[0]?.aid ?? ''}, whose keys are not known.`,
@@ -251,7 +251,7 @@ function verdictOn(ledger: Ledger, ref: EventRef, wasKnown: boolean): () => Outc
   };
 }
 
-function receiptsOf({ aid, sn, said }: EventRef): string {
+function receiptsKey({ aid, sn, said }: EventRef): string {
   return `receipt:${aid}.${sn}.${said}`;
 }
 

@@ -61,12 +61,12 @@ export class Workspace {
 }
 
 /** Files a message that waits for more signatures, so that the next copy of it finds those gathered so far. */
-export function copiesOf(said: string): string {
+export function copiesKey(said: string): string {
   return `copy:${said}`;
 }
 
 /** Files a message under the very event whose keys it claims, or junk would be woken by each event of that log. */
-export function keysOf({ aid, establishment }: Omit<SignatureGroup, 'signatures'>): string {
+export function signerKey({ aid, establishment }: Omit<SignatureGroup, 'signatures'>): string {
   return establishment?.said ?? `keys:${aid}`;
 }
 

@@ -1,7 +1,7 @@
 import { withAttachments } from '../cesr/attachment-writer.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { HeldReply } from '../ledger/records.js';
-import { stands } from '../rules/replies.js';
+import { isSignedOnTrunk } from '../rules/replies.js';
 import { asAttachments } from './replay.js';
 
 export interface Location {
@@ -20,7 +20,9 @@ export interface EndRole {
 export function locationsOf(ledger: Ledger, aid: string): Location[] {
   return ledger.replies(aid).flatMap((held) => {
     const { claim } = held.reply;
-    return claim.type === 'location' && stands(ledger, held) ? { scheme: claim.scheme, url: claim.url, held } : [];
+    return claim.type === 'location' && isSignedOnTrunk(ledger, held)
+      ? { scheme: claim.scheme, url: claim.url, held }
+      : [];
   });
 }
 
@@ -28,7 +30,7 @@ export function locationsOf(ledger: Ledger, aid: string): Location[] {
 export function endRolesOf(ledger: Ledger, aid: string): EndRole[] {
   return ledger.replies(aid).flatMap((held) => {
     const { claim } = held.reply;
-    return claim.type === 'role' && claim.allowed && stands(ledger, held)
+    return claim.type === 'role' && claim.allowed && isSignedOnTrunk(ledger, held)
       ? { role: claim.role, endpoint: claim.endpoint, held }
       : [];
   });

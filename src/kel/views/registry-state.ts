@@ -1,7 +1,7 @@
 import { withAttachments } from '../cesr/attachment-writer.js';
 import { type Ledger, present } from '../ledger/ledger.js';
 import type { HeldRegistryEvent } from '../ledger/records.js';
-import { anchorOf, standingEvents } from '../rules/registries.js';
+import { anchorOf, anchoredTel } from '../rules/registries.js';
 import { asAttachments } from './replay.js';
 
 /** A registry's latest event, under the labels that KERI clients read. */
@@ -35,7 +35,7 @@ export interface CredentialState {
 }
 
 export function registryStateOf(ledger: Ledger, registry: string): RegistryState | undefined {
-  const events = [...standingEvents(ledger, registry, registry)];
+  const events = [...anchoredTel(ledger, registry, registry)];
   const [inception, latest] = [events[0], events.at(-1)];
   if (!inception || !latest) return undefined;
   const { event, issuer, backers } = latest;
@@ -52,7 +52,7 @@ export function registryStateOf(ledger: Ledger, registry: string): RegistryState
 }
 
 export function credentialStateOf(ledger: Ledger, registry: string, credential: string): CredentialState | undefined {
-  const latest = credential === registry ? undefined : [...standingEvents(ledger, registry, credential)].at(-1);
+  const latest = credential === registry ? undefined : [...anchoredTel(ledger, registry, credential)].at(-1);
   if (!latest) return undefined;
   const { event, issuer } = latest;
   const { backersAt } = event;
@@ -87,5 +87,5 @@ export function replayRegistryEvent(ledger: Ledger, { event, issuer, signatures 
 
 /** A registry's own events, or one credential's. */
 export function* replayRegistryLog(ledger: Ledger, registry: string, subject: string): Generator<Buffer> {
-  for (const held of standingEvents(ledger, registry, subject)) yield replayRegistryEvent(ledger, held);
+  for (const held of anchoredTel(ledger, registry, subject)) yield replayRegistryEvent(ledger, held);
 }
