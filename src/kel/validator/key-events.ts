@@ -25,7 +25,7 @@ import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
 import { signaturesFor, signaturesIn } from './receipts.js';
 import { PendingVerdict } from './pending-verdict.js';
-import { copiesKey, joinCopies, signerKey, type Workspace } from './workspace.js';
+import { copiesOf, joinCopies, signerKey, type Workspace } from './workspace.js';
 
 /** Takes key events and receipts to the state machine, and follows up on what each decision sets free. */
 export class KeyEventHandler {
@@ -47,7 +47,7 @@ export class KeyEventHandler {
     if (forReceipt) this.checkWouldReceipt(event, context);
     if (!logged) space.host.admit?.(event.aid, arrival.origin);
 
-    const copies = space.take(copiesKey(event.said));
+    const copies = space.take(copiesOf(event.said));
     for (const copy of copies) signatures.add(copy.signed.attachments, copy.checked);
     const job = joinCopies(arrival, copies);
     let decision = this.decide(event, context, signatures);
@@ -67,7 +67,7 @@ export class KeyEventHandler {
         groups: [...all.groups, ...unresolved],
         pathed: [],
       };
-      const keys = [copiesKey(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
+      const keys = [copiesOf(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
       const signed = { message: event, attachments: gathered };
       space.park({ ...job, signed, checked: true }, decision.outcome, event.aid, keys, this.isByController(signed));
     } else {
@@ -88,7 +88,7 @@ export class KeyEventHandler {
         `The receipt is for the event ${said || `at sequence number ${sn.toString(16)}`}, which is not in the log.`,
       );
       space.park(job, outcome, aid, said === '' ? [receiptsKey(receipt)] : [said, receiptsKey(receipt)]);
-      return space.wake(copiesKey(said));
+      return space.wake(copiesOf(said));
     }
     const { event } = logged;
     const context = present(contextOf(space.ledger, event), 'a prior event');

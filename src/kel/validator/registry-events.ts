@@ -4,7 +4,7 @@ import type { RegistryEvent, Signed } from '../messages.js';
 import { ACCEPTED, DUPLICATE } from '../outcome.js';
 import { anchorOf, decideRegistryEvent, unanchored } from '../rules/registries.js';
 import type { Job } from './escrow.js';
-import { copiesKey, joinCopies, type Workspace } from './workspace.js';
+import { copiesOf, joinCopies, type Workspace } from './workspace.js';
 
 export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<RegistryEvent>>): void {
   const { ledger, host } = space;
@@ -13,7 +13,7 @@ export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<Regist
   let job = arrival;
   let decision = decideRegistryEvent(ledger, event, attachments.witness);
   if (!decision.logged && decision.backerSignatures) {
-    const copies = space.take(copiesKey(event.said));
+    const copies = space.take(copiesOf(event.said));
     job = joinCopies(arrival, copies);
     decision = decideRegistryEvent(ledger, event, [
       ...decision.backerSignatures,
@@ -27,7 +27,7 @@ export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<Regist
       message: event,
       attachments: { ...noAttachments(), witness: backerSignatures ?? attachments.witness },
     };
-    const key = backerSignatures ? copiesKey(awaits) : awaits;
+    const key = backerSignatures ? copiesOf(awaits) : awaits;
     return space.park({ ...job, signed }, outcome, issuer ?? event.registry, [key], backerSignatures !== undefined);
   }
   const aid = present(issuer, 'an issuer');
