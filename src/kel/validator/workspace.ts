@@ -66,7 +66,7 @@ export function copiesOf(said: string): string {
 }
 
 /** Files a message under the very event whose keys it claims, or junk would be woken by each event of that log. */
-export function keysOf({ aid, establishment }: Omit<SignatureGroup, 'signatures'>): string {
+export function signerKey({ aid, establishment }: Omit<SignatureGroup, 'signatures'>): string {
   return establishment?.said ?? `keys:${aid}`;
 }
 
