@@ -1,9 +1,11 @@
 import { LIMITS } from '../limits.js';
 import { Refusal } from '../refusal.js';
+import { isBase64 } from './base64.js';
 import { Body, bodyKindOf } from './body/body.js';
 import { bytesOf } from './body/native-values.js';
 import type { Input, Reading } from './input.js';
-import type { CountCode, PrimitiveReader } from './primitive-reader.js';
+import { checkSelector, type CountCode, type PrimitiveReader } from './primitive-reader.js';
+import { primitiveLength } from './primitives.js';
 import { findNativeVersion, findVersion, type Version, VERSION_WINDOW } from './version.js';
 
 export interface VersionedBody {
@@ -32,16 +34,22 @@ export function* peekVersion(input: Input): Reading<Version> {
 /** Reads a body that is a CESR group, after its count code. A binary one is signed as text, so that is what is kept. */
 export function* readBodyGroup(input: Input, reader: PrimitiveReader, counter: CountCode): Reading<VersionedBody> {
   const { letter, count, offset } = counter;
+  checkSelector(counter, 'cesr2');
   checkSize(4 * count);
-  const headerBytes = input.position - offset;
-  const bytes = headerBytes + count * (reader.binary ? 3 : 4);
+  const bytes = counter.bytes + counter.contentBytes;
   input.position = offset;
   yield* input.require(bytes, `a message body of ${bytes} bytes`);
   const text = input.text(bytes, reader.binary ? 'base64url' : 'latin1');
-  const wrapped = letter === 'H' ? bytesOf(text.slice(text.length - 4 * count)) : undefined;
+  const wrapped = letter === 'H' ? unwrapped(text.slice(text.length - 4 * count)) : undefined;
   const read = bodyOf(wrapped ?? Buffer.from(text, 'latin1'));
   input.position += bytes;
   return read;
+}
+
+/** The primitive that wraps a body has a size of its own, which must agree with its group's count. */
+function unwrapped(content: string): Buffer | undefined {
+  if (isBase64(content) && primitiveLength(content.slice(0, 8)) === content.length) return bytesOf(content);
+  throw new Refusal('malformed-body', 'The group that wraps the body does not hold exactly one primitive.');
 }
 
 /** Reads bytes that hold one body and nothing else. */

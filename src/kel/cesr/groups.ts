@@ -2,7 +2,7 @@ import { LIMITS } from '../limits.js';
 import { quote } from '../refusal.js';
 import { GROUP_TYPES, type GroupKind, kindOf, nameOf, type Part, type Table } from './count-codes.js';
 import { type Reading, StreamFault } from './input.js';
-import type { CountCode, PrimitiveReader } from './primitive-reader.js';
+import { checkSelector, type CountCode, type PrimitiveReader } from './primitive-reader.js';
 
 /** A primitive as text. What it means depends on the padding, which only its message's dialect knows. */
 export interface Token {
@@ -29,6 +29,7 @@ export function* readGroup(reader: PrimitiveReader, counter: CountCode, table: T
   if (depth > LIMITS.nesting) {
     throw new StreamFault('too-large', `Attachment groups nest more than ${LIMITS.nesting} deep.`, offset);
   }
+  checkSelector(counter, table);
   const kind = kindOf(letter, table);
   if (!kind) throw reader.fault(`${quote(code)} is not a ${nameOf(table)} count code for attachments.`, offset);
   const { lead, item, sized = table === 'cesr2' } = GROUP_TYPES[kind];
@@ -44,7 +45,7 @@ export function* readGroup(reader: PrimitiveReader, counter: CountCode, table: T
         parts.push((part === 'signature' && reader.signatureAtHand()) || (yield* readToken(reader, part)));
         continue;
       }
-      const nested = yield* reader.countCode();
+      const nested = yield* reader.countCode(inner === 'cesr2');
       if (nested.genus && item.length === 1) inner = nested.genus;
       else parts.push(yield* readGroup(reader, nested, inner, depth + 1));
     }

@@ -3,11 +3,12 @@ import { quote, Refusal } from '../refusal.js';
 import { peekVersion, readBodyGroup, type VersionedBody } from './body-reader.js';
 import { Body, bodyKindOf } from './body/body.js';
 import { isWhiteSpace } from './body/json.js';
-import { isBodyGroup, type Table, tableShownBy } from './count-codes.js';
+import { genusCode, isBodyGroup, type Table, tableShownBy } from './count-codes.js';
 import { type Group, readGroup, readUncounted } from './groups.js';
 import { Input, type Reading, StreamFault } from './input.js';
 import { type OnMend, readReprinted, skipByteOrderMark } from './mending.js';
-import { allowanceAt, type CountCode, PrimitiveReader, startsCountCode } from './primitive-reader.js';
+import { allowanceAt, checkSelector, type CountCode, PrimitiveReader, startsCountCode } from './primitive-reader.js';
+import { holdsOneMessage, isStreamGroup, StreamGroups } from './stream-groups.js';
 import { findNativeVersion, findVersion, VERSION_WINDOW } from './version.js';
 
 /** One message cut from a stream, not yet interpreted. */
@@ -44,6 +45,7 @@ const SEARCH_BUDGET = 8;
  */
 export class StreamParser {
   private readonly input = new Input();
+  private readonly enclosing = new StreamGroups();
   private readonly reading = this.readStream();
   private output: Parsed[] = [];
   private flushes: (frame: Frame) => boolean = () => false;
@@ -51,8 +53,6 @@ export class StreamParser {
   private awaitingAttachments: Body | undefined;
   /** The size that the body being read declares. */
   private bodyBytes = 0;
-  /** The table of the last genus code, and whether no attachments have come since. */
-  private genus: { readonly table: Table; isFresh: boolean } | undefined;
 
   constructor(private readonly options: ParserOptions = {}) {}
 
@@ -89,13 +89,20 @@ export class StreamParser {
 
   private *readStream(): Reading<void> {
     const { input } = this;
+    const { onMend } = this.options;
+    let lastEnd: number | undefined;
     while (yield* input.has(1)) {
       input.release();
-      const { onMend } = this.options;
       if (isWhiteSpace(input.byte())) input.position++;
-      else if (onMend && (yield* skipByteOrderMark(input, onMend))) continue;
-      else if (!(yield* this.readNext())) yield* this.findMessage();
+      else if (onMend && (yield* skipByteOrderMark(input, onMend))) lastEnd = undefined;
+      else {
+        if (input.position > (lastEnd ?? Infinity)) onMend?.('blank-space');
+        if (!(yield* this.readNext())) yield* this.findMessage();
+        lastEnd = input.position;
+      }
     }
+    const fault = this.enclosing.cutShortAt(input.position);
+    if (fault) this.output.push({ offset: fault.offset, fault });
   }
 
   /** Reads a message or a code between messages. On a fault, leaves the position where a search should start. */
@@ -106,13 +113,18 @@ export class StreamParser {
     let bodyEnd: number | undefined;
     this.bodyBytes = 0;
     try {
-      read = startsCountCode(input.byte()) ? yield* this.readCoded() : yield* this.readMapBody();
+      const isCoded = startsCountCode(input.byte());
+      read = isCoded ? yield* this.readCoded() : yield* this.readMapBody();
+      if (!read) return true;
       bodyEnd = input.position;
-      this.awaitingAttachments = read?.body;
-      if (read) yield* this.readAttachments(offset, read);
+      this.awaitingAttachments = read.body;
+      const { depth } = this.enclosing;
+      this.enclosing.addBody(isCoded ? bodyEnd - offset : read.version.size, offset);
+      yield* this.readAttachments(offset, read, depth);
       return true;
     } catch (fault) {
       if (!(fault instanceof Refusal)) throw fault;
+      this.enclosing.abandon();
       this.output.push({ offset: fault instanceof StreamFault ? fault.offset : offset, fault, body: read?.body });
       input.position = bodyEnd === undefined ? offset + this.skipOfBadBody(offset) : this.afterBadAttachments(bodyEnd);
       return false;
@@ -164,49 +176,65 @@ export class StreamParser {
     }
   }
 
-  /** Reads a body that is a group, or passes over a code that comes between messages. */
+  /** Reads a body that is a group, or a code that comes between messages. */
   private *readCoded(): Reading<VersionedBody | undefined> {
     const { input } = this;
     const reader = new PrimitiveReader(input, allowanceAt(input.position));
-    const counter = yield* reader.countCode();
+    const counter = yield* reader.countCode(this.enclosing.hasLargeGenerics);
     const content = counter.count > 0 ? yield* reader.lookAhead() : '';
     if (isBodyGroup(counter.letter, content)) {
       this.bodyBytes = 4 * counter.count > LIMITS.bodyBytes ? 0 : 3 * counter.count;
       return yield* readBodyGroup(input, reader, counter);
     }
-    if (this.skipStreamCode(counter, tableShownBy(counter.letter, content) ?? 'cesr2')) return undefined;
+    const table = this.tableBetweenMessages(counter, content);
+    if (this.takeStreamCode(counter, table)) return undefined;
+    checkSelector(counter, table);
     throw new Refusal('not-cesr', `The attachment group ${quote(counter.code)} follows no message.`);
   }
 
-  /** A group of whole messages adds nothing to them, so only its code is passed over. */
-  private skipStreamCode(counter: CountCode, table: Table): boolean {
-    const { genus, letter } = counter;
-    const holdsMessages = letter === 'W' || (table === 'cesr2' && (letter === 'A' || letter === 'B'));
-    if (genus) this.genus = { table: genus, isFresh: true };
-    if (genus || holdsMessages) this.options.onStreamCode?.(counter);
-    return genus !== undefined || holdsMessages;
+  private tableBetweenMessages({ letter }: CountCode, content: string): Table {
+    const { genus, table } = this.enclosing;
+    if (genus?.isFresh) return genus.table;
+    return tableShownBy(letter, content) ?? (letter === 'W' && table !== 'cesr2' ? 'cesr1' : 'cesr2');
   }
 
-  private *readAttachments(offset: number, { version, body }: VersionedBody): Reading<void> {
-    const { input } = this;
+  /** Takes a genus code, or the code of a group that can hold messages. False for any other. */
+  private takeStreamCode(counter: CountCode, table: Table): boolean {
+    if (counter.genus) this.enclosing.select(counter, counter.genus);
+    else if (isStreamGroup(counter, table)) {
+      checkSelector(counter, table);
+      this.enclosing.enter(counter, table);
+    } else return false;
+    this.options.onStreamCode?.(counter);
+    return true;
+  }
+
+  /** `depth` counts the groups around the body. The message ends at the latest where the innermost does. */
+  private *readAttachments(offset: number, { version, body }: VersionedBody, depth: number): Reading<void> {
+    const { input, enclosing } = this;
     const { onMend } = this.options;
     const start = input.position;
     const allowance = allowanceAt(start);
     const [fixed, mayOmitCount] = [draftTableOf(body), body.root.fields.has('vs')];
     const groups: Group[] = [];
-    let table = fixed ?? this.genus?.table ?? (version.major > 1 ? 'cesr2' : 'cesr1');
+    let table = fixed ?? enclosing.table ?? (version.major > 1 ? 'cesr2' : 'cesr1');
     let [given, timesGiven, blanks] = [0, 0, 0];
-    for (;;) {
+    while (enclosing.depth >= depth) {
       while (input.available === 0 && !input.ended) {
         const frame = { offset, version, body, table, groups };
-        if (groups.length > given && timesGiven < LIMITS.earlyDeliveries && this.flushes(frame)) {
+        const mayBeWhole = groups.length > given && !enclosing.isInsideMessage;
+        if (mayBeWhole && timesGiven < LIMITS.earlyDeliveries && this.flushes(frame)) {
           this.output.push({ ...frame, groups: [...groups] });
           given = groups.length;
           timesGiven++;
         }
         yield;
       }
-      if (input.available === 0) break;
+      if (input.available === 0) {
+        const fault = enclosing.isInsideMessage ? enclosing.cutShortAt(input.position) : undefined;
+        if (fault) throw fault;
+        break;
+      }
       if (onMend && isWhiteSpace(input.byte()) && input.position - start < LIMITS.attachmentBytes) {
         blanks++;
         input.position++;
@@ -215,27 +243,38 @@ export class StreamParser {
       const at = input.position;
       const reader = new PrimitiveReader(input, allowance, onMend && (() => onMend('split-attachments')));
       if (startsCountCode(input.byte())) {
-        const counter = yield* reader.countCode();
+        const counter = yield* reader.countCode(enclosing.hasLargeGenerics);
         const content = counter.count > 0 ? yield* reader.lookAhead() : '';
-        if (isBodyGroup(counter.letter, content)) {
+        const isSettled = fixed !== undefined || groups.length > 0;
+        const isBody = isBodyGroup(counter.letter, content);
+        if (!isSettled && !isBody) {
+          table = enclosing.genus?.isFresh ? enclosing.genus.table : (tableShownBy(counter.letter, content) ?? table);
+        }
+        if (isBody || this.endsAttachments(counter, table, isSettled)) {
           input.position = at;
           break;
         }
-        if (!fixed && groups.length === 0) {
-          table = this.genus?.isFresh ? this.genus.table : (tableShownBy(counter.letter, content) ?? table);
-        }
         if (table === 'draft-receipt' && groups.length === 0 && counter.letter !== 'A') table = 'cesr1';
-        if (this.skipStreamCode(counter, table)) continue;
+        // A 1.0 file may be joined to a 2.0 stream, but a 2.0 body is no sign of that.
+        if (version.major > 1 && enclosing.table === 'cesr2') checkSelector(counter, 'cesr2');
+        if (this.takeStreamCode(counter, table)) continue;
         groups.push(yield* readGroup(reader, counter, table));
-        if (this.genus) this.genus.isFresh = false;
-      } else if (mayOmitCount && /^[\dAB]/.test(input.text(1, 'latin1'))) {
+      } else if (mayOmitCount && !groups.at(-1)?.code && /^[\dAB]/.test(input.text(1, 'latin1'))) {
         groups.push(yield* readUncounted(reader, table, at));
       } else break;
+      enclosing.addAttachments(reader.bytesTaken, at);
       if (blanks > 0) onMend?.('split-attachments');
       blanks = 0;
     }
+    enclosing.endMessage(input.position);
     if (blanks > 0 && input.available > 0) onMend?.('blank-space');
     if (given === 0 || groups.length > given) this.output.push({ offset, version, body, groups, table });
+  }
+
+  /** Whether a code can be no part of the message before it. `isSettled` if that message's table can no longer change. */
+  private endsAttachments(counter: CountCode, table: Table, isSettled: boolean): boolean {
+    if (counter.genus) return isSettled && genusCode(counter.genus) !== genusCode(table);
+    return isStreamGroup(counter, table) && (holdsOneMessage(counter) || !this.enclosing.hasRoomFor(counter));
   }
 
   private *findMessage(): Reading<void> {

@@ -14,6 +14,10 @@ export interface CountCode {
   readonly letter: string;
   readonly count: number;
   readonly offset: number;
+  /** The size of the code itself, in its domain. */
+  readonly bytes: number;
+  /** The size of what follows, if the count is of quadlets, or in the binary domain of triplets. */
+  readonly contentBytes: number;
   /** The table that it selects, if it is a genus code. */
   readonly genus?: Table;
 }
@@ -32,6 +36,13 @@ export interface Allowance {
 
 export function allowanceAt(start: number): Allowance {
   return { start, pieces: 0 };
+}
+
+/** CESR 1.0 starts a large count code with `-0`, and 2.0 with `--`. */
+export function checkSelector({ code, offset }: CountCode, table: Table): void {
+  if (table !== 'cesr2' || !code.startsWith('-0')) return;
+  const problem = `${quote(code)} has the selector of CESR 1.0, but the stream is 2.0, where a large code starts with "--".`;
+  throw new StreamFault('malformed-attachment', problem, offset);
 }
 
 export function startsCountCode(byte: number): boolean {
@@ -59,15 +70,22 @@ export class PrimitiveReader {
     this.binary = isBinaryCountCode(input.byte());
   }
 
-  *countCode(): Reading<CountCode> {
+  /** The size of what has been read, less any white space. */
+  get bytesTaken(): number {
+    return this.bytesOf(this.taken);
+  }
+
+  /** `--AAABAA` is the genus code as 1.0 spells it, but in 2.0 it starts a generic group of 4,096 quadlets. */
+  *countCode(hasLargeGenerics = false): Reading<CountCode> {
     const { text: start, offset } = yield* this.take(4);
     this.countPiece(offset);
     if (!start.startsWith('-')) throw this.fault(`Expected a count code, but found ${quote(start)}.`, offset);
     const isLarge = /^-[-_0]/.test(start);
     const text = isLarge ? start + (yield* this.take(4)).text : start;
-    if (text.startsWith('-_') || /^--AAA[BC]AA/.test(text)) {
+    const bytes = this.bytesOf(text.length);
+    if (text.startsWith('-_') || (!hasLargeGenerics && /^--AAA[BC]AA/.test(text))) {
       const genus = GENERA[text.slice(2, 6)];
-      if (genus) return { code: text, letter: '_', count: 0, offset, genus };
+      if (genus) return { code: text, letter: '_', count: 0, offset, bytes, contentBytes: 0, genus };
       throw new StreamFault(
         'unsupported-version',
         `The genus code ${quote(text)} is not CESR 1 or 2 for KERI.`,
@@ -75,7 +93,8 @@ export class PrimitiveReader {
       );
     }
     const code = text.slice(0, isLarge ? 3 : 2);
-    return { code, letter: code.slice(-1), count: base64ToNumber(text.slice(code.length)), offset };
+    const count = base64ToNumber(text.slice(code.length));
+    return { code, letter: code.slice(-1), count, offset, bytes, contentBytes: this.bytesOf(4 * count) };
   }
 
   /** The next two characters, unread and unchecked. Fewer if the stream ends. */

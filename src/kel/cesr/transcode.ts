@@ -54,7 +54,8 @@ export function groupsIn({ text, offset }: Token, table: Table, depth = 0): Grou
   const groups: Group[] = [];
   const reading = (function* () {
     const reader = new PrimitiveReader(input, allowanceAt(0));
-    while (input.available > 0) groups.push(yield* readGroup(reader, yield* reader.countCode(), table, depth));
+    while (input.available > 0)
+      groups.push(yield* readGroup(reader, yield* reader.countCode(table === 'cesr2'), table, depth));
   })();
   try {
     reading.next();
