@@ -118,6 +118,11 @@ describe('convert', () => {
     expect(readFileSync(back, 'utf8')).toBe(clean);
   });
 
+  test('to standard output names a fault in one line', async () => {
+    const { code, stderr } = await keld(['convert', saved(clean.slice(0, -9))]);
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/^keld: Cannot convert .*ends inside.*\n$/)]);
+  });
+
   test.for([
     ['a stream that breaks off', clean.slice(0, -9), 'ends inside'],
     ['a draft', Log.incept({ style: 'kid2020' }).signed(), 'padding'],

@@ -47,7 +47,7 @@ export function* readReprinted(input: Input, size: number, onMend: OnMend): Read
 }
 
 /** Pretty-printers also escape characters that KERI writes as they are. */
-function unescaped(json: Buffer): Buffer {
+export function unescaped(json: Buffer): Buffer {
   const escapes = /(?:\\u[\da-fA-F]{4})+|\\./g;
   const plain = (escape: string): string =>
     escape === '\\/' || escape.length > 2 ? JSON.stringify(JSON.parse(`"${escape}"`)).slice(1, -1) : escape;

@@ -1,6 +1,4 @@
-import { createWriteStream } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
-import { pipeline } from 'node:stream/promises';
 import { genusCode, type Table } from '../../kel/cesr/count-codes.js';
 import { type Frame, type Parsed, StreamParser } from '../../kel/cesr/parser.js';
 import { writeFrame } from '../../kel/cesr/transcode.js';
@@ -8,6 +6,7 @@ import { Refusal } from '../../kel/refusal.js';
 import { hasTodaysPadding } from '../../kel/views/versions.js';
 import { codeOf, OperatorError, reasonOf } from '../errors.js';
 import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
+import { writeChunks } from './write-chunks.js';
 
 export interface ConvertFlags {
   readonly to: 'text' | 'binary';
@@ -21,7 +20,7 @@ export async function convert(name: string, flags: ConvertFlags): Promise<void> 
   // The file named is replaced only by a whole result, so it may be the input itself.
   const partial = out && `${out}.${process.pid}.part`;
   try {
-    await pipeline(converted(file, flags), partial ? createWriteStream(partial) : process.stdout);
+    await writeChunks(converted(file, flags), partial || undefined);
     if (partial) await rename(partial, out);
   } catch (error) {
     if (partial) await rm(partial, { force: true });
@@ -50,7 +49,14 @@ async function* converted(file: SavedFile, { to, codes }: ConvertFlags): AsyncGe
       throw new OperatorError(`Cannot convert ${file.name}, byte ${piece.offset}: ${error.message}`);
     }
   };
-  for await (const chunk of file.chunks()) yield Buffer.concat(parser.push(chunk).map(write));
+  const checkRebuilt = (): void => {
+    if (file.faults[0]) throw new OperatorError(`Cannot convert ${file.name}: ${file.faults[0].message}`);
+  };
+  for await (const chunk of file.chunks()) {
+    checkRebuilt();
+    yield Buffer.concat(parser.push(chunk).map(write));
+  }
+  checkRebuilt();
   yield Buffer.concat(parser.end().map(write));
   if (written === 0) throw new OperatorError(nothingRead([file]), 2);
 }

@@ -28,7 +28,13 @@ export async function inspect(name: string, flags: Flags): Promise<void> {
 
   const report = verifier.report();
   file.explain(report);
-  const problems = new Map(report.problems.map((problem) => [problem.offset, problem]));
+  const leftOut = new Set(file.faults);
+  const inStream = report.problems.filter((problem) => !leftOut.has(problem));
+  const problems = new Map(inStream.map((problem) => [problem.offset, problem]));
+  for (const { offset, verdict, code, message } of leftOut) {
+    const fault = { offset, verdict, code, message, cause: undefined };
+    entries.push({ offset, meaning: 'a message of the export, left out', groups: [], fault });
+  }
   for (const piece of pieces.flat()) entries.push(explain(piece, (offset) => problems.get(offset)));
   entries.sort((first, second) => first.offset - second.offset);
   const { counts } = report;

@@ -1,12 +1,13 @@
 import type { Mend } from '../../kel/cesr/mending.js';
-import { findVersion, VERSION_WINDOW } from '../../kel/cesr/version.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
-import { quote } from '../../kel/refusal.js';
-import type { Problem, Report } from '../../kel/report.js';
+import { rejected } from '../../kel/outcome.js';
+import { quote, Refusal } from '../../kel/refusal.js';
+import { type Problem, problemOf, type Report } from '../../kel/report.js';
 import { encodingOf } from '../files.js';
 import { readChunks } from './input.js';
+import { type Extracted, HOLDS_MESSAGE, messagesInJson, startsDocument, type Unreadable } from './json-streams.js';
 
-type NoteCode = Mend | 'utf-16' | 'json-string' | 'repeats';
+type NoteCode = Mend | 'utf-16' | Extracted['source'] | 'repeats';
 
 export interface Note {
   readonly file: string;
@@ -22,11 +23,12 @@ const NOTES: Record<NoteCode, string> = {
   'escaped-text': 'Escapes in bodies were turned back into the characters that they stand for.',
   'utf-16': 'The file was decoded from UTF-16. Offsets count in the decoded stream.',
   'json-string': 'The stream was taken out of a JSON string. Offsets count in that string.',
+  'keria-export': 'Messages were rebuilt from a KERIA export. Offsets count in the rebuilt stream.',
   repeats: 'Messages that repeat known ones were counted as duplicates, and changed nothing.',
 };
 
 const HEAD_BYTES = 1024;
-const HOLDS_MESSAGE = /KERI(?:10|[C-Z][\w-]{2}(?:[\w-]{3})?)(?:JSON|CBOR|MGPK)|0OKERI/;
+const EXPORT_LABEL = /"(?:ked|sad|anc|iss)"\s*:\s*\{/;
 const OTHER_FORMATS: [RegExp, string][] = [
   [/^\s*<(?:!doctype html|html|head|body|h1|title)/i, 'an HTML page'],
   [/^\s*</, 'an XML or HTML document'],
@@ -39,6 +41,8 @@ const OTHER_FORMATS: [RegExp, string][] = [
 
 /** A stream as someone saved it. Undoes what lies around the stream; the parser mends what lies within. */
 export class SavedFile {
+  /** The messages of an export that could not be rebuilt, and so are missing from the stream. */
+  readonly faults: Problem[] = [];
   private readonly codes = new Set<NoteCode>();
   private whatItIs: string | undefined;
 
@@ -64,20 +68,23 @@ export class SavedFile {
     if (encoding !== 'utf-8') this.note('utf-16');
     const [head, text] = await peek(encoding === 'utf-8' ? bytes : decoded(bytes, encoding), HEAD_BYTES);
     const start = head.toString('latin1', 0, HEAD_BYTES).replace(/^\xef\xbb\xbf/, '');
-    const first = start.trimStart();
-    if (/^["[{]/.test(first) && !findVersion(first.slice(0, VERSION_WINDOW), 'JSON')) {
+    if (startsDocument(start) || leadsToExport(start)) {
       yield* this.unwrapped(text);
       return;
     }
-    this.whatItIs = first === '' && head.length < HEAD_BYTES ? 'empty' : formatOf(start);
+    this.whatItIs = start.trim() === '' && head.length < HEAD_BYTES ? 'empty' : formatOf(start);
     yield* text;
   }
 
-  /** Puts the diagnosis in place of the parser's bare word that no message starts the file. */
+  /** Adds the file's own faults, and puts the diagnosis in place of the parser's bare word that no message starts it. */
   explain({ counts, problems }: Report): void {
     const { name: file, diagnosis: message } = this;
-    if (message === undefined) return;
     const first = problems.findIndex((problem) => problem.file === file);
+    // They go first, since they may be why later events wait.
+    const later = problems.splice(first < 0 ? problems.length : first);
+    for (const problem of [...this.faults, ...later]) problems.push(problem);
+    counts.rejected += this.faults.length;
+    if (message === undefined) return;
     const problem: Problem = { file, offset: 0, aid: '', sn: '', verdict: 'rejected', code: 'not-cesr', message };
     if (first < 0) counts.rejected++;
     problems.splice(Math.max(first, 0), first < 0 ? 0 : 1, problem);
@@ -93,14 +100,54 @@ export class SavedFile {
   private async *unwrapped(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     const [whole, again] = await peek(chunks, NODE_LIMITS.wrappedStreamBytes + 1);
     const isTooLarge = whole.length > NODE_LIMITS.wrappedStreamBytes;
-    const streams = isTooLarge ? undefined : streamsInJson(whole);
     if (isTooLarge) this.whatItIs = `JSON of more than ${NODE_LIMITS.wrappedStreamBytes} bytes`;
-    if (streams?.length === 0 && !HOLDS_MESSAGE.test(whole.toString('latin1'))) {
-      this.whatItIs = `a JSON document (${quote(whole.toString('utf8', 0, 200).replace(/\s+/g, ' ').trim())})`;
-    }
-    if (streams?.length) this.note('json-string');
-    yield* streams?.length ? streams : again;
+    yield* (isTooLarge ? undefined : this.streamsIn(whole)) ?? again;
   }
+
+  /** Undefined if the parser should search the file as it stands. */
+  private streamsIn(saved: Buffer): Buffer[] | undefined {
+    const text = new TextDecoder().decode(saved);
+    let found: (Extracted | Unreadable)[];
+    try {
+      found = messagesInJson(Buffer.from(text));
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (!EXPORT_LABEL.test(text)) return undefined;
+      // The parser would find the bodies without their attachments, and call them unsigned.
+      this.whatItIs = `a KERIA export ${damageOf(error, Buffer.byteLength(text))}`;
+      return [];
+    }
+    if (found.length > 0) return this.sorted(found);
+    if (!HOLDS_MESSAGE.test(text)) {
+      this.whatItIs = `a JSON document (${quote(saved.toString('utf8', 0, 200).replace(/\s+/g, ' ').trim())})`;
+    }
+    return undefined;
+  }
+
+  /** Returns the streams, and keeps the faults. */
+  private sorted(found: readonly (Extracted | Unreadable)[]): Buffer[] {
+    let offset = 0;
+    return found.flatMap((each) => {
+      if ('refusal' in each) {
+        this.faults.push(problemOf({ ...each, offset }, rejected(each.refusal), this.name));
+        return [];
+      }
+      this.note(each.source);
+      offset += each.bytes.length;
+      return [each.bytes];
+    });
+  }
+}
+
+/** Whether an export follows other text, such as a pasted command. */
+function leadsToExport(start: string): boolean {
+  const [beforeMessage = ''] = start.split(HOLDS_MESSAGE, 1);
+  return !formatOf(start) && EXPORT_LABEL.test(beforeMessage);
+}
+
+function damageOf({ code, at = 0 }: Refusal, size: number): string {
+  if (code === 'too-large') return 'whose JSON has too many maps and lists, or nests them too deep';
+  return at >= size ? 'that is cut short' : `whose JSON is invalid at byte ${at}`;
 }
 
 /** The error for files from which no message at all could be read. */
@@ -117,21 +164,6 @@ function formatOf(start: string): string | undefined {
   const format = OTHER_FORMATS.find(([pattern]) => pattern.test(start))?.[1];
   const title = /<(?:title|h1)>([^<]+)/i.exec(start)?.[1];
   return format && title ? `${format} titled ${quote(title.trim())}` : format;
-}
-
-/** The strings of a JSON document that hold messages, as text or as `keld export --json` writes them. */
-function streamsInJson(json: Buffer): Buffer[] | undefined {
-  const streams: Buffer[] = [];
-  try {
-    JSON.parse(new TextDecoder().decode(json), (label, value: unknown) => {
-      const bytes = typeof value === 'string' && Buffer.from(value, label === 'base64' ? 'base64' : 'utf8');
-      // A version string alone is the field of a message, and no stream.
-      if (bytes && bytes.length > VERSION_WINDOW && HOLDS_MESSAGE.test(bytes.toString('latin1'))) streams.push(bytes);
-    });
-  } catch {
-    return undefined;
-  }
-  return streams;
 }
 
 async function* decoded(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {

@@ -1,5 +1,3 @@
-import { createWriteStream } from 'node:fs';
-import { pipeline } from 'node:stream/promises';
 import { codeOf, OperatorError, reasonOf } from '../errors.js';
 import { importStream } from '../import.js';
 import type { ResultOf } from '../rpc/client.js';
@@ -8,6 +6,7 @@ import { checkedAid, connect } from './node-commands.js';
 import { describeReport, type Flags, print } from './output.js';
 import { Progress } from './progress.js';
 import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
+import { writeChunks } from './write-chunks.js';
 
 export async function importFile(file: string, flags: Flags): Promise<void> {
   const node = await connect(flags);
@@ -44,7 +43,7 @@ export async function exportLogs(
     return;
   }
   try {
-    await pipeline(pages, flags.out === undefined ? process.stdout : createWriteStream(flags.out));
+    await writeChunks(pages, flags.out);
   } catch (error) {
     if (error instanceof OperatorError) throw error;
     if (codeOf(error) !== 'EPIPE')

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../../refusal.js';
-import { type BodyNode, cutShort, type Leaf, malformed, type Scan, type Serialization } from './tree.js';
+import { type BodyNode, cutShort, type Leaf, malformed, Scan, type Serialization } from './tree.js';
 
 const SCALAR = /-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?|true|false|null/y;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
@@ -21,6 +21,10 @@ class JsonScanner {
     private readonly scan: Scan,
   ) {
     this.source = raw.toString('latin1');
+  }
+
+  get hasMore(): boolean {
+    return this.peek() !== '';
   }
 
   value(depth: number): BodyNode {
@@ -118,6 +122,23 @@ function decodeLeaf(raw: Buffer, { type, start, end }: Leaf): unknown {
     if (!content.includes('\\')) return content;
   }
   return JSON.parse(raw.toString('utf8', start, end));
+}
+
+/** A JSON file that is no message. It has several values if answers were joined, or saved one to a line. */
+export interface JsonDocument {
+  readonly raw: Buffer;
+  readonly values: readonly BodyNode[];
+}
+
+export function scanJsonDocument(raw: Buffer): JsonDocument {
+  const scanner = new JsonScanner(raw, new Scan(raw.length));
+  const values: BodyNode[] = [];
+  while (scanner.hasMore) values.push(scanner.value(1));
+  return { raw, values };
+}
+
+export function textAt({ raw }: JsonDocument, node: BodyNode | undefined): string | undefined {
+  return node?.type === 'text' ? (decodeLeaf(raw, node) as string) : undefined;
 }
 
 export const json: Serialization = {

@@ -18,7 +18,7 @@ import { checkSaid } from './said.js';
 
 const INCEPTION = 'v t d i s kt k nt n bt b c a'.split(' ');
 const ROTATION = 'v t d i s p kt k nt n bt br ba a'.split(' ');
-const LABELS = {
+export const KEY_EVENT_LABELS = {
   icp: INCEPTION,
   dip: [...INCEPTION, 'di'],
   rot: ROTATION,
@@ -31,7 +31,7 @@ export function readEstablishment(
   fields: Fields,
   type: Establishment['type'],
   dialect: Dialect,
-  labels: readonly string[] = LABELS[type],
+  labels: readonly string[] = KEY_EVENT_LABELS[type],
 ): Establishment {
   if (!fields.node('nt') && fields.node('n')?.type === 'text') {
     throw new Refusal(
@@ -67,7 +67,7 @@ export function readEstablishment(
 }
 
 export function readInteraction(fields: Fields, dialect: Dialect): Interaction {
-  fields.requireLabels('ixn', LABELS.ixn);
+  fields.requireLabels('ixn', KEY_EVENT_LABELS.ixn);
   return {
     kind: 'event',
     dialect,
@@ -82,7 +82,7 @@ export function readInteraction(fields: Fields, dialect: Dialect): Interaction {
 }
 
 export function readReceipt(fields: Fields, dialect: Dialect): Receipt {
-  fields.requireLabels('rct', LABELS.rct);
+  fields.requireLabels('rct', KEY_EVENT_LABELS.rct);
   return {
     kind: 'receipt',
     dialect,

@@ -5,7 +5,7 @@ import type { Fields } from '../fields.js';
 import { readEventSeal, readPosition, readWitnessChange } from '../key-fields.js';
 import { checkSaid } from './said.js';
 
-const LABELS = {
+export const REGISTRY_EVENT_LABELS = {
   vcp: 'v t d i ii s c bt b n'.split(' '),
   vrt: 'v t d i p s bt br ba'.split(' '),
   iss: 'v t d i s ri dt'.split(' '),
@@ -15,12 +15,12 @@ const LABELS = {
 };
 
 export function readRegistryEvent(fields: Fields, type: RegistryEvent['type'], dialect: Dialect): RegistryEvent {
-  fields.requireLabels(type, LABELS[type]);
+  fields.requireLabels(type, REGISTRY_EVENT_LABELS[type]);
   const said = checkSaid(fields, dialect, type === 'vcp');
   const subject = fields.digest('i');
-  const first = !LABELS[type].includes('p');
+  const first = !REGISTRY_EVENT_LABELS[type].includes('p');
   const manages = type === 'vcp' || type === 'vrt';
-  const backersAt = LABELS[type].includes('ra')
+  const backersAt = REGISTRY_EVENT_LABELS[type].includes('ra')
     ? (readEventSeal(fields.nested('ra')) ?? fields.refuse('ra', 'the seal of a registry event'))
     : undefined;
   return {

@@ -10,7 +10,7 @@ import { layouts, readEnvelope, readExchange, readQuery, readReply } from '../ke
 import { readAnchors } from '../key-fields.js';
 import { writeReceipt } from './write.js';
 
-const ROTATION = 'v t d i s p kt k nt n bt br ba c a'.split(' ');
+export const ROTATION_LABELS = 'v t d i s p kt k nt n bt br ba c a'.split(' ');
 // The specification's lists of fields leave out the `i` that its examples have.
 const QUESTION = layouts('v t d i dt r rr q', 'v t d dt r rr q');
 const ANSWER = layouts('v t d i dt r a', 'v t d dt r a');
@@ -40,7 +40,7 @@ function read({ body, version }: VersionedBody): Message {
       return withTraits(own, readEstablishment(own, type, keri2));
     case 'rot':
     case 'drt':
-      return withTraits(own, readEstablishment(own, type, keri2, ROTATION));
+      return withTraits(own, readEstablishment(own, type, keri2, ROTATION_LABELS));
     case 'ixn':
       return readInteraction(own, keri2);
     case 'rct':
