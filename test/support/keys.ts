@@ -7,6 +7,9 @@ import { ed25519Signer, type Signature } from '../../src/kel/crypto/signatures.j
 const CODES = { ed25519: ['B', 'D'], secp256k1: ['1AAA', '1AAB'], p256: ['1AAI', '1AAJ'] };
 let made = 0;
 
+/** Makes the keys that follow depend on the seed alone, so that one case of many can be run by itself. */
+export const seedKeys = (seed: number) => void (made = (seed + 1) * 1_000_000);
+
 /** A throwaway key. Seeds count up, so a run is repeatable. */
 export class Key {
   readonly seed = createHash('sha256').update(`test key ${made++}`).digest();

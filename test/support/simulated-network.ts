@@ -1,18 +1,19 @@
 import { NodeReplica } from '../../src/node/ports/p2p/replica.js';
+import { CatchUp } from '../../src/node/witness/catch-up.js';
 import { decode, encode } from '../../src/p2p/amino/index.js';
 import type { Link, Misbehaviour } from '../../src/p2p/link.js';
 import { request, type Request, response, type Response } from '../../src/p2p/messages.js';
 import { Peer } from '../../src/p2p/peer.js';
 import { witnessKey } from './keys.js';
 import { scratchFolder } from './processes.js';
-import { openParts } from './parts.js';
+import { openDataFolder } from './parts.js';
 
 type Tamper = (asked: Request, answer: Response) => Response | Promise<Response>;
 
 /** A real node and store, whose wires are function calls that a test can cut, bend and count. */
 export class SimulatedNode {
   readonly key = witnessKey();
-  parts!: Awaited<ReturnType<typeof openParts>>;
+  parts!: Awaited<ReturnType<typeof openDataFolder>>;
   peer!: Peer;
   readonly neighbours = new Set<SimulatedNode>();
   /** What this node has held against others. */
@@ -23,7 +24,12 @@ export class SimulatedNode {
   /** Changes its answers. */
   tamper: Tamper = (_asked, answer) => answer;
   loses = () => false;
-  private readonly dir = scratchFolder();
+  /** Told of all that its key signs. */
+  onSign: (bytes: Uint8Array) => void = () => undefined;
+  /** The nodes that it catches up from after a restore. */
+  namedPeers: SimulatedNode[] = [];
+  readonly dir = scratchFolder();
+  private catchUp!: CatchUp;
   private heard = new Set<Uint8Array>();
 
   private constructor(private readonly environment: Record<string, string>) {}
@@ -81,18 +87,21 @@ export class SimulatedNode {
 
   async stop() {
     for (const other of this.neighbours) this.disconnect(other);
+    this.catchUp.stop();
     this.peer.outbox.stop();
     this.parts.pipeline.stop();
     await this.parts.store.close();
+    this.parts.recordFile.close();
   }
 
-  async restart() {
+  async restart(whileStopped?: () => unknown) {
     await this.stop();
+    await whileStopped?.();
     await this.boot();
   }
 
   private async boot() {
-    this.parts = await openParts(this.dir, this.environment, this.key);
+    this.parts = await openDataFolder(this.dir, this.environment, this.key);
     const replica = new NodeReplica(this.parts);
     this.peer = new Peer(replica, {
       network: 'simulated',
@@ -101,6 +110,20 @@ export class SimulatedNode {
     });
     replica.connect(this.peer);
     this.heard = new Set();
+
+    const { signer } = this.parts.identity;
+    const { sign } = signer;
+    signer.sign = (bytes) => (this.onSign(bytes), sign(bytes));
+    const { sync } = this.peer;
+    const namedPeers = async () =>
+      !(await Promise.all(this.namedPeers.map(({ aid }) => sync.catchUpWith(aid)))).includes(false);
+    this.catchUp = new CatchUp(this.parts, {
+      namedPeers,
+      syncWith: (aid) => sync.catchUpWith(aid),
+      ask: async () => false,
+    });
+    this.catchUp.start();
+    this.parts.owed.start();
   }
 
   private flood(shard: string, data: Uint8Array) {
