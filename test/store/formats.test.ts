@@ -3,26 +3,34 @@ import { join } from 'node:path';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
 import { logStateOf } from '../../src/kel/views/key-state.js';
 import { replayWithDelegators } from '../../src/kel/views/replay.js';
+import { DataDir } from '../../src/node/config/data-dir.js';
+import { restoreBackup } from '../../src/node/witness/restore.js';
 import { checkStore } from '../../src/store/check.js';
 import { FORMAT_VERSION } from '../../src/store/keyspace.js';
 import type { Key } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
-import { openParts } from '../support/parts.js';
+import { openDataFolder } from '../support/parts.js';
 
 afterAll(cleanUp);
 afterEach(() => vi.useRealTimers());
 
-test.for(Array.from({ length: FORMAT_VERSION }, (_, place) => place + 1))(
-  'a store of format %i opens whole',
-  async (format) => {
+const FORMATS = Array.from({ length: FORMAT_VERSION }, (_, place) => place + 1);
+
+test.for(FORMATS.flatMap((format) => [['store', format], ['backup', format]] as const))(
+  'a %s of format %i opens whole',
+  async ([kind, format]) => {
     const [fixture, dir] = [join(import.meta.dirname, 'fixtures', `format-${format}`), scratchFolder()];
     const { time, seed, logs, missing, waiting } = JSON.parse(readFileSync(join(fixture, 'expected.json'), 'utf8'));
-    cpSync(join(fixture, 'store'), dir, { recursive: true });
+    if (kind === 'store') cpSync(fixture, dir, { recursive: true });
+    else await restoreBackup(new DataDir(dir), [readFileSync(join(fixture, 'backup'))]);
     // Escrow and mail expire.
     vi.useFakeTimers({ now: time, toFake: ['Date'] });
-    const { store, pipeline, mailboxes, watchList, admission, take } = await openParts(dir, {}, {
-      seed: Buffer.from(seed, 'hex'),
-    } as Key);
+    const key = { seed: Buffer.from(seed, 'hex') } as Key;
+    const { store, pipeline, mailboxes, watchList, admission, take, signing, damage, recordFile } = await openDataFolder(dir, {}, key);
+    expect([store.format, damage.status, signing.hold?.reason]).toEqual([FORMAT_VERSION, null, kind === 'backup' ? 'restored' : undefined]);
+    // The last log is not one that the node witnesses.
+    expect(logs.map(({ aid }: any) => recordFile.latest(aid)?.said)).toEqual([logs[0].state.head.d, logs[1].state.head.d, undefined]);
+    await signing.resume();
     const ledger = await pipeline.run((transaction) => transaction.ledger);
     const [root, , watched] = logs.map(({ aid }: any) => aid);
 

@@ -1,5 +1,5 @@
-// Writes a small store with something of every kind in it. Run it once for each format: tsx make-fixture.ts FOLDER
-import { cpSync, writeFileSync } from 'node:fs';
+// Writes a small store with something of every kind in it, and its backup. Run it once for each format: tsx make-fixture.ts FOLDER
+import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
@@ -9,6 +9,7 @@ import { cleanUp, scratchFolder } from '../support/processes.js';
 import { createRegistry, issue } from '../support/registry.js';
 
 const [folder = '', key, keyFile] = [process.argv[2], witnessKey(), join(scratchFolder(), 'key')];
+mkdirSync(folder, { recursive: true });
 writeFileSync(keyFile, key.seedText);
 const node = await Node.start({ args: ['--key-file', keyFile] });
 const witnesses = [node.aid];
@@ -38,7 +39,9 @@ const logs = await Promise.all(
   }),
 );
 await node.restart();
+await node.cli('backup', join(folder, 'backup'));
 await node.process.stop();
+cpSync(join(node.dir, 'signing.record'), join(folder, 'signing.record'));
 cpSync(join(node.dir, 'store'), join(folder, 'store'), {
   recursive: true,
   filter: (path) => !/^(LOG|LOCK)/.test(basename(path)),

@@ -22,7 +22,7 @@ export async function openParts(dir: string, environment: Record<string, string>
 export async function openDataFolder(dir: string, environment: Record<string, string> = {}, key = nodeKey) {
   const folder = new StoreFolder(join(dir, 'store'));
   const store = await folder.openOrRepair({}, () => undefined);
-  store.setOwner(key.text);
+  store.setOwner(new Identity(key.seed).aid);
   return partsOn({ store, folder }, dir, environment, key);
 }
 
