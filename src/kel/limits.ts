@@ -92,11 +92,29 @@ export const NODE_LIMITS = {
   /** Clients can add watches until there are this many. The operator can always add more. */
   watchesForClients: 10_000,
   clientsPerWatch: 256,
-  polledBytes: 4 * MIB,
+  /** One answer about a log, decompressed. What came before the limit is kept, and the next request carries on. */
+  answerBytes: 1024 * MIB,
+  answerMs: 600 * SECOND,
+  /** An answer is judged in batches of this size, or of what came in a second. */
+  answerBatchBytes: 256 * KIB,
+  oobisPerPage: 16,
+  oobisPerWatch: 4,
+  /** Logs that wait to be asked about at one server, ahead of its round. */
+  visitsWaiting: 10_000,
+  /** Logs that are followed because this node is their mailbox. */
+  followedMailboxes: 10_000,
+  /** In one log, seals whose registry events are still being asked for. The oldest make way. */
+  soughtSeals: 10_000,
+  /** The longest that a caller waits for a state to be confirmed. */
+  confirmationMs: 10 * SECOND,
+  retryAfterMs: { usual: 5 * SECOND, most: HOUR },
   outboundMs: 10 * SECOND,
+  /** To connect to one of a host's addresses, unless it is the last. */
+  outboundAttemptMs: 2 * SECOND,
+  proxiedAddresses: 4,
   outboundResponseBytes: 64 * KIB,
   outboundQueueBytes: 32 * MIB,
-  outboundRedirects: 3,
+  outboundRedirects: 5,
   outboundOrigins: 256,
   outboundRetryMs: [SECOND, 5 * SECOND],
   outboundPauseMs: 30 * SECOND,

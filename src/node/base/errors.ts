@@ -21,6 +21,10 @@ const REASONS: Partial<Record<string, string>> = {
   ECONNREFUSED: 'the connection was refused',
   ABORT_ERR: 'it did not answer in time',
   ENOTFOUND: 'the host name is unknown',
+  ECONNRESET: 'the connection was reset',
+  UND_ERR_CONNECT_TIMEOUT: 'it did not answer in time',
+  UND_ERR_BODY_TIMEOUT: 'it stopped sending',
+  UND_ERR_SOCKET: 'it closed the connection',
 };
 
 export function codeOf(error: unknown): string | undefined {

@@ -11,6 +11,8 @@ export type { Address, Config } from './schema.js';
 type Environment = Readonly<Record<string, string | undefined>>;
 
 const KEYS = Object.keys(settings.shape);
+/** Other programs read these from variables with no prefix, which every other way of setting them outranks. */
+const PROXY_KEYS = ['https-proxy', 'http-proxy', 'no-proxy'];
 
 /** Merges the settings. A flag outranks a variable, and a variable outranks the file. */
 export async function loadConfig(
@@ -18,6 +20,11 @@ export async function loadConfig(
   environment: Environment = process.env,
 ): Promise<Config> {
   const given = new Map<string, { value: unknown; source: string }>();
+  for (const key of PROXY_KEYS) {
+    const name = key.replace('-', '_');
+    for (const source of [name.toUpperCase(), name])
+      if (environment[source]) given.set(key, { value: environment[source], source });
+  }
   const file = typeof flags.config === 'string' ? flags.config : environment.KELD_CONFIG;
   if (file) {
     for (const [key, value] of await readConfigFile(file)) given.set(key, { value, source: `"${key}" in ${file}` });

@@ -6,6 +6,7 @@ import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { LOOPBACK } from '../outbound/address-guard.js';
+import { proxyUrl } from '../outbound/proxies.js';
 
 export interface Address {
   readonly host: string;
@@ -40,6 +41,8 @@ const subnet = text.refine((value) => {
 export const httpUrl = text
   .max(LIMITS.urlLength)
   .refine((value) => /^https?:$/.test(URL.parse(value)?.protocol ?? ''), 'must be an http:// or https:// URL');
+
+const proxy = text.refine((value) => proxyUrl(value) !== undefined, 'must be the http:// or https:// URL of a proxy');
 
 const PEER_ID = '12D3KooW[1-9A-HJ-NP-Za-km-z]{44}';
 
@@ -103,6 +106,7 @@ export const settings = z.object({
     ),
   ),
   'poll-seconds': count(1, 5),
+  'poll-rate': count(1, 5),
   'silent-seconds': count(0, 60),
   webhook: httpUrl.optional(),
   attest: z.union([z.boolean(), z.stringbool()], 'must be true or false').default(false),
@@ -129,6 +133,9 @@ export const settings = z.object({
   'rate-exempt': list(subnet, LOOPBACK),
   'trusted-proxy': list(subnet),
   'outbound-allow': list(subnet),
+  'https-proxy': proxy.optional(),
+  'http-proxy': proxy.optional(),
+  'no-proxy': list(text),
   'min-free-bytes': count(0, 128 * MIB),
   'log-level': choice('debug', 'info', 'warn', 'error', 'silent').default('info'),
   'log-format': choice('auto', 'json', 'text').default('auto'),

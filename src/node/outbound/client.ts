@@ -1,12 +1,34 @@
-import { lookup } from 'node:dns/promises';
-import { request as httpRequest, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
-import { request as httpsRequest } from 'node:https';
-import { isIP, type LookupFunction } from 'node:net';
+import { addAbortListener, setMaxListeners } from 'node:events';
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import { pipeline, type Readable, type Transform } from 'node:stream';
+import { createBrotliDecompress, createUnzip } from 'node:zlib';
+import type { Agent, Dispatcher } from 'undici';
 import { NODE_LIMITS } from '../../kel/limits.js';
+import { quote } from '../../kel/refusal.js';
+import { VERSION } from '../base/version.js';
 import type { AddressGuard } from './address-guard.js';
+import { forbidden } from './errors.js';
+import { basicCredentials } from './headers.js';
+import type { ProxySettings } from './proxies.js';
 
-/** The guard forbids the address, so trying again is useless. */
-export class ForbiddenAddressError extends Error {}
+export { ForbiddenAddressError } from './errors.js';
+
+/** After the other redirects a server expects a GET, so a message that was posted would be lost. */
+const REDIRECTS = { GET: [301, 302, 303, 307, 308], POST: [307, 308] };
+const DECODERS = new Map<string, () => Transform>([
+  ['gzip', createUnzip],
+  ['x-gzip', createUnzip],
+  ['deflate', createUnzip],
+  ['br', createBrotliDecompress],
+]);
+
+export interface ResponseHead {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+}
+
+/** Decides when each request is sent, redirected ones too, and sees how it went. */
+export type Pacer = <Head extends ResponseHead>(url: URL, send: () => Promise<Head>) => Promise<Head>;
 
 export interface OutboundRequest {
   readonly url: URL;
@@ -14,96 +36,139 @@ export interface OutboundRequest {
   readonly headers?: OutgoingHttpHeaders;
   readonly body?: Buffer;
   /** An origin that the operator typed, which the guard therefore lets through. */
-  readonly typedOrigin?: string;
-  /** Take this much of a longer response, where otherwise a long one is an error. */
-  readonly cutAtBytes?: number;
+  readonly typedOrigin?: string | undefined;
+  readonly pacer?: Pacer | undefined;
 }
 
-export interface OutboundResponse {
-  readonly status: number;
-  readonly headers: IncomingHttpHeaders;
+export interface OutboundResponse extends ResponseHead {
   readonly body: Buffer;
+}
+
+export interface OpenResponse extends ResponseHead {
+  /** When the request left. */
+  readonly sentAt: number;
+  /** Decompressed. It fails if it stalls or is cut short. Its reader must cap it, and read or destroy it. */
+  readonly body: Readable;
 }
 
 /** Makes every request to a URL that a stranger supplied: under a deadline and a size cap, and past the guard. */
 export class OutboundClient {
+  private readonly closing = new AbortController();
+  private agents: Promise<Record<'guarded' | 'typed', Agent>> | undefined;
+
   constructor(
     private readonly guard: AddressGuard,
     private readonly deadlineMs: number = NODE_LIMITS.outboundMs,
-  ) {}
+    private readonly proxies: ProxySettings = {},
+  ) {
+    setMaxListeners(0, this.closing.signal);
+  }
 
-  async request(first: OutboundRequest, stopping: AbortSignal): Promise<OutboundResponse> {
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    const timer = setTimeout(abort, this.deadlineMs);
-    stopping.addEventListener('abort', abort);
+  /** For a short answer, which is read whole. */
+  async request(request: OutboundRequest, stopping: AbortSignal): Promise<OutboundResponse> {
+    const { status, headers, body } = await this.open(request, stopping);
+    return { status, headers, body: await readShort(body, this.deadlineMs) };
+  }
+
+  /** Follows redirects, and resolves when the last response begins. */
+  async open(first: OutboundRequest, stopping: AbortSignal): Promise<OpenResponse> {
+    const { method, pacer = (_url, send) => send() } = first;
+    for (let url = first.url, redirects = 0; ; redirects++) {
+      const request = { ...first, url };
+      const response = await pacer(url, () => this.send(request, stopping));
+      const { location } = response.headers;
+      if (!REDIRECTS[method].includes(response.status) || typeof location !== 'string') return response;
+      response.body.destroy();
+      const next = URL.parse(location, url.href);
+      if (!next) throw new Error(`it redirects to ${quote(location)}, which is not a URL`);
+      if (url.protocol === 'https:' && next.protocol === 'http:') throw new Error('it redirects from HTTPS to HTTP');
+      if (redirects === NODE_LIMITS.outboundRedirects) throw new Error(`it redirects more than ${redirects} times`);
+      url = next;
+    }
+  }
+
+  /** Ends the connections that are open or being made. */
+  close(): void {
+    this.closing.abort();
+  }
+
+  private async send(request: OutboundRequest, stopping: AbortSignal): Promise<OpenResponse> {
+    const { url, method, body, typedOrigin } = request;
+    if (!/^https?:$/.test(url.protocol)) throw forbidden(quote(url.protocol));
+    const agents = await (this.agents ??= this.loadAgents());
+    stopping.throwIfAborted();
+    const sentAt = Date.now();
+    const aborter = new AbortController();
+    const listening = addAbortListener(stopping, () => aborter.abort());
+    const timer = setTimeout(() => aborter.abort(), this.deadlineMs);
     try {
-      for (let request = first, redirects = 0; ; redirects++) {
-        const response = await this.once(request, controller.signal);
-        const follows = [307, 308].includes(response.status) && redirects < NODE_LIMITS.outboundRedirects;
-        if (!follows || response.headers.location === undefined) return response;
-        request = { ...request, url: new URL(response.headers.location, request.url) };
-      }
+      const sending = agents[url.origin === typedOrigin ? 'typed' : 'guarded'].request({
+        origin: url.origin,
+        path: url.pathname + url.search,
+        method,
+        headers: headersOf(request),
+        body,
+        signal: aborter.signal,
+        bodyTimeout: this.deadlineMs,
+        // Some servers follow a 204 with body bytes, which would spoil the next answer on that connection.
+        reset: method === 'POST',
+      });
+      const response = await untilAborted(sending, aborter.signal);
+      response.body.on('error', () => undefined).once('close', () => listening[Symbol.dispose]());
+      return { status: response.statusCode, headers: response.headers, sentAt, body: decoded(response) };
+    } catch (error) {
+      listening[Symbol.dispose]();
+      throw error;
     } finally {
       clearTimeout(timer);
-      stopping.removeEventListener('abort', abort);
     }
   }
 
-  private once(
-    { url, method, headers, body, typedOrigin, cutAtBytes }: OutboundRequest,
-    signal: AbortSignal,
-  ): Promise<OutboundResponse> {
-    const host = url.hostname.replace(/^\[|\]$/g, '');
-    const isGuarded = url.origin !== typedOrigin;
-    // Node looks up only names, so a literal address is checked here.
-    if (!['http:', 'https:'].includes(url.protocol) || (isGuarded && isIP(host) && !this.guard.permits(host))) {
-      return Promise.reject(forbidden(url.origin));
-    }
-    return new Promise((resolve, reject) => {
-      const send = url.protocol === 'https:' ? httpsRequest : httpRequest;
-      const request = send(
-        url,
-        { method, headers, signal, agent: false, lookup: isGuarded ? this.lookup : undefined },
-        (response) => {
-          const chunks: Buffer[] = [];
-          let bytes = 0;
-          const finish = (): void =>
-            resolve({
-              status: response.statusCode ?? 0,
-              headers: response.headers,
-              body: Buffer.concat(chunks),
-            });
-          // Some servers follow a 204 with body bytes, which Node then reports as an error.
-          if (response.statusCode === 204) finish();
-          response.on('error', reject).on('end', finish);
-          response.on('data', (chunk: Buffer) => {
-            chunks.push(chunk);
-            if ((bytes += chunk.length) <= (cutAtBytes ?? NODE_LIMITS.outboundResponseBytes)) return;
-            if (cutAtBytes !== undefined) finish();
-            request.destroy(new Error('The response is too large.'));
-          });
-        },
-      );
-      request.on('error', reject).end(body);
-    });
+  /** Many nodes never make a request, and need not load the library. A connection to a typed origin serves no other. */
+  private async loadAgents(): Promise<Record<'guarded' | 'typed', Agent>> {
+    const { newAgent } = await import('./connector.js');
+    const reach = { proxies: this.proxies, closing: this.closing.signal };
+    return { guarded: newAgent({ ...reach, guard: this.guard }), typed: newAgent({ ...reach, guard: undefined }) };
   }
-
-  /** The socket connects only to what this returns, so a name cannot resolve differently between check and use. */
-  private readonly lookup: LookupFunction = (host, options, done) => {
-    lookup(host, { all: true }).then(
-      (found) => {
-        const permitted = found.filter(({ address }) => this.guard.permits(address));
-        const [first] = permitted;
-        if (!first) done(forbidden(host), []);
-        else if (options.all) done(null, permitted);
-        else done(null, first.address, first.family);
-      },
-      (error: unknown) => done(error as Error, []),
-    );
-  };
 }
 
-function forbidden(target: string): ForbiddenAddressError {
-  return new ForbiddenAddressError(`${target} is not a public address, and outbound-allow does not list it.`);
+/** Reads a body that should be short, and so should not take long. */
+export async function readShort(body: Readable, deadlineMs: number = NODE_LIMITS.outboundMs): Promise<Buffer> {
+  const timer = setTimeout(() => body.destroy(new Error('it did not answer in time')), deadlineMs);
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  try {
+    for await (const chunk of body as AsyncIterable<Buffer>) {
+      if ((bytes += chunk.length) > NODE_LIMITS.outboundResponseBytes) throw new Error('the response is too large');
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function headersOf({ url, headers = {} }: OutboundRequest): Record<string, string> {
+  const all: OutgoingHttpHeaders = {
+    'user-agent': `keld/${VERSION}`,
+    'accept-encoding': 'gzip, br',
+    authorization: basicCredentials(url),
+    ...headers,
+  };
+  return Object.fromEntries(
+    Object.entries(all).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
+  );
+}
+
+/** undici notices an abort only once it has a connection. */
+function untilAborted<T>(sending: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    signal.addEventListener('abort', () => reject(Object.assign(new Error('The request was aborted.'), { code: 'ABORT_ERR' })));
+    sending.then(resolve, reject);
+  });
+}
+
+function decoded({ statusCode, headers, body }: Dispatcher.ResponseData): Readable {
+  const decoder = DECODERS.get(String(headers['content-encoding']).toLowerCase());
+  return decoder && statusCode !== 204 && statusCode !== 304 ? pipeline(body, decoder(), () => undefined) : body;
 }

@@ -1,15 +1,18 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const ROOT = fileURLToPath(new URL('../../../.venvs', import.meta.url));
+const FOLDER = fileURLToPath(new URL('../../../.venvs', import.meta.url));
+// Checkouts may share one folder by a link.
+const ROOT = existsSync(FOLDER) ? realpathSync(FOLDER) : FOLDER;
 
 const PACKAGES = {
   keripy: ['keri==1.3.6', 'hio==0.6.19'],
   // keri 1.1 cannot create a keystore with a later hio.
   oldKeripy: ['keri==1.1.32', 'hio==0.6.14'],
+  keripy12: ['keri==1.2.14', 'hio==0.6.14'],
   keria: ['keria==0.4.0'],
 };
 
