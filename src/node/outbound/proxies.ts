@@ -1,16 +1,10 @@
 import { isIP } from 'node:net';
-import { Ranges } from './address-guard.js';
+import { proxyUrl, Ranges } from '../base/addresses.js';
 
 export interface ProxySettings {
   readonly 'https-proxy'?: string | undefined;
   readonly 'http-proxy'?: string | undefined;
   readonly 'no-proxy'?: readonly string[];
-}
-
-/** A proxy is often given as HOST:PORT alone. */
-export function proxyUrl(text: string): URL | undefined {
-  const url = URL.parse(text.includes('://') ? text : `http://${text}`);
-  return url && /^https?:$/.test(url.protocol) ? url : undefined;
 }
 
 /** The proxy through which a host is reached, if there is one. */
