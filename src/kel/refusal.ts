@@ -42,6 +42,7 @@ export type RefusalCode =
   | 'wrong-addressee'
   | 'unknown-aid'
   | 'not-found'
+  | 'stale'
   | 'bad-request'
   | 'busy'
   | 'rate-limited'

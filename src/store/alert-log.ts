@@ -4,17 +4,25 @@ import { CorruptRecordError } from './errors.js';
 import { PREFIX, sortable } from './keyspace.js';
 import { plainCodec } from './record.js';
 
+export const ALERT_TYPES = [
+  'duplicity', 'recovery', 'rotation', 'revocation', 'revocation-in-doubt', 'silent-witness', 'silent-oobi', 'unconfirmed', 'confirmed', 'own-signature', 'signing-stopped',
+] as const;
+
 export interface Alert {
   /** Counts up from 1. */
   readonly id: number;
   readonly time: string;
-  readonly type: 'duplicity' | 'recovery' | 'rotation' | 'silent-witness' | 'own-signature' | 'signing-stopped';
+  readonly type: (typeof ALERT_TYPES)[number];
   readonly aid: string;
   readonly sn?: string;
   /** The event, or the two that conflict. */
   readonly saids?: readonly string[];
   /** The witnesses that signed both branches, or the one that is silent. */
   readonly witnesses?: readonly string[];
+  /** The SAID of the credential that is revoked. */
+  readonly credential?: string;
+  /** What went wrong, in words. */
+  readonly reason?: string;
 }
 
 /** The latest alerts, and how many of them the webhook has taken. An alert is synced with the event that raised it. */

@@ -10,6 +10,7 @@ export const PREFIX = {
   mail: 'm',
   alerts: 'a',
   nonces: 'n',
+  following: 'f',
   projections: 'p',
   logs: 'pl',
   positions: 'pp',

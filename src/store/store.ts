@@ -6,6 +6,7 @@ import { Attestations } from './attestations.js';
 import { Database, type StoredRecord, type StoredTable } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
 import { type CorruptRecordError, StoreError } from './errors.js';
+import { FollowingRecords } from './following.js';
 import { Journal } from './journal.js';
 import { FORMAT_VERSION, PREFIX } from './keyspace.js';
 import { MailStore } from './mail-store.js';
@@ -39,6 +40,7 @@ export class Store {
   readonly summaries: Summaries;
   readonly watches: Watches;
   readonly alerts: AlertLog;
+  readonly following: FollowingRecords;
   readonly attestations: Attestations;
   readonly mail: MailStore;
   readonly escrow: StoredTable<EscrowRecord>;
@@ -52,6 +54,7 @@ export class Store {
     this.retention = new Retention(database);
     this.summaries = new Summaries(database);
     this.watches = new Watches(database);
+    this.following = new FollowingRecords(database);
     this.alerts = new AlertLog(database);
     this.attestations = new Attestations(database);
     this.mail = new MailStore(database);

@@ -60,9 +60,10 @@ export function createRequest(input: unknown, now: number): PresentationRequest 
     action: terms.action ?? httpAction('GET', pathname + search),
     serverNonce: randomField(),
     expiresAt: now + validSeconds,
-    statements: statements.map(({ maxAgeSeconds = now, ...statement }) => ({
+    statements: statements.map(({ maxAgeSeconds, ...statement }) => ({
       ...statement,
-      confirmedSince: Math.max(0, now - maxAgeSeconds),
+      // A state that was never confirmed has zero for its time, and must meet no maximum age.
+      confirmedSince: maxAgeSeconds === undefined ? 0 : Math.max(1, now - maxAgeSeconds),
     })),
   };
   return parse(requestSchema, request, 'request');

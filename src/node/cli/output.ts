@@ -2,7 +2,8 @@ import { TYPE_NAMES } from '../../kel/event-types.js';
 import type { Report } from '../../kel/report.js';
 import type { ThresholdExpression } from '../../kel/threshold.js';
 import type { KeyState } from '../../kel/views/key-state.js';
-import type { CredentialState, RegistryState } from '../../kel/views/registry-state.js';
+import type { RegistryState } from '../../kel/views/registry-state.js';
+import type { CredentialStanding } from '../follow/sealed-events.js';
 import { printable } from '../base/text.js';
 
 export type Flags = Readonly<Record<string, unknown>> & { readonly json?: boolean };
@@ -63,9 +64,9 @@ export function describeRegistry({ i, ii, s, bt, b }: RegistryState): string {
   ])}`;
 }
 
-export function describeCredential({ i, status, dt, issuer, ri }: CredentialState): string {
+export function describeCredential({ i, status, dt, issuer, ri, reason }: CredentialStanding): string {
   return `Credential ${i}\n${table([
-    ['status', `${status} at ${dt}`],
+    ['status', reason === undefined ? `${status} at ${dt}` : `in doubt: ${reason}`],
     ['issuer', issuer],
     ['registry', ri],
   ])}`;

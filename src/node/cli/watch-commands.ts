@@ -12,7 +12,8 @@ export async function watchAdd(target: string, flags: Flags): Promise<void> {
   if (!isAid(target) && !/^https?:\/\//.test(target))
     throw new OperatorError(`${quote(target)} is neither an AID nor an OOBI URL.`, 2);
   const result = await (await connect(flags)).call('watch_add', isAid(target) ? { aid: target } : { oobi: target });
-  print(flags, result, () => `Watching ${result.aid}.`);
+  print(flags, result, () =>
+ result.problem === undefined ? `Watching ${result.aid}.` : `Added ${result.aid}, but it cannot be followed: ${result.problem}. Give "keld watch add" an OOBI for it.`);
 }
 
 export async function watchRemove(aid: string, flags: Flags): Promise<void> {
@@ -23,7 +24,7 @@ export async function watchRemove(aid: string, flags: Flags): Promise<void> {
 export async function watchList(flags: Flags): Promise<void> {
   const list = await (await connect(flags)).call('watch_list', {});
   const rows = list.watches.map(
-    ({ aid, status, sn }) => `${aid}  ${status ?? 'no log yet'}${sn === null ? '' : `, at event ${parseInt(sn, 16)}`}`,
+    ({ aid, status, sn, problem }) => `${aid}  ${status ?? 'no log yet'}${sn === null ? '' : `, at event ${parseInt(sn, 16)}`}${problem === undefined ? '' : `; cannot be confirmed: ${problem}`}`,
   );
   const lines = [...(list.all ? ['Watching every log that peers hold.'] : []), ...rows];
   print(
@@ -86,11 +87,11 @@ export async function trace(flags: Flags): Promise<void> {
   }
 }
 
-function describeAlert({ time, type, aid, sn, saids = [], witnesses = [] }: Alert): string {
+function describeAlert({ time, type, aid, sn, saids = [], witnesses = [], credential, reason }: Alert): string {
   const at = sn === undefined ? '' : ` at event ${parseInt(sn, 16)}`;
   const who =
     witnesses.length === 0
       ? ''
       : `; ${type === 'duplicity' ? 'both signed by' : 'no answer from'} ${witnesses.join(', ')}`;
-  return `${time.slice(0, 19)}Z  ${type}  ${aid}${at}${saids.length > 0 ? `: ${saids.join(' and ')}` : ''}${who}`;
+  return `${time.slice(0, 19)}Z  ${type}  ${aid}${at}${saids.length > 0 ? `: ${saids.join(' and ')}` : ''}${who}${credential === undefined ? '' : `; credential ${credential}`}${reason === undefined ? '' : `; ${reason}`}`;
 }

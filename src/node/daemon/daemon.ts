@@ -47,6 +47,7 @@ export async function startDaemon(
     await dataDir.removeNodeFile();
     const parts = await createParts(config, store, await loadIdentity(config, dataDir, store), logger);
     for (const part of [parts.metrics, parts.queries, parts.forwarder, parts.pipeline]) started(part);
+    stops.push(() => parts.client.close());
     const [attestation, throttle, trace] = [started(new Attestation(parts)), new Throttle(config), new Trace()];
 
     const http = started(await listenHttp({ ...parts, throttle, attestation })).url;
@@ -56,6 +57,7 @@ export async function startDaemon(
     await announce(parts, urls);
     const watcher = started(new Watcher(parts));
     await watcher.start();
+    await started(parts.follower).start();
     const network = started(await startNetwork({ ...parts, trace }));
     parts.metrics.measureNetwork(network);
     if (config.role === 'witness') started(catchUp(parts, network));

@@ -23,8 +23,8 @@ import { LookAhead } from '../ingest/signatures/look-ahead.js';
 import { SignaturePool } from '../ingest/signatures/pool.js';
 import { createWitness } from '../witness/witness.js';
 import { Alerts } from '../alerts/alerts.js';
-import { WitnessStates } from '../follow/witness-states.js';
 import { WatchList } from '../follow/watch-list.js';
+import { createFollowing } from './following.js';
 
 export type Parts = Awaited<ReturnType<typeof createParts>>;
 
@@ -33,7 +33,7 @@ export type Parts = Awaited<ReturnType<typeof createParts>>;
 export async function createParts(config: Config, store: Store, identity: Identity, logger: Logger) {
   const isWitness = config.role === 'witness';
   const ledger = new Ledger(store.tables);
-  const client = new OutboundClient(new AddressGuard(config['outbound-allow'], isLocalOnly(config)));
+  const client = new OutboundClient(new AddressGuard(config['outbound-allow'], isLocalOnly(config)), undefined, config);
   const admission = new Admission(store, config, identity.aid);
   const disk = new DiskGuard(config['data-dir'], config['min-free-bytes']);
   const mailboxes = new Mailboxes(store.mail, config);
@@ -54,7 +54,6 @@ export async function createParts(config: Config, store: Store, identity: Identi
 
   const watchList = new WatchList(store, admission, config.watch.includes('all'));
   const isWatched = (aid: string): boolean => watchList.isWatched(aid);
-  const witnessStates = new WitnessStates(ledger, isWatched);
   const alerts = new Alerts(store.alerts, pipeline, { isWatched, isKept: (aid) => admission.isKept(aid) }, logger);
   const signing = new SigningGuard(store, pipeline, alerts, identity.aid);
   const queries = new Queries({ pipeline, identity, mailRouter, disk, config, logger });
@@ -63,14 +62,16 @@ export async function createParts(config: Config, store: Store, identity: Identi
   const lookAhead = new LookAhead(ledger, pool);
   const batcher = new SignatureBatcher(lookAhead);
   const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
+  const maySign = (_aid: string): boolean => isWitness && !signing.hold;
+  const following = createFollowing({ ...{ config, logger, identity, store, ledger, admission, pipeline, client, alerts }, intake, watchList, maySign });
   const health = new Health(pipeline, isWitness ? [disk, signing] : [disk]);
-  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts });
+  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower: following.follower });
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
 
   const core = { config, logger, identity, store, ledger, admission, disk, pipeline, client, alerts };
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
-  return { ...core, ...mail, signing, intake, batcher, watchList, witnessStates, health, metrics };
+  return { ...core, ...mail, ...following, signing, maySign, intake, batcher, watchList, health, metrics };
 }
 
 /** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */

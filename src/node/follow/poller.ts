@@ -1,196 +1,224 @@
-import type { Logger } from 'pino';
-import type { Ledger } from '../../kel/ledger/ledger.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
-import type { KeyEvent, Signed } from '../../kel/messages.js';
-import { OPERATOR } from '../../store/watches.js';
-import type { Config } from '../config/config.js';
-import { reasonOf } from '../base/errors.js';
-import { httpUrlOf } from '../mail/routing.js';
+import { statusOf } from '../../kel/rules/standing.js';
+import type { Store } from '../../store/store.js';
 import { recentMap } from '../base/recent-map.js';
-import type { Alerts } from '../alerts/alerts.js';
-import type { Fetcher } from './fetcher.js';
-import type { WitnessStates } from './witness-states.js';
-import type { WatchList } from './watch-list.js';
+import type { Identity } from '../core/identity.js';
+import type { Pipeline } from '../core/pipeline.js';
+import { type Access, type Trouble, unreadable } from './answer.js';
+import { Locator, type LocatorParts } from './locator.js';
+import { etagOf, forksIn } from './log-headers.js';
+import { LogIntake } from './log-intake.js';
+import { type Endpoint, getFrom, LogReader, type Reading, type Wanted } from './log-reader.js';
+import { readOobi } from './oobi.js';
+import { OwedReceipts } from './owed-receipts.js';
+import type { SealedEvents } from './sealed-events.js';
+import { isOobi } from './sources.js';
 
-export interface PollerParts {
-  readonly ledger: Ledger;
-  readonly watchList: WatchList;
-  readonly witnessStates: WitnessStates;
-  readonly alerts: Alerts;
-  readonly fetcher: Fetcher;
-  readonly config: Config;
-  readonly logger: Logger;
-  readonly ownAid: string;
+/** For each so many bytes that a read with no news costs, one routine poll makes do with a smaller request. */
+const BYTES_PER_GLANCE = 4096;
+const MOST_GLANCES = 11;
+/** A log that fails slowly is left alone for this many times as long, so that it cannot use up its server's time. */
+const PAUSE_PER_FAILURE_TIME = 10;
+
+export interface PollerParts extends LocatorParts {
+  readonly store: Store;
+  readonly pipeline: Pipeline;
+  readonly identity: Identity;
+  readonly sealedEvents: SealedEvents;
 }
 
-interface Silence {
-  readonly since: number;
-  failures: number;
-  retryAt: number;
-  alerted: boolean;
+/** `routine` may settle for a sign that nothing has changed. `whole` reads the log from its start, and does no more. */
+export type Depth = 'routine' | 'news' | 'whole';
+
+export interface PollResult {
+  /** The answer was whole and readable, and is on disk. */
+  readonly isAnswered: boolean;
+  /** `soon` if it stopped to let other logs have their turn, and `later` if something failed or is still awaited. */
+  readonly again?: 'soon' | 'later' | undefined;
 }
 
-/** Asks the witnesses of each followed log for what is new. Each server has its own queue, so a slow one delays no other. */
+/** What is worth knowing at the next poll of one log at one source. Most pairs need none. */
+interface Notes {
+  readonly firstSeen?: number | undefined;
+  readonly glances?: number;
+  /** The sum of the duplicity proofs that were last fetched. */
+  readonly forks?: number | undefined;
+  readonly failures?: number;
+  readonly retryAt?: number;
+}
+
+/** Asks one source about one log, and takes in what it has. For a log that this node witnesses, receipts go both ways. */
 export class Poller {
-  private readonly queues = new Map<string, Map<string, () => Promise<void>>>();
-  /** By AID and witness: the first-seen number, at that witness, of its latest event that is verified here. */
-  private readonly cursors = recentMap<number>(500_000);
-  /** The locations that a witness was last asked for. An OOBI brings the whole log, so it is not asked for at every poll. */
-  private readonly askedFor = recentMap<string>(100_000, { ttl: NODE_LIMITS.outboundPauseMs });
-  private readonly silences = recentMap<Silence>(100_000);
-  private readonly workers = new Set<Promise<void>>();
-  private timer: NodeJS.Timeout | undefined;
+  private readonly reader = new LogReader();
+  private readonly locator: Locator;
+  private readonly notes = recentMap<Notes>(100_000);
 
-  constructor(private readonly parts: PollerParts) {}
-
-  start(): void {
-    const { watchList, config } = this.parts;
-    const pollAll = (): void => watchList.followed().forEach((aid) => this.poll(aid));
-    this.timer = setInterval(pollAll, config['poll-seconds'] * 1000);
-    watchList.onFollow((aid) => this.poll(aid));
-    pollAll();
+  constructor(private readonly parts: PollerParts) {
+    this.locator = new Locator(parts);
   }
 
-  async stop(): Promise<void> {
-    clearInterval(this.timer);
-    this.timer = undefined;
-    for (const queue of this.queues.values()) queue.clear();
-    await Promise.all(this.workers);
+  /** After a failure, routine polls leave the log alone at that source for a while. */
+  isResting(aid: string, source: string): boolean {
+    return performance.now() < (this.notes.peek(keyOf(aid, source))?.retryAt ?? 0);
   }
 
-  private poll(aid: string): void {
-    try {
-      this.schedule(aid);
-    } catch (error) {
-      this.parts.logger.error({ err: error, aid }, 'Could not poll for a log');
-    }
+  isWitnessOf(aid: string): boolean {
+    const { config, ledger, identity } = this.parts;
+    return config.role === 'witness' && ledger.witnesses(aid).includes(identity.aid);
   }
 
-  private schedule(aid: string): void {
-    const { ledger, watchList, fetcher, ownAid } = this.parts;
-    if (!this.timer || !watchList.isFollowed(aid)) return;
-    const witnesses = ledger.witnesses(aid).filter((witness) => witness !== ownAid);
-    const located = witnesses.flatMap((witness) => {
-      const url = URL.parse(httpUrlOf(ledger, witness)?.replace(/\/?$/, '/') ?? '');
-      return url ? { witness, url } : [];
-    });
-    for (const { witness, url } of located)
-      this.enqueue(url, `${aid} ${witness}`, () => this.pollWitness(aid, witness, url));
-    if (located.length > 0) return;
-    // With no witness to ask, the OOBIs are the only way to the log.
-    for (const oobi of this.oobisFor(aid)) {
-      this.enqueue(oobi, `${aid} ${oobi.href}`, async () => {
-        const hadLog = ledger.log(aid) !== undefined;
-        await fetcher.take(aid, (await fetcher.get(oobi, this.typedOrigin(aid, oobi))).messages);
-        if (!hadLog && ledger.log(aid)) setImmediate(() => this.poll(aid));
-      });
-    }
+  async poll(access: Access, aid: string, source: string, url: URL, depth: Depth): Promise<PollResult> {
+    const { config, witnessStates } = this.parts;
+    const startedAt = performance.now();
+    const result = isOobi(source)
+      ? await this.pollOobi(access, aid, url)
+      : await this.pollWitness(access, aid, { witness: source, url }, depth);
+    if ('isAnswered' in result) return result;
+
+    const { failures = 0 } = this.notes.get(keyOf(aid, source)) ?? {};
+    const backOffMs = Math.min(config['poll-seconds'] * 250 * 2 ** failures, NODE_LIMITS.outboundPauseMs);
+    const tookMs = performance.now() - startedAt;
+    const slowMs = failures > 0 && tookMs >= NODE_LIMITS.outboundMs ? PAUSE_PER_FAILURE_TIME * NODE_LIMITS.outboundMs : 0;
+    this.note(aid, source, { failures: failures + 1, retryAt: performance.now() + Math.max(backOffMs, slowMs), glances: 0 });
+    witnessStates.failed(aid, source, result);
+    return { isAnswered: false, again: 'later' };
   }
 
-  private async pollWitness(aid: string, witness: string, base: URL): Promise<void> {
-    const { ledger, fetcher, witnessStates } = this.parts;
-    const key = `${aid} ${witness}`;
-    const get = (path: string): ReturnType<Fetcher['get']> =>
-      fetcher.get(new URL(path, base), this.typedOrigin(aid, base));
-    const silence = this.silences.get(witness);
-    let messages: Signed[];
-    try {
-      if (silence && performance.now() < silence.retryAt) {
-        witnessStates.failed(aid, witness);
-        return;
+  private async pollOobi(access: Access, aid: string, url: URL): Promise<PollResult | Trouble> {
+    const intake = new LogIntake(this.parts, aid);
+    const { trouble, askedAt } = await intake.from((take) => readOobi(access, url, aid, take));
+    const failure = trouble ?? troubleIn(intake);
+    if (failure) return failure;
+    this.parts.witnessStates.saw(aid, url.href, { at: askedAt, tip: intake.tip, branch: intake.branch });
+    this.notes.delete(keyOf(aid, url.href));
+    return { isAnswered: true, again: this.lacksDelegator(aid) && intake.hasNews ? 'soon' : undefined };
+  }
+
+  private async pollWitness(access: Access, aid: string, endpoint: Endpoint, depth: Depth): Promise<PollResult | Trouble> {
+    const { ledger, store, identity, witnessStates } = this.parts;
+    const { witness } = endpoint;
+    const wanted = depth === 'whole' ? { aid } : this.wanted(aid, witness);
+    if (depth === 'routine' && (await this.glance(access, endpoint, wanted))) return this.followUp(access, endpoint, aid);
+
+    const head = ledger.log(aid)?.head;
+    const owed = new OwedReceipts(ledger, identity);
+    const { reading, intake } = await this.read(access, endpoint, wanted, owed);
+    const trouble = reading.trouble ?? troubleIn(intake);
+    if (trouble) return trouble;
+    const tip = reading.found === 'same' ? head : intake.tip;
+    const doubt = reading.isHeld ? 'it is held back from signing, and may not know all that it has signed' : undefined;
+    witnessStates.saw(aid, witness, { at: reading.askedAt, tip, branch: intake.branch, doubt });
+    await this.noteSuccess(access, endpoint, aid, reading, intake);
+    if (depth === 'whole') return store.durable().then(() => ({ isAnswered: true }));
+    if (!tip) return { isAnswered: true };
+
+    const delivery = this.isWitnessOf(aid) ? await this.settle(access, endpoint, tip, owed) : 'done';
+    await this.readDelegators(access, endpoint, aid);
+    const { again } = await this.followUp(access, endpoint, aid, reading.route);
+    return { isAnswered: true, again: delivery === 'more' ? 'soon' : (again ?? (delivery === 'failed' ? 'later' : undefined)) };
+  }
+
+  /** Starts at an event that both hold, so that the answer shows that the witness still has it. */
+  private wanted(aid: string, witness: string): Wanted {
+    const { ledger, store, witnessStates } = this.parts;
+    const [log, summary] = [ledger.log(aid), store.summaries.get(aid)];
+    const [etag, isDelegate] = [summary && etagOf(summary), log?.delegator !== undefined];
+    if (!log?.verified) return { aid, etag, isDelegate };
+    const { tip, branch } = witnessStates.lastPoll(aid, witness) ?? {};
+    const settled = this.isWitnessOf(aid) ? store.following.settledBefore(aid, witness) : Infinity;
+    const shared = Math.min(log.verified.sn, (branch ?? tip)?.sn ?? Infinity);
+    // No event is seen before those that it follows, so its first-seen number is at least its sequence number.
+    const firstSeen = settled < shared ? settled : (this.notes.get(keyOf(aid, witness))?.firstSeen ?? shared);
+    // A recovery can take any position since the latest establishment event.
+    const sn = Math.min(shared, settled, ledger.authorityOf(ledger.get(log.verified)).event.sn);
+    return { aid, etag, isDelegate, from: { firstSeen, sn } };
+  }
+
+  /** Returns whether a small request will do for this poll. */
+  private async glance(access: Access, endpoint: Endpoint, wanted: Wanted): Promise<boolean> {
+    const { aid } = wanted;
+    const { glances = 0 } = this.notes.get(keyOf(aid, endpoint.witness)) ?? {};
+    const tip = this.parts.witnessStates.lastPoll(aid, endpoint.witness)?.tip;
+    if (glances === 0 || !tip || !this.parts.ledger.isOn('verified', tip)) return false;
+    this.note(aid, endpoint.witness, { glances: glances - 1 });
+    return this.reader.seemsUnchanged(access, endpoint, wanted, tip);
+  }
+
+  /** An answer that is cut short is carried on for as long as that brings more. The whole is as old as its first part. */
+  private async read(access: Access, endpoint: Endpoint, wanted: Wanted, owed?: OwedReceipts): Promise<{ reading: Reading; intake: LogIntake }> {
+    const intake = new LogIntake(this.parts, wanted.aid, owed?.note);
+    const reading = await intake.from(async (take) => {
+      let part = await this.reader.read(access, endpoint, wanted, take);
+      const { askedAt } = part;
+      for (let last = -1; part.trouble?.state === 'unreachable' && part.route !== 'oobi' && !intake.trouble; ) {
+        const { reached } = intake;
+        if (!reached || reached.firstSeen <= last) break;
+        last = reached.firstSeen;
+        part = await this.reader.read(access, endpoint, { ...wanted, from: reached, etag: undefined }, take);
       }
-      let fetched = await get(`log?pre=${aid}&fn=${(this.cursors.get(key) ?? 0).toString(16)}`);
-      // Older witnesses lack that route, and one that has lost events lacks that number.
-      if (fetched.status === 404) fetched = await get(`query?typ=kel&pre=${aid}`);
-      if (fetched.status !== 200) throw new Error(`It answered with status ${fetched.status}.`);
-      messages = fetched.messages;
-      this.silences.delete(witness);
-    } catch (error) {
-      this.noteSilence(aid, witness);
-      throw error;
-    }
-
-    await fetcher.take(
-      aid,
-      messages.filter((signed) => this.isNews(signed)),
-    );
-    const own = messages.filter(
-      (signed): signed is Signed<KeyEvent> => signed.message.kind === 'event' && signed.message.aid === aid,
-    );
-    witnessStates.saw(
-      aid,
-      witness,
-      own.map(({ message }) => message),
-    );
-    const cursor = own.findLast(({ message }) => ledger.isOn('verified', message))?.attachments.firstSeen?.number;
-    // With none of them verified here, the two logs part before the cursor.
-    if (cursor === undefined) this.cursors.delete(key);
-    else this.cursors.set(key, cursor);
-
-    const unlocated = this.unlocatedWitnesses(aid);
-    if (unlocated.length === 0 || this.askedFor.get(key) === unlocated.join()) return;
-    this.askedFor.set(key, unlocated.join());
-    await fetcher.take(
-      aid,
-      (await get(`oobi/${aid}/witness`)).messages.filter((signed) => this.isNews(signed)),
-    );
+      return { ...part, askedAt };
+    });
+    const isDetached = intake.isDetached && wanted.from !== undefined;
+    return isDetached ? this.read(access, endpoint, { ...wanted, from: undefined }, owed) : { reading, intake };
   }
 
-  /** Most of each answer is known already, and need not be verified again. */
-  private isNews({ message, attachments }: Signed): boolean {
-    const held = message.kind === 'event' ? this.parts.ledger.find(message) : undefined;
-    return (
-      !held || attachments.witness.some(({ index }) => !held.signatures.witness.some((each) => each.index === index))
-    );
+  private async noteSuccess(access: Access, endpoint: Endpoint, aid: string, reading: Reading, intake: LogIntake): Promise<void> {
+    const key = keyOf(aid, endpoint.witness);
+    const before = this.notes.get(key) ?? {};
+    const forks = await this.fetchProofs(access, endpoint, aid, forksIn(reading.etag), before.forks);
+    const glances = intake.hasNews || reading.etag !== undefined ? 0 : Math.min(Math.floor(reading.bytes / BYTES_PER_GLANCE), MOST_GLANCES);
+    const cursor = reading.route === 'log' && !intake.branch ? intake.verifiedFirstSeen : undefined;
+    const firstSeen = cursor !== undefined && cursor > (intake.tip?.sn ?? 0) ? cursor : undefined;
+    if (glances > 0 || (forks ?? firstSeen) !== undefined) this.notes.set(key, { firstSeen, glances, forks });
+    else this.notes.delete(key);
   }
 
-  private unlocatedWitnesses(aid: string): string[] {
+  /** A witness keeps a rival that it refused out of its log, so its proofs come by a route of their own. */
+  private async fetchProofs(access: Access, endpoint: Endpoint, aid: string, forks: number, fetched: number | undefined): Promise<number | undefined> {
+    if (forks === 0 || forks === fetched || forks === this.parts.store.summaries.get(aid)?.forks) return fetched;
+    const { trouble } = await new LogIntake(this.parts, aid).from((take) => getFrom(access, endpoint, `duplicity?pre=${aid}`, take));
+    if (trouble) this.parts.witnessStates.failed(aid, endpoint.witness, unreadable(`it has a duplicity proof, but ${trouble.reason}`));
+    return trouble ? fetched : forks;
+  }
+
+  private async settle(access: Access, endpoint: Endpoint, tip: { aid: string; sn: number }, owed: OwedReceipts): ReturnType<OwedReceipts['deliver']> {
+    const { pipeline, store, ledger } = this.parts;
+    const delivery = await owed.deliver(pipeline, access, endpoint);
+    const settled = Math.min(owed.firstOwed, tip.sn, ledger.log(tip.aid)?.verified?.sn ?? 0);
+    store.following.setSettledBefore(tip.aid, endpoint.witness, settled);
+    return delivery;
+  }
+
+  /** A delegate's witness has its delegators' logs, and may be the only known source of an anchor. */
+  private async readDelegators(access: Access, endpoint: Endpoint, aid: string): Promise<void> {
     const { ledger } = this.parts;
-    return [aid, ...ledger.delegators(aid)]
-      .flatMap((each) => ledger.witnesses(each))
-      .filter((witness) => httpUrlOf(ledger, witness) === undefined);
+    let delegator = ledger.log(aid)?.delegator;
+    for (; delegator !== undefined && this.lacksDelegator(aid); delegator = ledger.log(delegator)?.delegator)
+      await this.read(access, endpoint, this.wanted(delegator, endpoint.witness));
   }
 
-  private noteSilence(aid: string, witness: string): void {
-    const { witnessStates, alerts, config } = this.parts;
-    if (!this.timer) return;
-    const now = performance.now();
-    const silence = this.silences.get(witness) ?? { since: now, failures: 0, retryAt: 0, alerted: false };
-    this.silences.set(witness, silence);
-    witnessStates.failed(aid, witness);
-    silence.retryAt =
-      now + Math.min(config['poll-seconds'] * 500 * 2 ** silence.failures++, NODE_LIMITS.outboundPauseMs);
-    if (silence.alerted || now - silence.since < config['silent-seconds'] * 1000) return;
-    silence.alerted = true;
-    alerts.raise({ type: 'silent-witness', aid, witnesses: [witness] });
+  private lacksDelegator(aid: string): boolean {
+    const { ledger } = this.parts;
+    const log = ledger.log(aid);
+    return log !== undefined && statusOf(ledger, log) === 'awaiting-delegator';
   }
 
-  private oobisFor(aid: string): URL[] {
-    return (this.parts.watchList.entries.get(aid) ?? []).flatMap(([, oobi]) => URL.parse(oobi ?? '') ?? []).slice(0, 4);
+  private async followUp(access: Access, endpoint: Endpoint, aid: string, route?: Reading['route']): Promise<PollResult> {
+    if (route !== 'oobi') await this.locator.askIfDue(access, endpoint, aid);
+    const hasMore = await this.parts.sealedEvents.fetch(access, endpoint, aid);
+    if (!hasMore) this.parts.sealedEvents.alertOverdue(aid);
+    return { isAnswered: true, again: hasMore ? 'soon' : undefined };
   }
 
-  /** The server of an OOBI that the operator typed may be asked about that AID, wherever it is. */
-  private typedOrigin(aid: string, url: URL): string | undefined {
-    const typed = this.parts.watchList.entries.get(aid)?.find(([by]) => by === OPERATOR)?.[1];
-    return URL.parse(typed ?? '')?.origin === url.origin ? url.origin : undefined;
+  private note(aid: string, source: string, notes: Notes): void {
+    this.notes.set(keyOf(aid, source), { ...this.notes.get(keyOf(aid, source)), ...notes });
   }
+}
 
-  private enqueue({ origin }: URL, key: string, task: () => Promise<void>): void {
-    const running = this.queues.get(origin);
-    const queue = (running ?? new Map<string, () => Promise<void>>()).set(key, task);
-    if (running) return;
-    this.queues.set(origin, queue);
-    const worker = this.drain(origin, queue).finally(() => this.workers.delete(worker));
-    this.workers.add(worker);
-  }
+function troubleIn({ trouble, isDetached }: LogIntake): Trouble | undefined {
+  return isDetached ? unreadable('its answer leaves out the start of the log') : trouble;
+}
 
-  private async drain(origin: string, queue: Map<string, () => Promise<void>>): Promise<void> {
-    for (const [key, task] of queue) {
-      await task().catch((error: unknown) =>
-        this.parts.logger.debug({ origin, reason: reasonOf(error) }, 'A poll failed'),
-      );
-      queue.delete(key);
-    }
-    this.queues.delete(origin);
-  }
+function keyOf(aid: string, source: string): string {
+  return `${aid} ${source}`;
 }

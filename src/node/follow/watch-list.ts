@@ -9,7 +9,8 @@ import type { Pipeline } from '../core/pipeline.js';
 /** The AIDs that the node has been asked to watch. Their delegators are followed with them. */
 export class WatchList {
   private readonly watches = new Map<string, Watch>();
-  private readonly delegators = new Set<string>();
+  /** By delegator: the watched AIDs under it, at any depth. */
+  private readonly delegators = new Map<string, Set<string>>();
   private readonly listeners: ((aid: string) => void)[] = [];
   private readonly ledger: Ledger;
 
@@ -25,10 +26,10 @@ export class WatchList {
   async load(pipeline: Pipeline): Promise<void> {
     for await (const [aid, watch] of this.store.watches.table.scan(() => undefined))
       if (watch.length > 0) this.watches.set(aid, watch);
-    this.findDelegators();
+    for (const aid of this.watches.keys()) this.followDelegators(aid);
     pipeline.on('staged', ({ entry }) => {
-      if (entry.kind === 'event' && entry.event?.type === 'dip' && this.isFollowed(entry.aid))
-        this.followDelegators(entry.aid);
+      if (entry.kind !== 'event' || entry.event?.type !== 'dip') return;
+      for (const aid of [entry.aid, ...this.delegatesOf(entry.aid)]) this.followDelegators(aid);
     });
   }
 
@@ -42,7 +43,11 @@ export class WatchList {
   }
 
   followed(): string[] {
-    return [...new Set([...this.watches.keys(), ...this.delegators])];
+    return [...new Set([...this.watches.keys(), ...this.delegators.keys()])];
+  }
+
+  delegatesOf(aid: string): Iterable<string> {
+    return this.delegators.get(aid) ?? [];
   }
 
   isFollowed(aid: string): boolean {
@@ -77,7 +82,7 @@ export class WatchList {
   remove(aid: string, by = OPERATOR): boolean {
     if (!this.watches.has(aid) && !(this.all && by === OPERATOR && !this.wasRemoved(aid))) return false;
     this.record(aid, by, false, undefined);
-    this.findDelegators();
+    if (!this.watches.has(aid)) this.releaseDelegators(aid);
     this.announce(aid);
     return true;
   }
@@ -89,16 +94,20 @@ export class WatchList {
     else this.watches.delete(aid);
   }
 
-  private findDelegators(): void {
-    this.delegators.clear();
-    for (const aid of this.watches.keys())
-      for (const delegator of this.ledger.delegators(aid)) this.delegators.add(delegator);
+  private followDelegators(aid: string): void {
+    for (const delegator of this.watches.has(aid) ? this.ledger.delegators(aid) : []) {
+      if (!this.delegators.has(delegator)) this.announce(delegator);
+      this.delegators.set(delegator, (this.delegators.get(delegator) ?? new Set<string>()).add(aid));
+    }
   }
 
-  private followDelegators(aid: string): void {
+  private releaseDelegators(aid: string): void {
     for (const delegator of this.ledger.delegators(aid)) {
-      if (!this.delegators.has(delegator)) this.announce(delegator);
-      this.delegators.add(delegator);
+      const delegates = this.delegators.get(delegator);
+      delegates?.delete(aid);
+      if (delegates?.size !== 0) continue;
+      this.delegators.delete(delegator);
+      this.announce(delegator);
     }
   }
 

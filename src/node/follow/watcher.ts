@@ -8,33 +8,38 @@ import { retry } from '../base/retry.js';
 import type { Admission } from '../core/admission.js';
 import type { DiskGuard } from '../core/disk-guard.js';
 import type { Identity } from '../core/identity.js';
-import type { Intake } from '../ingest/intake.js';
 import { keyStateNotice } from '../mail/answers.js';
 import type { MailRouter } from '../mail/mail-router.js';
-import { aidInOobi, Fetcher } from './fetcher.js';
-import { Poller, type PollerParts } from './poller.js';
+import type { Config } from '../config/config.js';
+import { unreadable } from './answer.js';
+import { describeSource } from './confirmations.js';
+import { type IntakeParts, LogIntake } from './log-intake.js';
+import { isEventOf } from './log-reader.js';
+import { aidInOobi, identifyOobi, readOobi } from './oobi.js';
+import type { Sources } from './sources.js';
+import type { WatchList } from './watch-list.js';
+import type { WitnessStates } from './witness-states.js';
 import { deliverAlerts, type WebhookParts } from '../alerts/webhook.js';
 
-interface WatcherParts extends Omit<PollerParts, 'fetcher' | 'ownAid'>, WebhookParts {
+interface WatcherParts extends IntakeParts, WebhookParts {
   readonly identity: Identity;
   readonly admission: Admission;
   readonly disk: DiskGuard;
-  readonly intake: Intake;
+  readonly config: Config;
+  readonly watchList: WatchList;
+  readonly sources: Sources;
+  readonly witnessStates: WitnessStates;
   readonly mailRouter: MailRouter;
 }
 
-/** The watcher at work: it takes on watches, polls for them, tells clients of changes, and delivers alerts. */
+/** The watcher at work: it takes on watches, tells clients of changes, and delivers alerts. */
 export class Watcher {
   private readonly stopping = new AbortController();
-  private readonly fetcher: Fetcher;
-  private readonly poller: Poller;
   private readonly background: Promise<void>[] = [];
   private readonly toReport = new Set<string>();
 
   constructor(private readonly parts: WatcherParts) {
     setMaxListeners(0, this.stopping.signal);
-    this.fetcher = new Fetcher(parts.client, parts.intake, parts.ledger, parts.alerts, this.stopping.signal);
-    this.poller = new Poller({ ...parts, fetcher: this.fetcher, ownAid: parts.identity.aid });
   }
 
   async start(): Promise<void> {
@@ -45,42 +50,67 @@ export class Watcher {
       if (aid === undefined) this.background.push(this.watchWhenReachable(target));
       else await pipeline.run(() => watchList.add(aid, aid === target ? undefined : target));
     }
-    this.poller.start();
     if (config.webhook !== undefined)
       this.background.push(deliverAlerts(new URL(config.webhook), this.parts, this.stopping.signal));
   }
 
   async stop(): Promise<void> {
-    const polling = this.poller.stop();
     this.stopping.abort();
-    await Promise.all([polling, ...this.background]);
+    await Promise.all(this.background);
   }
 
   /** Resolves an OOBI that the operator typed, watches its AID, and returns that. */
   async watchOobi(oobi: string): Promise<string> {
-    const { pipeline, watchList } = this.parts;
+    const { client, pipeline, watchList, witnessStates } = this.parts;
     const url = new URL(oobi);
-    const refuse = (problem: string): Refusal => new Refusal('not-found', `The OOBI ${quote(oobi, 200)} ${problem}.`);
-    const { status, aid, messages } = await this.fetcher.get(url, url.origin).catch((error: unknown) => {
-      throw refuse(`cannot be reached: ${reasonOf(error)}`);
-    });
-    if (status !== 200) throw refuse(`answered with status ${status}`);
-    if (aid === undefined || (aidInOobi(url) ?? aid) !== aid) throw refuse('does not name the one AID that it is for');
-    if (!messages.some(({ message }) => message.kind === 'event' && message.aid === aid))
-      throw refuse(`did not give the log of ${aid}`);
-    await Promise.all([pipeline.run(() => watchList.add(aid, oobi)), this.fetcher.take(aid, messages)]);
+    const access = { client, signal: this.stopping.signal, typedOrigin: url.origin };
+    const refuse = ({ reason }: { reason: string }): Refusal =>
+ Object.assign(new Refusal('not-found', `The OOBI ${quote(oobi, 200)} cannot be used: ${reason}.`), { cause: reason });
+    const aid = await identifyOobi(access, url);
+    if (typeof aid !== 'string') throw refuse(aid);
+
+    const intake = new LogIntake(this.parts, aid);
+    let isWatched = false as boolean;
+    const { trouble, askedAt } = await intake.from((take) =>
+      readOobi(access, url, aid, async (messages) => {
+        // The watch comes first, so that the log is not held to a stranger's quota.
+        const isFirst = !isWatched && messages.some((signed) => isEventOf(aid, signed));
+        isWatched ||= isFirst;
+        await Promise.all([isFirst && pipeline.run(() => watchList.add(aid, oobi)), take(messages)]);
+      }),
+    );
+    const failure = trouble ?? intake.trouble;
+    if (!isWatched) throw refuse(failure ?? unreadable('it gave no log'));
+    if (failure) witnessStates.failed(aid, url.href, failure);
+    else witnessStates.saw(aid, url.href, { at: askedAt, tip: intake.tip, branch: intake.branch });
     return aid;
   }
 
+  /** Why nothing can be asked about an AID, if that is so. */
+  lackOfSource(aid: string, hasPeers: boolean): string | undefined {
+    const { ledger, sources } = this.parts;
+    if (hasPeers || sources.oobisOf(aid).length > 0) return undefined;
+    if (!ledger.log(aid)) return 'this node does not hold its log, and has no OOBI or peer to get it from';
+    if (ledger.witnesses(aid).length === 0) return 'it has no witnesses, and this node has no OOBI or peer to ask';
+    const others = sources.witnessesOf(aid);
+    const isAskable = others.length < ledger.witnesses(aid).length || others.some((witness) => sources.urlOf(witness));
+    return isAskable ? undefined : 'no location is known for any of its witnesses, and this node has no OOBI or peer to ask';
+  }
+
+  /** For an OOBI that does not name its AID, so that there is no log yet to follow. */
   private async watchWhenReachable(oobi: string): Promise<void> {
-    const { config, logger } = this.parts;
-    await retry(() => this.watchOobi(oobi), {
-      minTimeout: config['poll-seconds'] * 1000,
-      factor: 1,
-      signal: this.stopping.signal,
-      onFailedAttempt: ({ error, attemptNumber }) =>
-        void (attemptNumber === 1 && logger.warn(`${reasonOf(error)} Still trying.`)),
-    });
+    const { config, logger, alerts } = this.parts;
+    let alertAt = Date.now() + config['silent-seconds'] * 1000;
+    const onFailedAttempt = ({ error, attemptNumber }: { error: Error; attemptNumber: number }): void => {
+      if (this.stopping.signal.aborted) return;
+      if (attemptNumber === 1) logger.warn(`${reasonOf(error)} Still trying.`);
+      if (Date.now() < alertAt) return;
+      alertAt = Infinity;
+      const reason = typeof error.cause === 'string' ? error.cause : reasonOf(error);
+      alerts.raise({ type: 'silent-oobi', aid: '', reason: `${describeSource(oobi)}: ${reason}` });
+    };
+    const pace = { minTimeout: config['poll-seconds'] * 1000, factor: 1 };
+    await retry(() => this.watchOobi(oobi), { ...pace, signal: this.stopping.signal, onFailedAttempt });
   }
 
   /** A client asks by a signed reply for an AID to be watched, and is then sent a notice of each state that is verified. */

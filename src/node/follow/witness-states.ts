@@ -1,109 +1,234 @@
+import type { LRUCache } from 'lru-cache';
 import type { Ledger } from '../../kel/ledger/ledger.js';
-import { type EventRef, type KeyEvent, otherNamesOf, priorOf } from '../../kel/messages.js';
+import { type EventRef, type KeyEvent, priorOf } from '../../kel/messages.js';
 import { contest } from '../../kel/rules/superseding.js';
 import { signedEventOf, receiptBy } from '../../kel/rules/witnessing.js';
 import { recentMap } from '../base/recent-map.js';
+import type { Config } from '../config/config.js';
+import type { Trouble } from './answer.js';
+import type { Servers } from './servers.js';
+import type { Sources } from './sources.js';
+import type { WatchList } from './watch-list.js';
 
-/** Where one witness stands against the watcher's verified state. */
+/** How many logs' sightings are kept. A witness needs few, since it is told of its logs' events. */
+const LOGS_REMEMBERED = { watcher: 200_000, witness: 20_000 };
+/** A peer whose last heartbeat is older than this is polled like any other witness. */
+const PEER_SILENCE_MS = 15_000;
+const UNLOCATED: Trouble = { state: 'unlocated', reason: 'no HTTP location is known for it' };
+
+type Comparison = 'even' | 'behind' | 'ahead' | 'forked';
+
+/** Where one witness stands against this node's verified state. */
 export interface WitnessView {
   readonly aid: string;
-  readonly state: 'even' | 'behind' | 'ahead' | 'forked' | 'unreachable';
+  readonly state: Comparison | Trouble['state'];
   /** Its latest event, if it is known to have any. */
   readonly sn: string | null;
   /** How old that knowledge is, if there is any. */
   readonly ageSeconds: number | null;
+  /** Why it confirms nothing, if it does not. */
+  readonly reason?: string | undefined;
 }
 
-interface Observation {
+/** What a source had at one time. */
+export interface Sighting {
   readonly at: number;
-  /** When the witness itself last gave this tip, or zero. Gossip can be replayed, so it does not count. */
-  readonly polledAt: number;
   readonly tip: EventRef | undefined;
-  /** The earliest event behind the tip that was not on the watcher's trunk. */
-  readonly branch: KeyEvent | undefined;
+  /** The earliest event behind the tip that was not on this node's head trunk. */
+  readonly branch?: KeyEvent | undefined;
+  /** Why the source may have signed more than it showed. */
+  readonly doubt?: string | undefined;
 }
 
-/** What has lately been seen of each witness of each watched log. It is in memory, and polling fills it again. */
-export class WitnessStates {
-  private readonly seen = recentMap<Observation>(500_000);
-  private readonly failedAt = recentMap<number>(500_000);
+interface Knowledge {
+  readonly source: string;
+  polled: Sighting | undefined;
+  /** The last poll that showed nothing newer, once a later one has not. */
+  agreed: Sighting | undefined;
+  /** Gossip can be replayed, so it confirms nothing. */
+  heard: Sighting | undefined;
+  trouble: Trouble | undefined;
+}
 
-  constructor(
-    private readonly ledger: Ledger,
-    private readonly isWatched: (aid: string) => boolean,
-  ) {}
+export interface WitnessStatesParts {
+  readonly ledger: Ledger;
+  readonly config: Config;
+  readonly watchList: WatchList;
+  readonly sources: Sources;
+  readonly servers: Servers;
+  readonly ownAid: string;
+  /** Whether this node is a witness that is not held back from signing a log. */
+  readonly maySign: (aid: string) => boolean;
+}
+
+/** The latest time at which a peer proved that it has this node's head of a log, and nothing newer. */
+export type EvenAt = (witness: string, aid: string) => number | undefined;
+
+/** What has lately been seen of each source of each log. It is in memory, and polling fills it again. */
+export class WitnessStates {
+  private readonly known: LRUCache<string, Knowledge[]>;
+  private evenAt: EvenAt = () => undefined;
+
+  constructor(private readonly parts: WitnessStatesParts) {
+    this.known = recentMap(LOGS_REMEMBERED[parts.config.watch.length > 0 ? 'watcher' : parts.config.role]);
+  }
+
+  /** For when the node has joined a network. */
+  countPeers(evenAt: EvenAt): void {
+    this.evenAt = evenAt;
+  }
 
   /** From gossip, which may come out of order. */
   heard(witness: string, event: KeyEvent): void {
-    if (!this.isWatched(event.aid) || !this.ledger.witnesses(event.aid).includes(witness)) return;
-    const held = this.seen.get(keyOf(event.aid, witness))?.tip;
-    if (!held || held.sn <= event.sn || !this.ledger.isOn('head', held)) this.saw(event.aid, witness, [event], false);
+    const { ledger, watchList } = this.parts;
+    const { aid, sn, said } = event;
+    if (!watchList.isWatched(aid) || !ledger.witnesses(aid).includes(witness) || this.isPushing(aid, witness)) return;
+    const held = latestOf(this.find(aid, witness))?.tip;
+    if (held && held.sn > sn && ledger.isOn('head', held)) return;
+    const branch = ledger.isOn('head', event) ? undefined : event;
+    this.open(aid, witness).heard = { at: Date.now(), tip: { aid, sn, said }, branch };
   }
 
-  /** From a witness's own replay, in its first-seen order. */
-  saw(aid: string, witness: string, events: readonly KeyEvent[], isPolled = true): void {
-    const bySaid = new Map(
-      events.flatMap((event) => [event, ...otherNamesOf(event)].map(({ said }) => [said, event] as const)),
-    );
-    const tip = events.at(-1);
-    let branch: KeyEvent | undefined;
-    for (let event = tip; event && !this.ledger.isOn('head', event); event = bySaid.get(event.prior ?? ''))
-      branch = event;
-    const [at, before] = [Date.now(), this.seen.get(keyOf(aid, witness))];
-    const polledAt = isPolled ? at : before?.tip?.said === tip?.said ? (before?.polledAt ?? 0) : 0;
-    this.seen.set(keyOf(aid, witness), { at, polledAt, tip: tip && { aid, sn: tip.sn, said: tip.said }, branch });
-    this.failedAt.delete(keyOf(aid, witness));
+  /** From the source's own answer, which was whole and readable. */
+  saw(aid: string, source: string, { at, tip, branch, doubt }: Sighting): void {
+    const knowledge = this.open(aid, source);
+    const polled = { at, tip: tip && { aid, sn: tip.sn, said: tip.said }, branch, doubt: doubt ?? this.doubtOf(aid, source, tip) };
+    if (this.agrees(aid, polled)) knowledge.agreed = undefined;
+    else if (this.agrees(aid, knowledge.polled)) knowledge.agreed = knowledge.polled;
+    Object.assign(knowledge, { polled, heard: undefined, trouble: undefined });
   }
 
-  failed(aid: string, witness: string): void {
-    this.failedAt.set(keyOf(aid, witness), Date.now());
+  failed(aid: string, source: string, trouble: Trouble): void {
+    this.open(aid, source).trouble = trouble;
   }
 
-  /** When a poll last found the witness at the verified event, or zero. */
-  evenAt(aid: string, witness: string): number {
-    const seen = this.seen.get(keyOf(aid, witness));
-    return seen && this.compare(aid, seen) === 'even' ? seen.polledAt : 0;
+  lastPoll(aid: string, source: string): Sighting | undefined {
+    return this.find(aid, source)?.polled;
+  }
+
+  /** Whether the source is a live peer that would have told of any change. */
+  isPushing(aid: string, source: string): boolean {
+    return Date.now() - (this.evenAt(source, aid) ?? 0) <= PEER_SILENCE_MS;
+  }
+
+  /** Why a source cannot be asked about a log, or failed when it last was. */
+  troubleOf(aid: string, source: string): Trouble | undefined {
+    const { sources, servers, ownAid } = this.parts;
+    if (source === ownAid || this.isPushing(aid, source)) return undefined;
+    const url = sources.urlOf(source);
+    return url ? (servers.find(url.origin)?.trouble ?? this.find(aid, source)?.trouble) : UNLOCATED;
+  }
+
+  /** The latest time at which a source showed nothing newer than the verified state. */
+  shownAt(aid: string, source: string): number | undefined {
+    const { polled, agreed } = this.find(aid, source) ?? {};
+    const times = [this.proved(aid, source), polled, agreed].flatMap((each) => (each && this.agrees(aid, each) ? each.at : []));
+    return times.length > 0 ? Math.max(...times) : undefined;
+  }
+
+  /** Why a source does not confirm the verified state, unless it does or has only to be asked. */
+  objectionOf(aid: string, source: string): string | undefined {
+    const trouble = this.troubleOf(aid, source);
+    const seen = this.direct(aid, source) ?? this.lastPoll(aid, source);
+    if (trouble || !seen) return trouble?.reason;
+    const state = this.compare(aid, seen);
+    if (state === 'ahead') return 'it has a newer event that is not fully verified';
+    return state === 'forked' ? 'it has a conflicting event' : seen.doubt;
   }
 
   view(aid: string): WitnessView[] {
-    return this.ledger.witnesses(aid).map((witness) => {
-      const seen = this.seen.get(keyOf(aid, witness));
-      // Gossip can be lost, and the receipt then come by sync. Only a poll can show that its signer has fallen back.
-      const isOutdated = !seen || (seen.polledAt === 0 && this.compare(aid, seen) === 'behind');
-      const observation = (isOutdated ? this.fromReceipts(aid, witness) : undefined) ?? seen;
-      const failed = this.failedAt.has(keyOf(aid, witness));
+    return this.parts.ledger.witnesses(aid).map((witness) => {
+      const seen = this.direct(aid, witness) ?? this.indirect(aid, witness);
       return {
         aid: witness,
-        state: failed || !observation ? 'unreachable' : this.compare(aid, observation),
-        sn: observation?.tip?.sn.toString(16) ?? null,
-        ageSeconds: observation ? Math.max(0, Math.round((Date.now() - observation.at) / 1000)) : null,
+        sn: seen?.tip?.sn.toString(16) ?? null,
+        ageSeconds: seen ? Math.max(0, Math.round((Date.now() - seen.at) / 1000)) : null,
+        ...this.standing(aid, witness, seen),
       };
     });
   }
 
-  /** With no word from a witness, its receipts show where it stood when they arrived. */
-  private fromReceipts(aid: string, witness: string): Observation | undefined {
-    const log = this.ledger.log(aid);
-    const tip = [log?.head, log?.verified].find((ref) => ref && receiptBy(witness, signedEventOf(this.ledger, ref)));
-    return tip && { at: this.ledger.get(tip).firstSeen?.time ?? 0, polledAt: 0, tip, branch: undefined };
+  private standing(aid: string, witness: string, seen: Sighting | undefined): Pick<WitnessView, 'state' | 'reason'> {
+    const { config, watchList } = this.parts;
+    const { polled, heard } = this.find(aid, witness) ?? {};
+    const trouble = this.troubleOf(aid, witness);
+    const isHeard = heard !== undefined && Date.now() - heard.at <= config['silent-seconds'] * 1000;
+    if (trouble && !(isHeard && trouble === UNLOCATED)) return trouble;
+    if (seen && (polled || isHeard || this.direct(aid, witness)))
+      return { state: this.compare(aid, seen), reason: this.objectionOf(aid, witness) };
+    const reason = watchList.isFollowed(aid) ? 'it has not been asked yet' : 'it is not a peer, and the log is not polled';
+    return { state: 'unreachable', reason };
   }
 
-  private compare(aid: string, { tip, branch }: Observation): WitnessView['state'] {
-    const { ledger } = this;
-    const verifiedSn = ledger.log(aid)?.verified?.sn ?? -1;
+  private direct(aid: string, source: string): Sighting | undefined {
+    return source === this.parts.ownAid || this.isPushing(aid, source) ? this.proved(aid, source) : undefined;
+  }
+
+  /** Of this node itself, or of a peer: each has this node's head. */
+  private proved(aid: string, source: string): Sighting | undefined {
+    const { ledger, ownAid, maySign } = this.parts;
+    const isOwn = source === ownAid;
+    const at = isOwn ? Date.now() : this.evenAt(source, aid);
+    if (at === undefined) return undefined;
+    return { at, tip: ledger.log(aid)?.head, doubt: isOwn && !maySign(aid) ? 'it is not signing this log' : undefined };
+  }
+
+  /** Gossip can be lost, and the receipt then come by sync. Only a poll can show that its signer has fallen back. */
+  private indirect(aid: string, witness: string): Sighting | undefined {
+    const { ledger } = this.parts;
+    const knowledge = this.find(aid, witness);
+    const seen = latestOf(knowledge);
+    if (seen && (seen === knowledge?.polled || this.compare(aid, seen) !== 'behind')) return seen;
+    const log = ledger.log(aid);
+    const tip = [log?.head, log?.verified].find((ref) => ref && receiptBy(witness, signedEventOf(ledger, ref)));
+    return tip ? { at: ledger.get(tip).firstSeen?.time ?? 0, tip } : seen;
+  }
+
+  /** A witness that has lost events which it signed may have lost newer ones too. */
+  private doubtOf(aid: string, source: string, tip: EventRef | undefined): string | undefined {
+    const { ledger } = this.parts;
+    if (!tip) return 'it does not know the log';
+    const later = [ledger.at('head', aid, tip.sn + 1)?.event, ledger.log(aid)?.head];
+    const hasSigned = (ref: EventRef | undefined): boolean => !!ref && ref.sn > tip.sn && !!receiptBy(source, signedEventOf(ledger, ref));
+    return later.some(hasSigned) ? 'it lacks an event that it has signed' : undefined;
+  }
+
+  private agrees(aid: string, seen: Sighting | undefined): boolean {
+    return seen !== undefined && seen.doubt === undefined && ['even', 'behind'].includes(this.compare(aid, seen));
+  }
+
+  private compare(aid: string, { tip, branch }: Sighting): Comparison {
+    const { ledger } = this.parts;
     if (!tip) return 'behind';
-    if (ledger.isOn('head', tip)) return tip.sn === verifiedSn ? 'even' : tip.sn < verifiedSn ? 'behind' : 'ahead';
+    if (ledger.isOn('verified', tip)) return tip.sn === ledger.log(aid)?.verified?.sn ? 'even' : 'behind';
+    if (ledger.isOn('head', tip)) return 'ahead';
     // The trunk may have moved since, so the place where the two part is looked for again.
     let parting = branch ?? ledger.find(tip)?.event;
-    for (let prior; parting && (prior = priorOf(parting)) && !ledger.isOn('head', prior) && ledger.find(prior);)
+    for (let prior; parting && (prior = priorOf(parting)) && !ledger.isOn('head', prior) && ledger.find(prior); )
       parting = ledger.get(prior).event;
     const holder = parting && ledger.at('head', aid, parting.sn)?.event;
     if (!parting || !holder || holder.said === parting.said) return 'ahead';
     const { result } = contest(ledger, parting, holder, 'head');
-    return result === 'superseded' ? 'behind' : result === 'conflicts' ? 'forked' : 'ahead';
+    if (result === 'superseded' && ledger.isOn('verified', holder)) return 'behind';
+    return result === 'conflicts' ? 'forked' : 'ahead';
+  }
+
+  private find(aid: string, source: string): Knowledge | undefined {
+    return this.known.peek(aid)?.find((each) => each.source === source);
+  }
+
+  private open(aid: string, source: string): Knowledge {
+    const all = this.known.get(aid) ?? [];
+    const found = all.find((each) => each.source === source);
+    if (found) return found;
+    const { sources } = this.parts;
+    const current = all.length > 0 ? [...sources.witnessesOf(aid), ...sources.oobisOf(aid)] : [];
+    const added = { source, polled: undefined, agreed: undefined, heard: undefined, trouble: undefined };
+    this.known.set(aid, all.filter((each) => current.includes(each.source)).concat(added));
+    return added;
   }
 }
 
-function keyOf(aid: string, witness: string): string {
-  return `${aid} ${witness}`;
+function latestOf(knowledge: Knowledge | undefined): Sighting | undefined {
+  return knowledge?.heard ?? knowledge?.polled;
 }

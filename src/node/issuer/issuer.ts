@@ -16,13 +16,18 @@ import type { Ledger } from '../../kel/ledger/ledger.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import type { Issuance } from '../../store/attestations.js';
 import { type Announcement, writeAnnouncement } from './announcement.js';
-import { type ConfirmationParts, confirmationTime } from './confirmation.js';
+import type { Config } from '../config/config.js';
+import type { Identity } from '../core/identity.js';
+import type { Confirmations } from '../follow/confirmations.js';
 import type { StoredNonces } from './stored-nonces.js';
 import type { Store } from '../../store/store.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { DiskGuard } from '../core/disk-guard.js';
 
-export interface IssuerParts extends ConfirmationParts {
+export interface IssuerParts {
+  readonly config: Config;
+  readonly identity: Identity;
+  readonly confirmations: Confirmations;
   readonly ledger: Ledger;
   readonly store: Store;
   readonly pipeline: Pipeline;
@@ -75,7 +80,7 @@ export class Issuer {
   view(aid: string, validSeconds = Infinity): Attributes {
     const { config, ledger } = this.parts;
     const expiresAt = nowInSeconds() + Math.min(validSeconds, config['credential-seconds']);
-    return { ...attributesOf(ledger, aid), confirmedAt: confirmationTime(this.parts, ledger, aid), expiresAt };
+    return { ...attributesOf(ledger, aid), confirmedAt: Math.floor((this.parts.confirmations.at(aid) ?? 0) / 1000), expiresAt };
   }
 
   async issue(order: Order): Promise<StoredCredential> {

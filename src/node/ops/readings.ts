@@ -6,6 +6,7 @@ import type { Mailboxes } from '../mail/mailboxes.js';
 import type { Pipeline } from '../core/pipeline.js';
 import { VERSION } from '../base/version.js';
 import type { Alerts } from '../alerts/alerts.js';
+import type { Follower } from '../follow/follower.js';
 import { bytesIn, freeBytesAt } from './disk-usage.js';
 import type { Health } from './health.js';
 import type { MailCounter } from './mail-counter.js';
@@ -17,6 +18,7 @@ export interface MeasuredParts {
   readonly health: Health;
   readonly mailboxes: Mailboxes;
   readonly alerts: Alerts;
+  readonly follower: Follower;
 }
 
 export interface Sources extends MeasuredParts {
@@ -45,6 +47,12 @@ export const READINGS: Readonly<Record<string, Reading>> = {
     read: ({ config, store }) => Number(config.role === 'witness' && store.hold !== undefined),
   },
   keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alerts }) => alerts.counts },
+  keld_poll_round_seconds: {
+    help: 'How long it takes until every log that is followed at a server has had its turn.',
+    label: 'server',
+    read: ({ follower }) => Object.fromEntries(follower.report().servers.map(({ origin, roundSeconds }) => [origin, roundSeconds])),
+  },
+  keld_unconfirmed_logs: { help: 'Watched logs that can no longer be confirmed.', read: ({ follower }) => follower.report().unconfirmed },
   keld_journal_entries: { help: 'Entries written to the journal.', read: ({ store }) => store.journal.length },
   keld_guests: { help: 'AIDs held within the guest quota.', read: ({ store }) => store.retention.guests.size },
   keld_escrow_messages: {

@@ -39,7 +39,7 @@ export async function check(file: string, flags: IssuerFlags): Promise<void> {
         ['delegator', app.delegator || []],
         ['root delegator', app.rootDelegator || []],
         ['receipts', `${app.receipts}, of ${app.witnessThreshold} needed`],
-        ['confirmed', describeTime(app.confirmedAt)],
+        ['confirmed', app.confirmedAt === 0 ? 'never' : describeTime(app.confirmedAt)],
         ['expires', describeTime(app.expiresAt)],
       ])}`,
   );

@@ -3,7 +3,7 @@ import { verifyStream } from '../../../kel/verifier.js';
 import { codeOf, reasonOf } from '../../base/errors.js';
 import { CESR, JSON_CESR } from '../../ports/http/responses.js';
 import type { OutboundResponse } from '../../outbound/client.js';
-import { aidInOobi } from '../../follow/fetcher.js';
+import { aidInOobi } from '../../follow/oobi.js';
 import { failed, type Finding, ok } from './finding.js';
 import { repliesIn } from './replies.js';
 import type { Visitor } from './visitor.js';

@@ -6,6 +6,7 @@ import { endRolesOf, locationsOf, replayReply } from '../../../kel/views/endpoin
 import { publishedTip, replayPublished } from '../../../kel/views/replay.js';
 import { asStream, tableFor } from '../../../kel/views/versions.js';
 import { hasChosen } from '../../mail/routing.js';
+import { HEAD_HEADER } from '../../follow/log-headers.js';
 import { Parameters } from './parameters.js';
 import { JSON_CESR, refuse, sendPages } from './responses.js';
 import type { Pipeline } from '../../core/pipeline.js';
@@ -38,6 +39,8 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
           ? new Refusal('not-found', `The log of ${aid} still awaits its receipts or its delegator's approval.`)
           : new Refusal('unknown-aid', `The AID ${quote(aid)} is not known here.`);
       }
+      const head = ledger.log(aid)?.head.said;
+      if (head !== tip.said) void reply.header(HEAD_HEADER, head);
       const witnesses = ledger.authorityOf(ledger.get(tip)).witnesses.map(aidOf);
       const isServed =
         config.role === 'watcher'

@@ -10,6 +10,9 @@ import { asStream, tableFor } from '../../../kel/views/versions.js';
 import { placeOf } from '../../../kel/witness-list.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import { answer, keyStateNotice, registryReplay } from '../../mail/answers.js';
+import { etagOf, HELD_HEADER } from '../../follow/log-headers.js';
+import { duplicityProofs } from '../../../kel/views/proofs.js';
+import type { Store } from '../../../store/store.js';
 import { Parameters } from './parameters.js';
 import { CESR, JSON_CESR, sendPages } from './responses.js';
 import type { Identity } from '../../core/identity.js';
@@ -19,12 +22,14 @@ export interface ReadParts {
   readonly pipeline: Pipeline;
   readonly identity: Identity;
   readonly config: Config;
+  readonly store: Store;
+  readonly maySign: (aid: string) => boolean;
 }
 
 const POSITIONS_PER_SLICE = 200;
 
 /** The routes that read logs, receipts and key state. All of it is public. */
-export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config }: ReadParts): void {
+export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config, store, maySign }: ReadParts): void {
   app.get('/receipts', async (request, reply) => {
     const parameters = new Parameters(request);
     const [aid, said] = [parameters.aid('pre'), parameters.identifier('said')];
@@ -63,13 +68,29 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
       reached: parameters.number('s', 16),
       fromFirstSeen: parameters.number('fn', 16),
     } as const;
+    const isAlone = parameters.text('delegators') === 'no';
     const messages = await pipeline.run(({ ledger }) => {
       const found = answer(ledger, identity, question);
-      const log = ledger.log(aid);
+      const [log, summary] = [ledger.log(aid), isAlone ? store.summaries.get(aid) : undefined];
       if (!found || !log) throw notHeld(ledger, aid, 'a fully receipted event at that sequence number');
-      if ((question.fromFirstSeen ?? 0) >= log.firstSeenCount && log.delegator === undefined)
+      if (config.role === 'witness' && !maySign(aid)) void reply.header(HELD_HEADER, '1');
+      if (summary) void reply.header('etag', etagOf(summary));
+      if (summary && request.headers['if-none-match'] === etagOf(summary)) return undefined;
+      if ((question.fromFirstSeen ?? 0) >= log.firstSeenCount && (isAlone || log.delegator === undefined))
         throw notHeld(ledger, aid, 'that many events');
-      return asStream(found.messages, parameters.table() ?? tableFor(ledger, aid));
+      // The count is fixed here, so that the answer is no newer than its tag.
+      const replay = isAlone ? replayLog(ledger, aid, { ...question, firstSeenCount: log.firstSeenCount }) : found.messages;
+      return asStream(replay, parameters.table() ?? tableFor(ledger, aid));
+    });
+    return messages ? sendPages(reply, CESR, pipeline.bytes(messages)) : reply.code(304).send();
+  });
+
+  app.get('/duplicity', async (request, reply) => {
+    const parameters = new Parameters(request);
+    const aid = parameters.aid('pre');
+    const messages = await pipeline.run(({ ledger }) => {
+      if (!ledger.log(aid)) throw notHeld(ledger, aid, 'a proof');
+      return asStream(allProofs(ledger, aid), parameters.table() ?? tableFor(ledger, aid));
     });
     return sendPages(reply, CESR, pipeline.bytes(messages));
   });
@@ -89,6 +110,10 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
     });
     return sendPages(reply, JSON_CESR, pipeline.bytes(messages));
   });
+}
+
+function* allProofs(ledger: Ledger, aid: string): Generator<Buffer> {
+  for (const { stream } of duplicityProofs(ledger, aid)) yield* stream;
 }
 
 function logFrom(ledger: Ledger, aid: string, sn: number | undefined): Iterable<Buffer> {

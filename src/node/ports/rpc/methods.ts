@@ -23,6 +23,8 @@ import type { Store } from '../../../store/store.js';
 import type { Admission } from '../../core/admission.js';
 import type { Intake } from '../../ingest/intake.js';
 import type { SigningGuard } from '../../witness/signing-guard.js';
+import type { Follower } from '../../follow/follower.js';
+import type { SealedEvents } from '../../follow/sealed-events.js';
 import type { WitnessStates } from '../../follow/witness-states.js';
 import type { Mailboxes } from '../../mail/mailboxes.js';
 import type { Forwarder } from '../../mail/forwarder.js';
@@ -38,6 +40,8 @@ export interface MethodParts extends WatchParts {
   readonly intake: Intake;
   readonly signing: SigningGuard;
   readonly witnessStates: WitnessStates;
+  readonly follower: Follower;
+  readonly sealedEvents: SealedEvents;
   readonly mailboxes: Mailboxes;
   readonly forwarder: Forwarder;
   readonly queries: Queries;
@@ -121,6 +125,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
         guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
         mail: { dropped: parts.mailboxes.dropped, undelivered: parts.forwarder.dropped },
         alerts: { last: store.alerts.lastId },
+        following: parts.follower.report(),
         o1js: attestation.processes,
         queries: { waiting: parts.queries.waiting },
       })),
@@ -138,17 +143,16 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
       );
     }),
 
-    kel_state: method(oneAid, ({ aid }) =>
-      ofKnown(aid, (ledger) => {
+    kel_state: method(oneAid.extend({ maxAgeSeconds: z.number().min(0).optional() }), async ({ aid, maxAgeSeconds }) => {
+      const { follower, watchList, witnessStates, confirmations } = parts;
+      follower.noteInterest(aid);
+      if (maxAgeSeconds !== undefined) await follower.requireConfirmed(aid, maxAgeSeconds);
+      return ofKnown(aid, (ledger) => {
         const state = logStateOf(ledger, aid);
-        return (
-          state && {
-            ...state,
-            witnesses: parts.watchList.isWatched(aid) ? parts.witnessStates.view(aid) : undefined,
-          }
-        );
-      }),
-    ),
+        const witnesses = watchList.isWatched(aid) ? witnessStates.view(aid) : undefined;
+        return state && { ...state, ...confirmations.describe(aid), witnesses };
+      });
+    }),
 
     kel_log: method(oneAid, async ({ aid }) => ({
       base64: await toBase64(
@@ -174,16 +178,16 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
       },
     ),
 
-    tel_state: method(z.strictObject({ said: identifier }), ({ said }) =>
-      pipeline.run(({ ledger }) => {
-        const state = {
-          registry: registryStateOf(ledger, said) ?? null,
-          credentials: credentialStatesOf(ledger, said),
-        };
-        if (state.registry || state.credentials.length > 0) return state;
+    tel_state: method(z.strictObject({ said: identifier }), async ({ said }) => {
+      const { registry, held } = await pipeline.run(({ ledger }) => ({
+        registry: registryStateOf(ledger, said) ?? null,
+        held: credentialStatesOf(ledger, said),
+      }));
+      if (!registry && held.length === 0)
         throw new Refusal('not-found', `${said} is not a registry or a credential that this node knows.`);
-      }),
-    ),
+      for (const { issuer } of held) parts.follower.noteInterest(issuer);
+      return { registry, credentials: await Promise.all(held.map((each) => parts.sealedEvents.standingOf(each))) };
+    }),
 
     allow_list: method(none, () => admission.allowList()),
     allow_add: method(allowance, setAllowed(true)),

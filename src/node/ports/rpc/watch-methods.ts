@@ -9,6 +9,8 @@ import type { Pipeline } from '../../core/pipeline.js';
 import type { DiskGuard } from '../../core/disk-guard.js';
 import type { Alerts } from '../../alerts/alerts.js';
 import type { WatchList } from '../../follow/watch-list.js';
+import type { Config } from '../../config/config.js';
+import type { Confirmations } from '../../follow/confirmations.js';
 import type { Watcher } from '../../follow/watcher.js';
 import type { Network } from '../../../p2p/network.js';
 import type { Trace } from '../p2p/trace.js';
@@ -16,6 +18,8 @@ import type { Trace } from '../p2p/trace.js';
 export interface WatchParts {
   readonly pipeline: Pipeline;
   readonly disk: DiskGuard;
+  readonly config: Config;
+  readonly confirmations: Confirmations;
   readonly alerts: Alerts;
   readonly watchList: WatchList;
   readonly watcher: Watcher;
@@ -32,13 +36,13 @@ const target = z
 
 /** Watching, alerts, and the network. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function watchMethods({ pipeline, watchList, alerts, trace, disk, watcher, network }: WatchParts) {
+export function watchMethods({ pipeline, watchList, alerts, trace, disk, watcher, network, config, confirmations }: WatchParts) {
   return {
-    watch_add: method(target, async ({ aid, oobi = '' }) => {
+    watch_add: method(target, async ({ aid, oobi = '' }): Promise<{ aid: string; problem?: string | undefined }> => {
       disk.check();
       if (aid === undefined) return { aid: await watcher.watchOobi(oobi) };
       await pipeline.run(() => watchList.add(aid));
-      return { aid };
+      return { aid, problem: watcher.lackOfSource(aid, config.peer.length + (network?.peers.length ?? 0) > 0) };
     }),
 
     watch_remove: method(oneAid, async ({ aid }) => {
@@ -56,6 +60,7 @@ export function watchMethods({ pipeline, watchList, alerts, trace, disk, watcher
             aid,
             status: log ? statusOf(ledger, log) : null,
             sn: log?.verified?.sn.toString(16) ?? null,
+            ...confirmations.describe(aid),
             clients: askers.map(([by]) => by).filter((by) => by !== OPERATOR),
           };
         }),

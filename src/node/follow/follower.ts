@@ -1,0 +1,315 @@
+import { setMaxListeners } from 'node:events';
+import { setImmediate } from 'node:timers/promises';
+import { NODE_LIMITS } from '../../kel/limits.js';
+import { Refusal } from '../../kel/refusal.js';
+import { formatTime } from '../../kel/time.js';
+import { endRolesOf } from '../../kel/views/endpoints.js';
+import { recentMap } from '../base/recent-map.js';
+import type { Admission } from '../core/admission.js';
+import { isClient } from '../core/source.js';
+import type { Change, Judgement } from '../core/transaction.js';
+import { audit } from './audit.js';
+import type { Confirmations } from './confirmations.js';
+import { Poller, type PollerParts, type PollResult } from './poller.js';
+import { type RoundReport, Rounds, type Turn } from './rounds.js';
+import type { Server, Urgency } from './server.js';
+import { SilenceAlerts } from './silence-alerts.js';
+import { isOobi } from './sources.js';
+import { Visits, type VisitsParts } from './visits.js';
+import type { WatchList } from './watch-list.js';
+
+const TICK_MS = 500;
+const LOGS_PER_SLICE = 200;
+/** A log that a live peer pushes is polled this often at most, to see that the peer tells the truth. */
+const PEER_AUDIT_MS = 600_000;
+/** How many logs are polled ahead of a slow round, and for how long after they changed or were asked for. */
+const LATELY = { logs: 256, ms: 600_000 };
+
+export interface FollowerParts extends PollerParts, VisitsParts {
+  readonly admission: Admission;
+  readonly watchList: WatchList;
+  readonly confirmations: Confirmations;
+}
+
+/**
+ * Decides which logs to ask about, where, and when. A watched log, or one whose mailbox this node is, has a place in
+ * the round of each of its servers. A log that this node witnesses is asked about when something is missing, and by the audit.
+ */
+export class Follower {
+  private readonly stopping = new AbortController();
+  private readonly poller: Poller;
+  private readonly visits: Visits;
+  private readonly rounds: Rounds;
+  private readonly silence: SilenceAlerts;
+  private readonly mailboxes = new Set<string>();
+  private readonly lately = recentMap<{ nextAt: number }>(LATELY.logs, { ttl: LATELY.ms });
+  /** Logs to look at again, and when. */
+  private readonly changed = new Set<string>();
+  private readonly incomplete = new Map<string, { at: number; isGap: boolean }>();
+  /** For each peer, when one of its logs was last audited. */
+  private readonly auditedAt = recentMap<number>(10_000);
+  private background: Promise<unknown> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly parts: FollowerParts) {
+    setMaxListeners(0, this.stopping.signal);
+    this.poller = new Poller(parts);
+    this.visits = new Visits(parts, this.poller, this.stopping.signal);
+    this.rounds = new Rounds(parts, (aid, source) => this.takeTurn(aid, source), this.stopping.signal);
+    this.silence = new SilenceAlerts({ ...parts, records: parts.store.following });
+    this.visits.on('ended', (aid, source, result) => this.guarded(aid, () => this.afterVisit(aid, source, result)));
+    parts.servers.on('trouble', (server) => this.noteServer(server));
+  }
+
+  async start(): Promise<void> {
+    const { pipeline, watchList, store, config, logger } = this.parts;
+    await this.silence.load();
+    pipeline.on('staged', (change) => this.noteChange(change));
+    pipeline.on('judged', (judgement) => judgement && this.noteGap(judgement));
+    watchList.onFollow((aid) => this.guarded(aid, () => this.plan(aid, 'changed')));
+    this.timer = setInterval(() => this.guarded('', () => this.tick()), TICK_MS).unref();
+    const inspect = (aid: string): Promise<unknown>[] => this.guarded(aid, () => this.inspect(aid)) ?? [];
+    this.background = Promise.all([this.planAll(watchList.followed()), audit(store, config, inspect, this.stopping.signal)]).catch(
+      (error: unknown) => logger.error({ err: error }, 'The audit of kept logs has stopped'),
+    );
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.timer);
+    this.stopping.abort();
+    this.parts.servers.stop();
+    await Promise.all([this.background, this.visits.finished()]);
+  }
+
+  /**
+   * Asks one witness for all that it has of a log, with every receipt, whether or not this node holds that log.
+   * True only if the answer was whole, readable and is on disk, or if the witness clearly does not know the AID.
+   */
+  ask(aid: string, witness: string): Promise<boolean> {
+    return this.visits.ahead(aid, witness, 'asked', 'whole');
+  }
+
+  /** Asks the witnesses of a log and of its delegators now. Resolves once it is confirmed anew, or cannot soon be. */
+  refresh(aid: string): Promise<void> {
+    this.noteMailbox(aid);
+    return this.confirmSince(aid, Date.now());
+  }
+
+  /** Refuses, as `stale`, unless the log's state is confirmed no more than so long ago. It asks first if need be. */
+  async requireConfirmed(aid: string, maxAgeSeconds: number): Promise<void> {
+    const { confirmations } = this.parts;
+    const since = Date.now() - maxAgeSeconds * 1000;
+    await this.confirmSince(aid, since);
+    const at = confirmations.at(aid);
+    if (at !== undefined && at >= since) return;
+    if (!this.parts.ledger.log(aid) && !this.isFollowed(aid)) throw new Refusal('unknown-aid', `The AID ${aid} is not known to this node.`);
+    const last = at === undefined ? 'has not been confirmed' : `was last confirmed at ${formatTime(at)}`;
+    throw new Refusal('stale', `The state of ${aid} ${last}: ${confirmations.obstacleTo(aid) ?? 'its sources did not answer in time'}.`);
+  }
+
+  /** Someone has asked for a log's state, so it is polled ahead of others for a while. */
+  noteInterest(aid: string): void {
+    for (const each of [aid, ...this.parts.ledger.delegators(aid)]) if (this.isFollowed(each)) this.lately.set(each, this.lately.get(each) ?? { nextAt: 0 });
+  }
+
+  report(): { servers: RoundReport[]; unconfirmed: number } {
+    return { servers: this.rounds.report(), unconfirmed: this.silence.unconfirmedCount };
+  }
+
+  private async confirmSince(aid: string, since: number): Promise<void> {
+    const { ledger, confirmations, sources, witnessStates } = this.parts;
+    const asked = new Set<string>();
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve, reject) => {
+      let [waiting, isOver] = [0, false];
+      const end = (): void => {
+        isOver = true;
+        resolve();
+      };
+      // An answer may bring new witnesses, locations or delegators, and those are asked in turn.
+      const step = (): void => {
+        if (isOver || this.stopping.signal.aborted || (confirmations.at(aid) ?? -Infinity) >= since) return end();
+        for (const log of [aid, ...ledger.delegators(aid)]) {
+          for (const source of this.sourcesOf(log)) {
+            const key = `${log} ${sources.urlOf(source)?.href ?? ''} ${source}`;
+            if (asked.has(key) || (witnessStates.shownAt(log, source) ?? -Infinity) >= since) continue;
+            asked.add(key);
+            waiting++;
+            this.visits.ahead(log, source, 'asked').finally(() => waiting--).then(step).catch(reject);
+          }
+        }
+        if (waiting === 0) end();
+      };
+      timer = setTimeout(end, NODE_LIMITS.confirmationMs);
+      step();
+    }).finally(() => clearTimeout(timer));
+  }
+
+  private isFollowed(aid: string): boolean {
+    return this.parts.watchList.isFollowed(aid) || this.mailboxes.has(aid);
+  }
+
+  /** An OOBI brings the whole log, so it is asked only while the witnesses will not do. */
+  private sourcesOf(aid: string): string[] {
+    const { sources, ledger, confirmations } = this.parts;
+    const needsOobi = ledger.witnesses(aid).length === 0 || confirmations.ownObstacleTo(aid) !== undefined;
+    return [...sources.witnessesOf(aid), ...(needsOobi ? sources.oobisOf(aid) : [])];
+  }
+
+  private async planAll(aids: readonly string[]): Promise<void> {
+    for (const [place, aid] of aids.entries()) {
+      if (place % LOGS_PER_SLICE === 0) await setImmediate();
+      if (!this.stopping.signal.aborted) this.guarded(aid, () => this.plan(aid));
+    }
+  }
+
+  /** Gives a followed log its places in the rounds. With an urgency, the sources that have not shown its head are asked now. */
+  private plan(aid: string, urgency?: Urgency): void {
+    const { ledger, witnessStates } = this.parts;
+    this.silence.review(aid);
+    if (!this.isFollowed(aid)) return;
+    for (const source of this.sourcesOf(aid)) {
+      this.rounds.add(aid, source);
+      const isNeeded = (): boolean => {
+        const shown = witnessStates.lastPoll(aid, source)?.tip;
+        return !witnessStates.isPushing(aid, source) && (!shown || shown.said !== ledger.log(aid)?.head.said);
+      };
+      if (urgency && isNeeded()) void this.visits.ahead(aid, source, urgency, 'news', isNeeded);
+    }
+  }
+
+  private async takeTurn(aid: string, source: string): ReturnType<Turn> {
+    const step = this.guarded(aid, () => this.stepFor(aid, source)) ?? 'skipped';
+    if (step === 'polled') await this.visits.inRound(aid, source);
+    return step;
+  }
+
+  private stepFor(aid: string, source: string): Awaited<ReturnType<Turn>> {
+    const { sources, witnessStates, config } = this.parts;
+    const isFollowed = this.isFollowed(aid);
+    const age = Date.now() - (witnessStates.lastPoll(aid, source)?.at ?? 0);
+    if (witnessStates.isPushing(aid, source)) {
+      if (!isFollowed) return 'dropped';
+      if (this.silence.isUnconfirmed(aid)) this.silence.review(aid);
+      const isTime = performance.now() - (this.auditedAt.get(source) ?? -Infinity) >= config['poll-seconds'] * 1000;
+      if (!isTime || age < PEER_AUDIT_MS) return 'skipped';
+      this.auditedAt.set(source, performance.now());
+    }
+    const isSource = (isOobi(source) ? this.sourcesOf(aid) : sources.witnessesOf(aid)).includes(source);
+    // A log that is not followed is in a round only until a poll of it that failed has been made good.
+    if (!isSource || (!isFollowed && !this.poller.isWitnessOf(aid))) return 'dropped';
+    if (!sources.urlOf(source)) this.silence.review(aid);
+    const isDue = !this.visits.isRunning(aid, source) && !this.poller.isResting(aid, source) && age >= config['poll-seconds'] * 500;
+    return isDue && sources.urlOf(source) ? 'polled' : 'skipped';
+  }
+
+  private afterVisit(aid: string, source: string, { again }: PollResult): void {
+    this.silence.review(aid);
+    if (again === 'soon') void this.visits.ahead(aid, source, 'audit');
+    if (this.isFollowed(aid)) return;
+    const retrying = this.rounds.logsOf(source);
+    if (again !== 'later') retrying?.delete(aid);
+    else if (this.poller.isWitnessOf(aid) && (retrying?.size ?? 0) < NODE_LIMITS.visitsWaiting) this.rounds.add(aid, source);
+  }
+
+  private inspect(aid: string): Promise<unknown>[] {
+    this.noteMailbox(aid);
+    return this.heal(aid, 'audit');
+  }
+
+  /** A live peer brings what is missing by itself. */
+  private heal(aid: string, urgency: Urgency): Promise<unknown>[] {
+    const { sources, witnessStates } = this.parts;
+    if (!this.poller.isWitnessOf(aid)) return [];
+    return sources
+      .witnessesOf(aid)
+      .filter((witness) => sources.urlOf(witness) && !witnessStates.isPushing(aid, witness))
+      .map((witness) => this.visits.ahead(aid, witness, urgency));
+  }
+
+  private noteMailbox(aid: string): void {
+    const { ledger, identity, admission } = this.parts;
+    const isMailbox = endRolesOf(ledger, aid).some(({ role, endpoint }) => role === 'mailbox' && endpoint === identity.aid);
+    if (!isMailbox || !admission.isKept(aid) || this.poller.isWitnessOf(aid)) this.mailboxes.delete(aid);
+    else if (!this.mailboxes.has(aid) && this.mailboxes.size < NODE_LIMITS.followedMailboxes) {
+      this.mailboxes.add(aid);
+      this.plan(aid);
+    }
+  }
+
+  /** Runs inside the change, so it only takes note. */
+  private noteChange({ entry, source, receipted }: Change): void {
+    const { aid } = entry;
+    const claim = entry.kind === 'reply' ? entry.reply.claim : undefined;
+    if (claim?.type === 'location') return this.rounds.relocate(aid);
+    if (claim?.type === 'role' && claim.endpoint === this.parts.identity.aid) this.changed.add(aid);
+    if (entry.kind !== 'event') return;
+    // The controller hands round the receipts that it asked for, unless it fails. Nobody hands round the others.
+    if (receipted) this.checkLater(aid, isClient(source) ? this.parts.config['poll-seconds'] * 1000 : 0, !isClient(source) && source.via !== 'operator');
+    if (entry.headAt === undefined && entry.verified === undefined) return;
+    const mayLeavePool = entry.event?.type === 'rot' || entry.event?.type === 'drt';
+    if (this.isFollowed(aid) || mayLeavePool) this.changed.add(aid);
+    if (entry.sn > 0 && this.isFollowed(aid) && !this.parts.alerts.isCatchingUp(aid)) this.noteInterest(aid);
+  }
+
+  private noteGap({ signed: { message }, source, outcome }: Judgement): void {
+    if (source.via === 'poll' || !('code' in outcome) || (message.kind !== 'event' && message.kind !== 'receipt')) return;
+    const isGap = outcome.code === 'awaiting-prior' || outcome.code === 'awaiting-event';
+    if (isGap && this.parts.admission.isKept(message.aid)) this.checkLater(message.aid, 0, true);
+  }
+
+  private checkLater(aid: string, delayMs: number, isGap: boolean): void {
+    const waiting = this.incomplete.get(aid);
+    if (waiting?.isGap || (!waiting && this.incomplete.size >= NODE_LIMITS.visitsWaiting)) return;
+    this.incomplete.set(aid, { at: performance.now() + delayMs, isGap });
+  }
+
+  private noteServer({ origin, trouble }: Server): void {
+    if (trouble) this.parts.logger.warn({ origin, reason: trouble.reason }, 'A server cannot be polled');
+    else this.parts.logger.info({ origin }, 'A server answers again');
+    for (const aids of trouble ? this.rounds.logsAt(origin) : []) for (const aid of aids) this.silence.review(aid);
+  }
+
+  private tick(): void {
+    const { servers, ledger } = this.parts;
+    const now = performance.now();
+    for (const aid of this.changed) {
+      this.changed.delete(aid);
+      this.noteMailbox(aid);
+      this.plan(aid, 'changed');
+    }
+    for (const [aid, { at, isGap }] of this.incomplete) {
+      if (at > now) continue;
+      this.incomplete.delete(aid);
+      const head = ledger.log(aid)?.head;
+      if (!head || (!isGap && ledger.get(head).signatures.witness.length === ledger.witnesses(aid).length)) continue;
+      if (this.isFollowed(aid)) for (const witness of this.parts.sources.witnessesOf(aid)) void this.visits.ahead(aid, witness, 'gap');
+      else void Promise.all(this.heal(aid, isGap ? 'gap' : 'changed'));
+    }
+    for (const [aid, lately] of this.lately.entries()) {
+      if (lately.nextAt > now) continue;
+      lately.nextAt = now + this.parts.config['poll-seconds'] * 1000 - TICK_MS / 2;
+      this.pollLately(aid);
+    }
+    this.silence.sweep((aid) => this.parts.sources.oobisOf(aid).forEach((oobi) => this.rounds.add(aid, oobi)));
+    servers.forgetIdle((origin) => this.rounds.has(origin));
+  }
+
+  private pollLately(aid: string): void {
+    const { sources, witnessStates } = this.parts;
+    for (const witness of sources.witnessesOf(aid)) {
+      const isNeeded = (): boolean => this.isFollowed(aid) && !witnessStates.isPushing(aid, witness) && !this.poller.isResting(aid, witness);
+      if (isNeeded() && this.rounds.isSlow(witness)) void this.visits.ahead(aid, witness, 'lately', 'routine', isNeeded);
+    }
+  }
+
+  /** One log that is damaged in the store must not stop the following of others. */
+  private guarded<T>(aid: string, work: () => T): T | undefined {
+    try {
+      return this.stopping.signal.aborted ? undefined : work();
+    } catch (error) {
+      this.parts.logger.error({ err: error, aid }, 'Could not follow a log');
+      return undefined;
+    }
+  }
+}
