@@ -87,18 +87,17 @@ test("a peer that sends a bad share, or claims another's key, is passed over", a
   expect(signersOf(await collect(log, [impostor, second]))).toEqual(keysOf(first, second));
 });
 
-test('a state is confirmed when a threshold of witnesses have been polled, and not by gossip', async () => {
+test('a credential is confirmed by polls of its witnesses, and not by first sight or gossip', async () => {
   const log = await hoursAgo(10, () => knownTo([first]));
   const { witnessStates, watchList, pipeline } = first.parts;
   await pipeline.run(() => watchList.add(log.aid));
   const event: any = readSigned(log.signed()).message;
-  const [one, two] = log.witnesses.map(({ text }: any) => text);
-  const age = () => Math.round((Date.now() - first.issuer.view(log.aid).confirmedAt * 1000) / HOUR_MS);
-  witnessStates.saw(log.aid, one, [event]);
-  witnessStates.heard(two, event);
-  expect(age()).toBe(10);
-  await hoursAgo(2, async () => witnessStates.saw(log.aid, two, [event]));
-  expect(age()).toBe(2);
+  const witnesses = log.witnesses.map(({ text }: any) => text);
+  for (const witness of witnesses) witnessStates.heard(witness, event);
+  expect(first.issuer.view(log.aid).confirmedAt).toBe(0);
+  const at = Date.now() - 2 * HOUR_MS;
+  for (const witness of witnesses) witnessStates.saw(log.aid, witness, { at, tip: event });
+  expect(first.issuer.view(log.aid).confirmedAt).toBe(Math.floor(at / 1000));
 });
 
 test('an issuer signs nothing beyond what it knows, for no unbound owner, and only so often', async () => {

@@ -9,11 +9,11 @@ export interface Parent {
 }
 
 const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
-  ...Object.fromEntries(['verified', 'ready', 'even', 'recovery'].map((name) => [name, 'good'])),
-  ...Object.fromEntries(['pending', 'behind', 'silent-witness'].map((name) => [name, 'waiting'])),
+  ...Object.fromEntries(['verified', 'ready', 'even', 'recovery', 'confirmed'].map((name) => [name, 'good'])),
+  ...Object.fromEntries(['pending', 'behind', 'silent-witness', 'silent-oobi', 'revocation-in-doubt'].map((name) => [name, 'waiting'])),
   ...Object.fromEntries(['duplicitous', 'duplicity', 'conflicting', 'forked'].map((name) => [name, 'bad'])),
   ...Object.fromEntries(
-    ['corrupt', 'unreachable', 'not-ready', 'own-signature', 'signing-stopped'].map((name) => [name, 'bad']),
+    ['corrupt', 'unreachable', 'unlocated', 'unreadable', 'unconfirmed', 'not-ready', 'own-signature', 'signing-stopped'].map((name) => [name, 'bad']),
   ),
 };
 

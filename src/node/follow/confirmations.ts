@@ -41,8 +41,7 @@ export class Confirmations {
     return undefined;
   }
 
-  /** The same, leaving delegators aside. */
-  ownObstacleTo(aid: string): string | undefined {
+  private ownObstacleTo(aid: string): string | undefined {
     const { ledger, sources, states } = this;
     const objections = new Set<string>();
     const hope = (log: string, source: string): number | undefined => {

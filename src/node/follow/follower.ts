@@ -149,11 +149,12 @@ export class Follower {
     return this.parts.watchList.isFollowed(aid) || this.mailboxes.has(aid);
   }
 
-  /** An OOBI brings the whole log, so it is asked only while the witnesses will not do. */
+  /** An OOBI brings the whole log, so it is asked only while no witness answers. */
   private sourcesOf(aid: string): string[] {
-    const { sources, ledger, confirmations } = this.parts;
-    const needsOobi = ledger.witnesses(aid).length === 0 || confirmations.ownObstacleTo(aid) !== undefined;
-    return [...sources.witnessesOf(aid), ...(needsOobi ? sources.oobisOf(aid) : [])];
+    const { sources, witnessStates } = this.parts;
+    const needed = sources.neededFor(aid);
+    const isWorking = (source: string): boolean => !witnessStates.troubleOf(aid, source) && witnessStates.lastPoll(aid, source)?.doubt === undefined;
+    return needed.some(isWorking) ? needed : [...new Set([...needed, ...sources.oobisOf(aid)])];
   }
 
   private async planAll(aids: readonly string[]): Promise<void> {
@@ -291,7 +292,7 @@ export class Follower {
       lately.nextAt = now + this.parts.config['poll-seconds'] * 1000 - TICK_MS / 2;
       this.pollLately(aid);
     }
-    this.silence.sweep((aid) => this.parts.sources.oobisOf(aid).forEach((oobi) => this.rounds.add(aid, oobi)));
+    this.silence.sweep((aid) => this.sourcesOf(aid).forEach((source) => this.rounds.add(aid, source)));
     servers.forgetIdle((origin) => this.rounds.has(origin));
   }
 

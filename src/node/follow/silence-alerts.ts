@@ -74,8 +74,7 @@ export class SilenceAlerts {
   private checkLog(aid: string, since: number): boolean {
     const { sources, witnessStates, confirmations, alerts, watchList } = this.parts;
     const reason = confirmations.obstacleTo(aid);
-    const oobis = reason === undefined ? [] : sources.oobisOf(aid);
-    for (const source of [...sources.witnessesOf(aid), ...oobis]) {
+    for (const source of sources.neededFor(aid)) {
       if (this.outages.has(outageKey(source)) || !witnessStates.troubleOf(aid, source)) continue;
       const outage = { aid, since: Date.now(), isAlerted: false };
       this.outages.set(outageKey(source), outage);
@@ -96,10 +95,9 @@ export class SilenceAlerts {
   }
 
   private checkOutage(key: string, outage: Outage): void {
-    const { sources, witnessStates, watchList, alerts, confirmations } = this.parts;
+    const { sources, witnessStates, watchList, alerts } = this.parts;
     const { aid } = outage;
-    const current = isOobi(key) && confirmations.obstacleTo(aid) !== undefined ? sources.oobisOf(aid) : sources.witnessesOf(aid);
-    const source = watchList.isFollowed(aid) ? current.find((each) => outageKey(each) === key) : undefined;
+    const source = watchList.isFollowed(aid) ? sources.neededFor(aid).find((each) => outageKey(each) === key) : undefined;
     const trouble = source === undefined ? undefined : witnessStates.troubleOf(aid, source);
     if (source === undefined || !trouble) this.outages.delete(key);
     else if (!outage.isAlerted && this.isOverdue(outage.since)) {

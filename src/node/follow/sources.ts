@@ -34,6 +34,11 @@ export class Sources {
     return typed.length > 0 ? typed : [...new Set(oobis(watch))].slice(0, NODE_LIMITS.oobisPerWatch);
   }
 
+  /** Those whose word confirms a log: its witnesses, or its OOBIs while it is not known to have any. */
+  neededFor(aid: string): string[] {
+    return [...this.witnessesOf(aid), ...(this.ledger.witnesses(aid).length === 0 ? this.oobisOf(aid) : [])];
+  }
+
   urlOf(source: string): URL | undefined {
     return URL.parse(isOobi(source) ? source : (httpUrlOf(this.ledger, source) ?? '')) ?? undefined;
   }

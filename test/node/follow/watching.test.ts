@@ -48,10 +48,8 @@ test('from one OOBI, a watcher follows a log, its delegator and a change of witn
 
   await second.process.stop();
   await until('the silence', async () => (await alertsOf(watcher)).includes('silent-witness'));
-  expect([await standings(), await alertsOf(watcher)]).toEqual([
-    'even,unreachable,behind',
-    ['rotation', 'silent-witness'],
-  ]);
+  expect(await standings()).toBe('even,unreachable,behind');
+  expect((await alertsOf(watcher)).filter((type: string) => !type.endsWith('confirmed'))).toEqual(['rotation', 'silent-witness']);
   expect((await watcher.cli('state', dip.aid)).stdout).toMatch(
     new RegExp(`${second.aid} unreachable, at event 0, as of \\d+ s ago`),
   );

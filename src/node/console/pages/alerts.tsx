@@ -58,7 +58,7 @@ function AlertRow({ alert }: { alert: Alert }): JSX.Element {
         <Badge name={type} />
       </span>
       <div>
-        <AidLink aid={aid} />
+        {aid !== '' && <AidLink aid={aid} />}
         <p>
           {describe(alert)}{' '}
           <span class="quiet">
@@ -71,7 +71,8 @@ function AlertRow({ alert }: { alert: Alert }): JSX.Element {
   );
 }
 
-function describe({ type, sn = '0', witnesses = [] }: Alert): string {
+function describe({ type, sn = '0', witnesses = [], credential = '', reason }: Alert): string {
+  const because = reason === undefined ? '' : `: ${reason}`;
   switch (type) {
     case 'duplicity':
       return `Two versions of event ${decimal(sn)} were signed. ${witnesses.length === 0 ? 'No witness receipted both.' : `Both were receipted by ${witnesses.join(', ')}.`}`;
@@ -84,6 +85,16 @@ function describe({ type, sn = '0', witnesses = [] }: Alert): string {
     case 'signing-stopped':
       return `This node's key has receipted a rival to event ${decimal(sn)}, so it has stopped signing.`;
     case 'silent-witness':
-      return `No answer from the witness ${witnesses.join(', ')}.`;
+      return `No answer from the witness ${witnesses.join(', ')}${because}.`;
+    case 'silent-oobi':
+      return `The log cannot be fetched${because}.`;
+    case 'unconfirmed':
+      return `The log can no longer be confirmed${because}.`;
+    case 'confirmed':
+      return 'The log is confirmed again.';
+    case 'revocation':
+      return `The credential ${credential} was revoked at event ${decimal(sn)}.`;
+    case 'revocation-in-doubt':
+      return `The log seals an event that would revoke the credential ${credential}, and no witness has given it.`;
   }
 }

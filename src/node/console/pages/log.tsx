@@ -4,7 +4,7 @@ import type { ResultOf } from '../../ports/rpc/client.js';
 import { downloadLog } from '../downloads.js';
 import { decimal } from '../format.js';
 import { useLive } from '../live.js';
-import { Action, AidLink, Badge, Card, Empty, Fact, Id, Loaded } from '../parts.js';
+import { Action, Ago, AidLink, Badge, Card, Empty, Fact, Id, Loaded } from '../parts.js';
 import { call } from '../session.js';
 import { EscrowOfAid } from './escrow.js';
 import { Timeline } from './timeline.js';
@@ -59,6 +59,10 @@ function KeyState({ state: { verified, head } }: { state: State }): JSX.Element 
     <Card title="Key state">
       <dl class="facts">
         <Fact label="Verified to">{verified ? `event ${decimal(verified.s)}` : 'no event yet'}</Fact>
+        <Fact label="Confirmed">
+          {state.confirmedAt ? <Ago time={state.confirmedAt} /> : 'never'}
+          {state.witnesses && state.problem && <p>It cannot be now: {state.problem}.</p>}
+        </Fact>
         <Fact label="Signing">
           {threshold(kt, k.length)}
           {k.map((key) => (

@@ -12,8 +12,8 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     '`{counts, problems}`, once stored; an error if no message could be read',
   ],
   kel_state: [
-    "Gives an AID's status and key state.",
-    '`{status, verified, head, receipts}`, and `witnesses` for a watched AID',
+    "Gives an AID's status and key state. With `maxAgeSeconds`, it asks the witnesses first if need be, and fails with `stale` unless they [confirm](watching.md#confirmation) it.",
+    '`{status, verified, head, receipts, confirmedAt}`; `problem` if it cannot be confirmed now; `witnesses` for a watched AID',
   ],
   kel_log: ["Gives an AID's first-seen replay with all attachments, delegators first.", '`{base64}`'],
   kel_duplicity: [
@@ -36,10 +36,10 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'Pages through escrow, oldest first.',
     '`{total, messages}`, each `{id, aid, type, sn, tier, arrived, code, reason}`',
   ],
-  tel_state: ['Gives the state of a registry or a credential.', '`{registry, credentials}`'],
-  watch_add: ['Follows a log, named by either `aid` or `oobi`.', '`{aid}`'],
+  tel_state: ['Gives the state of a registry or a credential.', '`{registry, credentials}`. A `status` of `in-doubt` comes with a `reason`'],
+  watch_add: ['Follows a log, named by either `aid` or `oobi`.', '`{aid}`, and `problem` if there is nowhere to ask for it'],
   watch_remove: ['Stops following a log, and keeps it as it is.', '`{aid}`'],
-  watch_list: ['Lists what is followed.', '`{all, watches}`, each `{aid, status, sn, clients}`'],
+  watch_list: ['Lists what is followed.', '`{all, watches}`, each `{aid, status, sn, confirmedAt, problem, clients}`'],
   alert_list: [
     'Gives up to 500 alerts that follow the id `after`, waiting for one if need be. By default, only new ones.',
     '`{alerts, last}`',
