@@ -22,7 +22,11 @@ export function claimFor(request: PresentationRequest, statement: Statement, iss
     throw unmet(`its AID is not delegated under ${rootDelegator}`);
   if (held.receipts < minReceipts) throw unmet(`it has ${held.receipts} of the ${minReceipts} receipts asked for`);
   if (held.confirmedAt < confirmedSince)
-    throw unmet(held.confirmedAt === 0 ? 'its state was never confirmed' : `it was confirmed before ${describeTime(confirmedSince)}`);
+    throw unmet(
+      held.confirmedAt === 0
+        ? 'its state was never confirmed'
+        : `it was confirmed before ${describeTime(confirmedSince)}`,
+    );
   const isDid = request.owner === 'did';
   return {
     ...issuer,

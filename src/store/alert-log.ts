@@ -5,7 +5,17 @@ import { PREFIX, sortable } from './keyspace.js';
 import { plainCodec } from './record.js';
 
 export const ALERT_TYPES = [
-  'duplicity', 'recovery', 'rotation', 'revocation', 'revocation-in-doubt', 'silent-witness', 'silent-oobi', 'unconfirmed', 'confirmed', 'own-signature', 'signing-stopped',
+  'duplicity',
+  'recovery',
+  'rotation',
+  'revocation',
+  'revocation-in-doubt',
+  'silent-witness',
+  'silent-oobi',
+  'unconfirmed',
+  'confirmed',
+  'own-signature',
+  'signing-stopped',
 ] as const;
 
 export interface Alert {

@@ -1,3 +1,4 @@
+import type { EventRef } from '../kel/messages.js';
 import type { Database, StoredTable } from './database.js';
 import { CorruptRecordError } from './errors.js';
 import { PREFIX } from './keyspace.js';
@@ -7,12 +8,12 @@ import { plainCodec } from './record.js';
 export class FollowingRecords {
   /** By AID: when the alert was raised that a watched log can no longer be confirmed. */
   readonly unconfirmed: StoredTable<number>;
-  private readonly settled: StoredTable<number>;
+  private readonly settled: StoredTable<[sn: number, said: string]>;
   private readonly marks: StoredTable<string>;
 
   constructor(database: Database) {
     this.unconfirmed = database.table(`${PREFIX.following}u`, plainCodec<number>(), { cached: false });
-    this.settled = database.table(`${PREFIX.following}s`, plainCodec<number>(), { cached: false });
+    this.settled = database.table(`${PREFIX.following}s`, plainCodec<[number, string]>(), { cached: false });
     this.marks = database.table(`${PREFIX.following}m`, plainCodec<string>());
   }
 
@@ -25,13 +26,14 @@ export class FollowingRecords {
     if (aid !== this.auditedThrough) this.marks.set('audit', aid);
   }
 
-  /** The sequence number before which this node and another witness have exchanged all their receipts for a log. */
-  settledBefore(aid: string, witness: string): number {
-    return unlessCorrupt(this.settled, aid + witness) ?? 0;
+  /** The event before which another witness has been given all of this node's receipts for a log. */
+  settledBefore(aid: string, witness: string): EventRef | undefined {
+    const row = unlessCorrupt(this.settled, aid + witness);
+    return row && { aid, sn: row[0], said: row[1] };
   }
 
-  setSettledBefore(aid: string, witness: string, sn: number): void {
-    if (sn !== this.settledBefore(aid, witness)) this.settled.set(aid + witness, sn);
+  setSettledBefore({ aid, sn, said }: EventRef, witness: string): void {
+    if (sn > 0 && said !== this.settledBefore(aid, witness)?.said) this.settled.set(aid + witness, [sn, said]);
   }
 }
 

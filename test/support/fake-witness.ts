@@ -10,7 +10,12 @@ import { scratchFolder } from './processes.js';
 
 type Route = 'log' | 'query' | 'oobi';
 /** Answers in place of the witness, unless it returns false. `body` is what the witness would have sent. */
-export type Fault = (exchange: { url: URL; request: IncomingMessage; response: ServerResponse; body: Buffer }) => unknown;
+export type Fault = (exchange: {
+  url: URL;
+  request: IncomingMessage;
+  response: ServerResponse;
+  body: Buffer;
+}) => unknown;
 
 const closers: (() => unknown)[] = [];
 let claims = 0;
@@ -90,11 +95,14 @@ export class FakeWitness {
   private async serve(request: IncomingMessage, response: ServerResponse) {
     const url = new URL(request.url!, this.url);
     const posted = Buffer.concat(await request.toArray().catch(() => [])).toString();
-    const [status, content] = request.method === 'POST' ? [200, []] : this.answer(url, request.headers['cesr-destination']);
+    const [status, content] =
+      request.method === 'POST' ? [200, []] : this.answer(url, request.headers['cesr-destination']);
     const body = Array.isArray(content) ? Buffer.concat(content) : Buffer.from(JSON.stringify(content));
     this.requests.push({ at: performance.now(), path: request.url!, bytes: body.length, posted });
     if ((this.fault && this.fault({ url, request, response, body }) !== false) || response.headersSent) return;
-    response.writeHead(status, { 'content-type': status === 200 ? 'application/json+cesr' : 'application/json' }).end(body);
+    response
+      .writeHead(status, { 'content-type': status === 200 ? 'application/json+cesr' : 'application/json' })
+      .end(body);
   }
 
   private answer({ pathname, searchParams }: URL, destination: unknown): [number, Buffer[] | object] {
@@ -107,24 +115,35 @@ export class FakeWitness {
     if (route !== 'oobi' && destination !== this.aid) return [400, { title: 'No such tenant' }];
     if (route === 'receipts') {
       const sn = Number(parameter('sn'));
-      return log.some(({ event }) => event.sn === sn) ? [200, []] : [404, { description: `event for ${aid} at ${sn} (None) not found` }];
+      return log.some(({ event }) => event.sn === sn)
+        ? [200, []]
+        : [404, { description: `event for ${aid} at ${sn} (None) not found` }];
     }
     if (route === 'oobi' && aid === this.aid) return [200, [new Identity(this.key.seed).inception, this.location]];
     if (!this.routes.includes(route as Route)) return [404, { title: '404 Not Found' }];
-    if (route === 'oobi') return log.length === 0 ? [404, []] : [200, [...delegator, ...messages(log), ...this.known.map(({ location }) => location)]];
+    if (route === 'oobi')
+      return log.length === 0
+        ? [404, []]
+        : [200, [...delegator, ...messages(log), ...this.known.map(({ location }) => location)]];
     if (route === 'log') {
       const found = [...messages(log.slice(parseInt(parameter('fn') ?? '0', 16))), ...delegator];
       return found.length === 0 ? [404, { title: 'AID not found' }] : [200, found];
     }
     if (parameter('typ') === 'tel') return [200, this.registryEvents.get(parameter('reg') ?? parameter('vcid')!) ?? []];
     if (parameter('sn') === null) return [200, messages(log)];
-    const later = log.filter(({ event }) => event.sn >= Number(parameter('sn'))).sort((a, b) => a.event.sn - b.event.sn);
+    const later = log
+      .filter(({ event }) => event.sn >= Number(parameter('sn')))
+      .sort((a, b) => a.event.sn - b.event.sn);
     return later.length === 0 ? [400, { title: '400 Bad Request' }] : [200, messages(later)];
   }
 }
 
 /** A node in this process, with no listener, that follows logs. */
-export async function startFollowing(environment: Record<string, string> = {}, dir = scratchFolder(), key = witnessKey()) {
+export async function startFollowing(
+  environment: Record<string, string> = {},
+  dir = scratchFolder(),
+  key = witnessKey(),
+) {
   const defaults = { KELD_ROLE: 'watcher', KELD_POLL_SECONDS: '1', KELD_POLL_RATE: '1000', KELD_SILENT_SECONDS: '0' };
   const parts = await openParts(dir, { ...defaults, ...environment }, key);
   await parts.follower.start();
@@ -137,7 +156,11 @@ export async function startFollowing(environment: Record<string, string> = {}, d
     stop,
     watch: ({ aid }: Log, oobi?: string) => parts.pipeline.run(() => parts.watchList.add(aid, oobi)),
     isAt: ({ aid, said }: Log) => parts.ledger.log(aid)?.verified?.said === said,
-    states: ({ aid }: Log) => parts.witnessStates.view(aid).map(({ state }) => state).join(),
+    states: ({ aid }: Log) =>
+      parts.witnessStates
+        .view(aid)
+        .map(({ state }) => state)
+        .join(),
     raised: (type: string) => parts.alerts.log.after(0, 1000).filter((alert) => alert.type === type),
   };
 }

@@ -27,7 +27,9 @@ export function confirmedAlone(ledger: Ledger, aid: string, shownAt: ShownAt): n
     tips.map((tip) => {
       const { event, witnesses } = ledger.authorityOf(ledger.get(tip));
       if (witnesses.length === 0) return shownAt(aid, undefined);
-      const times = witnesses.flatMap((witness) => shownAt(aid, aidOf(witness)) ?? []).sort((first, second) => second - first);
+      const times = witnesses
+        .flatMap((witness) => shownAt(aid, aidOf(witness)) ?? [])
+        .sort((first, second) => second - first);
       return times[witnessesToConfirm(witnesses.length, event.witnessChange.threshold) - 1];
     }),
   );

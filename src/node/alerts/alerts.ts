@@ -10,7 +10,11 @@ import { Notifier } from '../base/notifier.js';
 import { recentMap } from '../base/recent-map.js';
 import type { Pipeline } from '../core/pipeline.js';
 
-const LOG_LEVELS: Partial<Record<Alert['type'], 'debug' | 'info'>> = { rotation: 'debug', revocation: 'info', confirmed: 'info' };
+const LOG_LEVELS: Partial<Record<Alert['type'], 'debug' | 'info'>> = {
+  rotation: 'debug',
+  revocation: 'info',
+  confirmed: 'info',
+};
 
 export interface AlertRules {
   readonly isKept: (aid: string) => boolean;
@@ -33,9 +37,9 @@ export class Alerts {
     private readonly logger: Logger,
   ) {
     pipeline.on('staged', ({ entry }, { ledger }) => {
- if (entry.kind === 'event') this.observe(ledger, entry);
- if (entry.kind === 'registry') this.observeRegistry(ledger, entry);
- });
+      if (entry.kind === 'event') this.observe(ledger, entry);
+      if (entry.kind === 'registry') this.observeRegistry(ledger, entry);
+    });
   }
 
   /** The rotations and revocations in a log's past are no news when it is first fetched. Returns what ends that. */
@@ -75,7 +79,8 @@ export class Alerts {
   }
 
   private observeRegistry(ledger: Ledger, { aid, event }: RegistryEntry): void {
-    const anchor = (event.type === 'rev' || event.type === 'brv') && this.rules.isWatched(aid) && anchorOf(ledger, aid, event);
+    const anchor =
+      (event.type === 'rev' || event.type === 'brv') && this.rules.isWatched(aid) && anchorOf(ledger, aid, event);
     if (!anchor || anchor.sn <= (this.historyEnds.get(aid) ?? -1)) return;
     this.raise({ type: 'revocation', aid, sn: anchor.sn.toString(16), saids: [event.said], credential: event.subject });
   }

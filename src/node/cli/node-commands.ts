@@ -45,7 +45,12 @@ export async function status(flags: Flags): Promise<void> {
           `${store.entries} journal entries${store.writable ? '' : '; the disk is nearly full, and writes are refused'}`,
         ],
         ['polling', node.following.servers.map(describeRound)],
-        ['unconfirmed', node.following.unconfirmed > 0 ? `${node.following.unconfirmed} watched logs; "keld watch list" says why` : []],
+        [
+          'unconfirmed',
+          node.following.unconfirmed > 0
+            ? `${node.following.unconfirmed} watched logs; "keld watch list" says why`
+            : [],
+        ],
         ['escrow', `${escrow.waiting} waiting, ${escrow.dropped} dropped`],
         ['guests', `${guests.count}, with ${guests.bytes} bytes`],
         ['mail', `${mail.dropped} dropped, ${mail.undelivered} not delivered elsewhere`],
@@ -55,7 +60,8 @@ export async function status(flags: Flags): Promise<void> {
 
 export async function state(id: string, flags: Flags & { maxAgeSeconds?: string }): Promise<void> {
   const aid = checkedAid(id);
-  if (!/^\d+$/.test(flags.maxAgeSeconds ?? '0')) throw new OperatorError('--max-age-seconds must be a whole number.', 2);
+  if (!/^\d+$/.test(flags.maxAgeSeconds ?? '0'))
+    throw new OperatorError('--max-age-seconds must be a whole number.', 2);
   const maxAgeSeconds = flags.maxAgeSeconds === undefined ? undefined : Number(flags.maxAgeSeconds);
   const node = await connect(flags);
   const log = await unlessRefused('unknown-aid', node.call('kel_state', { aid, maxAgeSeconds }));
@@ -66,7 +72,8 @@ export async function state(id: string, flags: Flags & { maxAgeSeconds?: string 
   const found = await unlessRefused('not-found', node.call('tel_state', { said: aid }));
   if (!found) throw new OperatorError(`${aid} is not an AID, a registry or a credential that this node knows.`);
   const { registry, credentials } = found;
-  for (const { issuer } of maxAgeSeconds === undefined ? [] : credentials) await node.call('kel_state', { aid: issuer, maxAgeSeconds });
+  for (const { issuer } of maxAgeSeconds === undefined ? [] : credentials)
+    await node.call('kel_state', { aid: issuer, maxAgeSeconds });
   print(flags, found, () =>
     [...(registry ? [describeRegistry(registry)] : []), ...credentials.map(describeCredential)].join('\n\n'),
   );
@@ -104,7 +111,15 @@ function describeRound({ origin, logs, roundSeconds, problem }: RoundReport): st
   return `${origin}: ${logs} ${logs === 1 ? 'log' : 'logs'}, a round in ${roundSeconds} s${problem === null ? '' : `; ${problem}`}`;
 }
 
-function describeLog({ status, verified, head, receipts, witnesses = [], confirmedAt, problem }: ResultOf<'kel_state'>): string {
+function describeLog({
+  status,
+  verified,
+  head,
+  receipts,
+  witnesses = [],
+  confirmedAt,
+  problem,
+}: ResultOf<'kel_state'>): string {
   const standings = witnesses.map(({ aid, state, sn, ageSeconds, reason }) => {
     const seen =
       ageSeconds === null
@@ -115,7 +130,13 @@ function describeLog({ status, verified, head, receipts, witnesses = [], confirm
   return `AID ${head.i}\n${table([
     ['status', status],
     ['verified to', verified ? describeEvent(verified) : 'no event yet'],
-    ['confirmed', [confirmedAt ? `${confirmedAt.slice(0, 19)}Z` : 'never', ...(problem === undefined ? [] : [`cannot be now: ${problem}`])]],
+    [
+      'confirmed',
+      [
+        confirmedAt ? `${confirmedAt.slice(0, 19)}Z` : 'never',
+        ...(problem === undefined ? [] : [`cannot be now: ${problem}`]),
+      ],
+    ],
     ['head', verified?.d === head.d ? [] : describeEvent(head)],
     ...keyStateRows(verified ?? head),
     ['receipts', head.b.length === 0 ? [] : `${receipts.length} of ${head.b.length} witnesses have signed the head`],

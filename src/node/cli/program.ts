@@ -50,9 +50,9 @@ defineOperationCommands(program);
 defineFileCommands(program);
 
 viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
-viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID').option('--max-age-seconds <n>', 'fail unless its witnesses confirm the state this recently').action(
-  run(nodeCommands, (module) => module.state),
-);
+viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID')
+  .option('--max-age-seconds <n>', 'fail unless its witnesses confirm the state this recently')
+  .action(run(nodeCommands, (module) => module.state));
 viaNode(
   program,
   'import <file>',

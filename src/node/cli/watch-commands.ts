@@ -13,7 +13,10 @@ export async function watchAdd(target: string, flags: Flags): Promise<void> {
     throw new OperatorError(`${quote(target)} is neither an AID nor an OOBI URL.`, 2);
   const result = await (await connect(flags)).call('watch_add', isAid(target) ? { aid: target } : { oobi: target });
   print(flags, result, () =>
- result.problem === undefined ? `Watching ${result.aid}.` : `Added ${result.aid}, but it cannot be followed: ${result.problem}. Give "keld watch add" an OOBI for it.`);
+    result.problem === undefined
+      ? `Watching ${result.aid}.`
+      : `Added ${result.aid}, but it cannot be followed: ${result.problem}. Give "keld watch add" an OOBI for it.`,
+  );
 }
 
 export async function watchRemove(aid: string, flags: Flags): Promise<void> {
@@ -24,7 +27,8 @@ export async function watchRemove(aid: string, flags: Flags): Promise<void> {
 export async function watchList(flags: Flags): Promise<void> {
   const list = await (await connect(flags)).call('watch_list', {});
   const rows = list.watches.map(
-    ({ aid, status, sn, problem }) => `${aid}  ${status ?? 'no log yet'}${sn === null ? '' : `, at event ${parseInt(sn, 16)}`}${problem === undefined ? '' : `; cannot be confirmed: ${problem}`}`,
+    ({ aid, status, sn, problem }) =>
+      `${aid}  ${status ?? 'no log yet'}${sn === null ? '' : `, at event ${parseInt(sn, 16)}`}${problem === undefined ? '' : `; cannot be confirmed: ${problem}`}`,
   );
   const lines = [...(list.all ? ['Watching every log that peers hold.'] : []), ...rows];
   print(

@@ -10,10 +10,21 @@ export interface Parent {
 
 const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
   ...Object.fromEntries(['verified', 'ready', 'even', 'recovery', 'confirmed'].map((name) => [name, 'good'])),
-  ...Object.fromEntries(['pending', 'behind', 'silent-witness', 'silent-oobi', 'revocation-in-doubt'].map((name) => [name, 'waiting'])),
+  ...Object.fromEntries(
+    ['pending', 'behind', 'silent-witness', 'silent-oobi', 'revocation-in-doubt'].map((name) => [name, 'waiting']),
+  ),
   ...Object.fromEntries(['duplicitous', 'duplicity', 'conflicting', 'forked'].map((name) => [name, 'bad'])),
   ...Object.fromEntries(
-    ['corrupt', 'unreachable', 'unlocated', 'unreadable', 'unconfirmed', 'not-ready', 'own-signature', 'signing-stopped'].map((name) => [name, 'bad']),
+    [
+      'corrupt',
+      'unreachable',
+      'unlocated',
+      'unreadable',
+      'unconfirmed',
+      'not-ready',
+      'own-signature',
+      'signing-stopped',
+    ].map((name) => [name, 'bad']),
   ),
 };
 

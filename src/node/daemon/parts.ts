@@ -63,7 +63,12 @@ export async function createParts(config: Config, store: Store, identity: Identi
   const batcher = new SignatureBatcher(lookAhead);
   const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
   const maySign = (_aid: string): boolean => isWitness && !signing.hold;
-  const following = createFollowing({ ...{ config, logger, identity, store, ledger, admission, pipeline, client, alerts }, intake, watchList, maySign });
+  const following = createFollowing({
+    ...{ config, logger, identity, store, ledger, admission, pipeline, client, alerts },
+    intake,
+    watchList,
+    maySign,
+  });
   const health = new Health(pipeline, isWitness ? [disk, signing] : [disk]);
   const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower: following.follower });
   await watchList.load(pipeline);

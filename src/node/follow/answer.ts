@@ -116,7 +116,7 @@ class BodyReader {
   /** Returns why the body was cut short, if it was. */
   private async readBatches(): Promise<string | undefined> {
     const chunks = this.body[Symbol.asyncIterator]() as AsyncIterator<Buffer>;
-    for (let last = { bytes: 0, at: performance.now() }; this.faults < NODE_LIMITS.faultsPerStream; ) {
+    for (let last = { bytes: 0, at: performance.now() }; this.faults < NODE_LIMITS.faultsPerStream;) {
       const next = await chunks.next().catch(reasonOf);
       if (typeof next === 'string') return next;
       if (next.done) return undefined;
@@ -145,9 +145,12 @@ class BodyReader {
   }
 
   private troubleOf(cut: string | undefined): Trouble | undefined {
-    if (this.firstFault === undefined) return cut === undefined ? undefined : unreachable(`its answer was cut short: ${cut}`);
+    if (this.firstFault === undefined)
+      return cut === undefined ? undefined : unreachable(`its answer was cut short: ${cut}`);
     const isKeri = this.messages > 0 || this.start[0]?.includes('KERI');
-    return unreadable(isKeri ? `a message in its answer cannot be read: ${this.firstFault}` : 'its answer is not a KERI stream');
+    return unreadable(
+      isKeri ? `a message in its answer cannot be read: ${this.firstFault}` : 'its answer is not a KERI stream',
+    );
   }
 }
 

@@ -17,12 +17,13 @@ export type Inspect = (aid: string) => Promise<unknown>[];
  * It reads them from the store a page at a time, and a restart carries on from the last page.
  */
 export async function audit(store: Store, config: Config, inspect: Inspect, stopping: AbortSignal): Promise<void> {
-  const pause = (ms: number, signal = stopping): Promise<void> => sleep(ms, undefined, { signal }).catch(() => undefined);
+  const pause = (ms: number, signal = stopping): Promise<void> =>
+    sleep(ms, undefined, { signal }).catch(() => undefined);
   const isRunning = (): boolean => !stopping.aborted;
   const msPerLog = 1000 / config['poll-rate'];
 
   const walk = async (after: string, until: string | undefined, slowness: number): Promise<void> => {
-    for (let last = after; isRunning() && (until === undefined || last < until); ) {
+    for (let last = after; isRunning() && (until === undefined || last < until);) {
       const aids = await store.retention.keptAfter(last, LOGS_PER_PAGE);
       if (!isRunning()) return;
       const asking = aids.map(inspect).filter((each) => each.length > 0);

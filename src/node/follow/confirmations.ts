@@ -20,7 +20,11 @@ export class Confirmations {
 
   /** In milliseconds. Undefined if it never has been, since this node started. */
   at(aid: string): number | undefined {
-    const time = confirmedAt(this.ledger, aid, this.bySource((log, source) => this.states.shownAt(log, source)));
+    const time = confirmedAt(
+      this.ledger,
+      aid,
+      this.bySource((log, source) => this.states.shownAt(log, source)),
+    );
     return time === undefined ? undefined : Math.min(time, Date.now());
   }
 
@@ -56,11 +60,15 @@ export class Confirmations {
     if (!log && sources.oobisOf(aid).length === 0) return 'its log is not held, and there is no OOBI to get it from';
     if (!log) return `its log has not been fetched${listed && ` (${listed})`}`;
     if (!log.verified) return 'none of its events is fully verified';
-    return listed === '' ? 'it has no witnesses, and is not watched at an OOBI' : `too few of its sources vouch for it (${listed})`;
+    return listed === ''
+      ? 'it has no witnesses, and is not watched at an OOBI'
+      : `too few of its sources vouch for it (${listed})`;
   }
 
   private bySource(timeOf: (aid: string, source: string) => number | undefined): ShownAt {
     return (aid, witness) =>
-      witness === undefined ? earliest(this.sources.oobisOf(aid).map((oobi) => timeOf(aid, oobi))) : timeOf(aid, witness);
+      witness === undefined
+        ? earliest(this.sources.oobisOf(aid).map((oobi) => timeOf(aid, oobi)))
+        : timeOf(aid, witness);
   }
 }

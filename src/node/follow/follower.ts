@@ -69,9 +69,10 @@ export class Follower {
     watchList.onFollow((aid) => this.guarded(aid, () => this.plan(aid, 'changed')));
     this.timer = setInterval(() => this.guarded('', () => this.tick()), TICK_MS).unref();
     const inspect = (aid: string): Promise<unknown>[] => this.guarded(aid, () => this.inspect(aid)) ?? [];
-    this.background = Promise.all([this.planAll(watchList.followed()), audit(store, config, inspect, this.stopping.signal)]).catch(
-      (error: unknown) => logger.error({ err: error }, 'The audit of kept logs has stopped'),
-    );
+    this.background = Promise.all([
+      this.planAll(watchList.followed()),
+      audit(store, config, inspect, this.stopping.signal),
+    ]).catch((error: unknown) => logger.error({ err: error }, 'The audit of kept logs has stopped'));
   }
 
   async stop(): Promise<void> {
@@ -102,14 +103,19 @@ export class Follower {
     await this.confirmSince(aid, since);
     const at = confirmations.at(aid);
     if (at !== undefined && at >= since) return;
-    if (!this.parts.ledger.log(aid) && !this.isFollowed(aid)) throw new Refusal('unknown-aid', `The AID ${aid} is not known to this node.`);
+    if (!this.parts.ledger.log(aid) && !this.isFollowed(aid))
+      throw new Refusal('unknown-aid', `The AID ${aid} is not known to this node.`);
     const last = at === undefined ? 'has not been confirmed' : `was last confirmed at ${formatTime(at)}`;
-    throw new Refusal('stale', `The state of ${aid} ${last}: ${confirmations.obstacleTo(aid) ?? 'its sources did not answer in time'}.`);
+    throw new Refusal(
+      'stale',
+      `The state of ${aid} ${last}: ${confirmations.obstacleTo(aid) ?? 'its sources did not answer in time'}.`,
+    );
   }
 
   /** Someone has asked for a log's state, so it is polled ahead of others for a while. */
   noteInterest(aid: string): void {
-    for (const each of [aid, ...this.parts.ledger.delegators(aid)]) if (this.isFollowed(each)) this.lately.set(each, this.lately.get(each) ?? { nextAt: 0 });
+    for (const each of [aid, ...this.parts.ledger.delegators(aid)])
+      if (this.isFollowed(each)) this.lately.set(each, this.lately.get(each) ?? { nextAt: 0 });
   }
 
   report(): { servers: RoundReport[]; unconfirmed: number } {
@@ -135,7 +141,11 @@ export class Follower {
             if (asked.has(key) || (witnessStates.shownAt(log, source) ?? -Infinity) >= since) continue;
             asked.add(key);
             waiting++;
-            this.visits.ahead(log, source, 'asked').finally(() => waiting--).then(step).catch(reject);
+            this.visits
+              .ahead(log, source, 'asked')
+              .finally(() => waiting--)
+              .then(step)
+              .catch(reject);
           }
         }
         if (waiting === 0) end();
@@ -153,7 +163,8 @@ export class Follower {
   private sourcesOf(aid: string): string[] {
     const { sources, witnessStates } = this.parts;
     const needed = sources.neededFor(aid);
-    const isWorking = (source: string): boolean => !witnessStates.troubleOf(aid, source) && witnessStates.lastPoll(aid, source)?.doubt === undefined;
+    const isWorking = (source: string): boolean =>
+      !witnessStates.troubleOf(aid, source) && witnessStates.lastPoll(aid, source)?.doubt === undefined;
     return needed.some(isWorking) ? needed : [...new Set([...needed, ...sources.oobisOf(aid)])];
   }
 
@@ -200,7 +211,8 @@ export class Follower {
     // A log that is not followed is in a round only until a poll of it that failed has been made good.
     if (!isSource || (!isFollowed && !this.poller.isWitnessOf(aid))) return 'dropped';
     if (!sources.urlOf(source)) this.silence.review(aid);
-    const isDue = !this.visits.isRunning(aid, source) && !this.poller.isResting(aid, source) && age >= config['poll-seconds'] * 500;
+    const isDue =
+      !this.visits.isRunning(aid, source) && !this.poller.isResting(aid, source) && age >= config['poll-seconds'] * 500;
     return isDue && sources.urlOf(source) ? 'polled' : 'skipped';
   }
 
@@ -210,7 +222,8 @@ export class Follower {
     if (this.isFollowed(aid)) return;
     const retrying = this.rounds.logsOf(source);
     if (again !== 'later') retrying?.delete(aid);
-    else if (this.poller.isWitnessOf(aid) && (retrying?.size ?? 0) < NODE_LIMITS.visitsWaiting) this.rounds.add(aid, source);
+    else if (this.poller.isWitnessOf(aid) && (retrying?.size ?? 0) < NODE_LIMITS.visitsWaiting)
+      this.rounds.add(aid, source);
   }
 
   private inspect(aid: string): Promise<unknown>[] {
@@ -230,7 +243,9 @@ export class Follower {
 
   private noteMailbox(aid: string): void {
     const { ledger, identity, admission } = this.parts;
-    const isMailbox = endRolesOf(ledger, aid).some(({ role, endpoint }) => role === 'mailbox' && endpoint === identity.aid);
+    const isMailbox = endRolesOf(ledger, aid).some(
+      ({ role, endpoint }) => role === 'mailbox' && endpoint === identity.aid,
+    );
     if (!isMailbox || !admission.isKept(aid) || this.poller.isWitnessOf(aid)) this.mailboxes.delete(aid);
     else if (!this.mailboxes.has(aid) && this.mailboxes.size < NODE_LIMITS.followedMailboxes) {
       this.mailboxes.add(aid);
@@ -246,7 +261,12 @@ export class Follower {
     if (claim?.type === 'role' && claim.endpoint === this.parts.identity.aid) this.changed.add(aid);
     if (entry.kind !== 'event') return;
     // The controller hands round the receipts that it asked for, unless it fails. Nobody hands round the others.
-    if (receipted) this.checkLater(aid, isClient(source) ? this.parts.config['poll-seconds'] * 1000 : 0, !isClient(source) && source.via !== 'operator');
+    if (receipted)
+      this.checkLater(
+        aid,
+        isClient(source) ? this.parts.config['poll-seconds'] * 1000 : 0,
+        !isClient(source) && source.via !== 'operator',
+      );
     if (entry.headAt === undefined && entry.verified === undefined) return;
     const mayLeavePool = entry.event?.type === 'rot' || entry.event?.type === 'drt';
     if (this.isFollowed(aid) || mayLeavePool) this.changed.add(aid);
@@ -254,7 +274,8 @@ export class Follower {
   }
 
   private noteGap({ signed: { message }, source, outcome }: Judgement): void {
-    if (source.via === 'poll' || !('code' in outcome) || (message.kind !== 'event' && message.kind !== 'receipt')) return;
+    if (source.via === 'poll' || !('code' in outcome) || (message.kind !== 'event' && message.kind !== 'receipt'))
+      return;
     const isGap = outcome.code === 'awaiting-prior' || outcome.code === 'awaiting-event';
     if (isGap && this.parts.admission.isKept(message.aid)) this.checkLater(message.aid, 0, true);
   }
@@ -284,7 +305,8 @@ export class Follower {
       this.incomplete.delete(aid);
       const head = ledger.log(aid)?.head;
       if (!head || (!isGap && ledger.get(head).signatures.witness.length === ledger.witnesses(aid).length)) continue;
-      if (this.isFollowed(aid)) for (const witness of this.parts.sources.witnessesOf(aid)) void this.visits.ahead(aid, witness, 'gap');
+      if (this.isFollowed(aid))
+        for (const witness of this.parts.sources.witnessesOf(aid)) void this.visits.ahead(aid, witness, 'gap');
       else void Promise.all(this.heal(aid, isGap ? 'gap' : 'changed'));
     }
     for (const [aid, lately] of this.lately.entries()) {
@@ -299,8 +321,10 @@ export class Follower {
   private pollLately(aid: string): void {
     const { sources, witnessStates } = this.parts;
     for (const witness of sources.witnessesOf(aid)) {
-      const isNeeded = (): boolean => this.isFollowed(aid) && !witnessStates.isPushing(aid, witness) && !this.poller.isResting(aid, witness);
-      if (isNeeded() && this.rounds.isSlow(witness)) void this.visits.ahead(aid, witness, 'lately', 'routine', isNeeded);
+      const isNeeded = (): boolean =>
+        this.isFollowed(aid) && !witnessStates.isPushing(aid, witness) && !this.poller.isResting(aid, witness);
+      if (isNeeded() && this.rounds.isSlow(witness))
+        void this.visits.ahead(aid, witness, 'lately', 'routine', isNeeded);
     }
   }
 

@@ -32,18 +32,25 @@ export class Locator {
     const { witness: asked } = endpoint;
     const now = performance.now();
     if (!this.searches.has(asked)) this.searches.set(asked, { tries: Infinity, nextAt: now + REFRESH_MS });
-    const missing = [aid, ...ledger.delegators(aid)].flatMap((log) => sources.witnessesOf(log).filter((each) => each !== asked && this.isLost(log, each)));
+    const missing = [aid, ...ledger.delegators(aid)].flatMap((log) =>
+      sources.witnessesOf(log).filter((each) => each !== asked && this.isLost(log, each)),
+    );
     const keys = [asked, ...missing.map((witness) => `${asked} ${witness} ${sources.urlOf(witness)?.href ?? ''}`)];
     const due = keys.filter((key) => now >= (this.searches.get(key)?.nextAt ?? 0));
     if (due.length === 0) return;
 
     const searches = due.map((key) => {
       const tries = this.searches.get(key)?.tries ?? 0;
-      const search = { tries: tries + 1, nextAt: now + Math.min(config['poll-seconds'] * 1000 * PAUSE_GROWTH ** tries, REFRESH_MS) };
+      const search = {
+        tries: tries + 1,
+        nextAt: now + Math.min(config['poll-seconds'] * 1000 * PAUSE_GROWTH ** tries, REFRESH_MS),
+      };
       this.searches.set(key, search);
       return search;
     });
-    const { bytes } = await new LogIntake(this.parts, aid).from((take) => getFrom(access, endpoint, `oobi/${aid}/witness`, take));
+    const { bytes } = await new LogIntake(this.parts, aid).from((take) =>
+      getFrom(access, endpoint, `oobi/${aid}/witness`, take),
+    );
     for (const search of searches) search.nextAt += bytes / BYTES_PER_MS;
   }
 

@@ -75,7 +75,8 @@ export class LogIntake {
 
   private checkTaken(event: KeyEvent, outcome: Outcome | undefined): void {
     if (!outcome || !('code' in outcome)) return;
-    const isDisplaced = ['superseded', 'duplicity', 'contested'].includes(outcome.code) || this.displaced.has(event.prior ?? '');
+    const isDisplaced =
+      ['superseded', 'duplicity', 'contested'].includes(outcome.code) || this.displaced.has(event.prior ?? '');
     if (isDisplaced) this.displaced.add(event.said);
     else if (!this.parts.ledger.find(event))
       this.trouble ??= unreadable(`its event ${event.sn} was not accepted here: ${outcome.message}`);
@@ -99,7 +100,8 @@ export class LogIntake {
 
 /** Most of each answer is known already, and need not be verified again. */
 function isNews(ledger: Ledger, { message, attachments }: Signed): boolean {
-  if (message.kind === 'reply') return !ledger.replies(message.claim?.aid ?? '').some(({ reply }) => reply.raw.equals(message.raw));
+  if (message.kind === 'reply')
+    return !ledger.replies(message.claim?.aid ?? '').some(({ reply }) => reply.raw.equals(message.raw));
   const held = message.kind === 'event' ? ledger.find(message) : undefined;
   if (!held) return true;
   const { witnesses } = ledger.authorityOf(held);

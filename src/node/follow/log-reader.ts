@@ -49,7 +49,13 @@ export function isEventOf(aid: string, signed: Signed): signed is Signed<KeyEven
 }
 
 /** Gets a path under a witness's URL. A server that hosts many witnesses picks one by the header. */
-export function getFrom(access: Access, { witness, url }: Endpoint, path: string, take: Take, etag?: string): Promise<Answer> {
+export function getFrom(
+  access: Access,
+  { witness, url }: Endpoint,
+  path: string,
+  take: Take,
+  etag?: string,
+): Promise<Answer> {
   const base = url.pathname.endsWith('/') ? url : new URL(`${url.pathname}/`, url);
   return getAnswer(access, new URL(path, base), take, { 'cesr-destination': witness, 'if-none-match': etag });
 }
@@ -63,7 +69,8 @@ export class LogReader {
     const abilities = this.abilitiesAt(endpoint);
     const missing: Reading[] = [];
     for (const route of this.routesFor(endpoint, wanted)) {
-      const attempt = (from: Wanted['from']): ReturnType<typeof readBy> => readBy(route, access, endpoint, { ...wanted, from }, take);
+      const attempt = (from: Wanted['from']): ReturnType<typeof readBy> =>
+        readBy(route, access, endpoint, { ...wanted, from }, take);
       const isResumed = route !== 'oobi' && !!wanted.from && wanted.from[route === 'log' ? 'firstSeen' : 'sn'] > 0;
       let result = await attempt(isResumed ? wanted.from : undefined);
       // A witness that is behind has nothing at that place.
@@ -82,7 +89,12 @@ export class LogReader {
   }
 
   /** A small request that shows whether a log has grown past `tip`. It can miss a recovery, so it confirms nothing. */
-  async seemsUnchanged(access: Access, endpoint: Endpoint, wanted: Wanted, { aid, sn, said }: EventRef): Promise<boolean> {
+  async seemsUnchanged(
+    access: Access,
+    endpoint: Endpoint,
+    wanted: Wanted,
+    { aid, sn, said }: EventRef,
+  ): Promise<boolean> {
     const [route] = this.routesFor(endpoint, wanted);
     if (route === 'oobi') return lacksEvent(access, endpoint, aid, sn + 1);
     let latest: string | undefined;
@@ -148,7 +160,11 @@ async function readBy(
   const answer = await getFrom(access, endpoint, pathOf(route, wanted), note, etag);
   const { status, headers, askedAt, bytes } = answer;
   const { hasOtherLogs } = seen;
-  const result = (found: Reading['found'], trouble?: Trouble, isMissing = false): Awaited<ReturnType<typeof readBy>> => ({
+  const result = (
+    found: Reading['found'],
+    trouble?: Trouble,
+    isMissing = false,
+  ): Awaited<ReturnType<typeof readBy>> => ({
     reading: { found, trouble, askedAt, bytes, route, etag: headers.etag, isHeld: HELD_HEADER in headers },
     isMissing,
     hasOtherLogs,
@@ -157,7 +173,10 @@ async function readBy(
   if (status === 304 && etag !== undefined) return result('same');
   if (seen.last !== undefined) {
     const isWithheld = (headers[HEAD_HEADER] ?? seen.last) !== seen.last;
-    return result('events', answer.trouble ?? (isWithheld ? unreadable('its OOBI leaves out its latest event') : undefined));
+    return result(
+      'events',
+      answer.trouble ?? (isWithheld ? unreadable('its OOBI leaves out its latest event') : undefined),
+    );
   }
   if (!wanted.from && saysUnknown(route, answer)) return result('unknown');
   const isOtherPage = status === 200 && answer.trouble?.state !== 'unreachable' && !answer.text.includes(aid);
@@ -173,7 +192,8 @@ function pathOf(route: Route, { aid, from }: Wanted): string {
 
 /** A bare 404 may be a proxy's. These are the words of keld, and of keripy. */
 function saysUnknown(route: Route, { status, headers, bytes, text, trouble }: Answer): boolean {
-  if (route === 'query') return status === 200 && bytes === 0 && !trouble && /cesr/.test(String(headers['content-type']));
+  if (route === 'query')
+    return status === 200 && bytes === 0 && !trouble && /cesr/.test(String(headers['content-type']));
   const { code, title } = jsonIn(text);
   return status === 404 && (code === 'unknown-aid' || title === 'AID not found');
 }

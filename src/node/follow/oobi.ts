@@ -63,6 +63,7 @@ function listIn(text: string): { aid: string; urls: URL[] } | undefined {
   const { aid, urls } = Object(data) as Record<string, unknown>;
   const isList = type === 'rpy' && typeof route === 'string' && route.startsWith('/oobi/');
   if (!isList || typeof aid !== 'string' || !Array.isArray(urls)) return undefined;
-  const parse = (each: unknown): URL | null => (typeof each === 'string' && each.length <= LIMITS.urlLength ? URL.parse(each) : null);
+  const parse = (each: unknown): URL | null =>
+    typeof each === 'string' && each.length <= LIMITS.urlLength ? URL.parse(each) : null;
   return { aid, urls: urls.slice(0, NODE_LIMITS.oobisPerPage).flatMap((each) => parse(each) ?? []) };
 }

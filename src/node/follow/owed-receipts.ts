@@ -21,22 +21,30 @@ export class OwedReceipts {
   constructor(
     private readonly ledger: Ledger,
     private readonly identity: Identity,
+    private readonly settledBefore: number,
   ) {}
 
   readonly note = ({ message: event, attachments }: Signed<KeyEvent>): void => {
     const { ledger, identity } = this;
-    const place = ledger.isOn('head', event) ? placeOf(identity.aid, ledger.authorityOf(ledger.get(event)).witnesses) : -1;
+    if (event.sn < this.settledBefore) return;
+    const place = ledger.isOn('head', event)
+      ? placeOf(identity.aid, ledger.authorityOf(ledger.get(event)).witnesses)
+      : -1;
     const hasIt =
-      attachments.witness.some(({ index }) => index === place) || attachments.couples.some(({ signer }) => aidOf(signer) === identity.aid);
+      attachments.witness.some(({ index }) => index === place) ||
+      attachments.couples.some(({ signer }) => aidOf(signer) === identity.aid);
     if (place < 0 || hasIt || this.events.has(event.said)) return;
     if (this.events.size < RECEIPTS_PER_VISIT) this.events.set(event.said, refOf(event));
     else this.firstLeftOut = Math.min(this.firstLeftOut, event.sn);
   };
 
-  /** Posts those that this node has signed, in order. Returns whether it is worth coming back at once for more. */
+  /** Posts those that this node has signed, in order. `more` means that there were too many for one visit. */
   async deliver(pipeline: Pipeline, access: Access, endpoint: Endpoint): Promise<'done' | 'more' | 'failed'> {
     const events = [...this.events.values()].sort((first, second) => first.sn - second.sn);
-    const receipts = events.length === 0 ? [] : await pipeline.run(({ ledger }) => events.map((event) => receiptFrom(ledger, this.identity.key, event)));
+    const receipts =
+      events.length === 0
+        ? []
+        : await pipeline.run(({ ledger }) => events.map((event) => receiptFrom(ledger, this.identity.key, event)));
     this.firstOwed = this.firstLeftOut;
     for (const [place, { sn }] of events.entries()) {
       const receipt = receipts[place];
@@ -48,13 +56,19 @@ export class OwedReceipts {
   }
 }
 
-async function post({ client, signal, pacer, typedOrigin }: Access, { witness, url }: Endpoint, message: Buffer): Promise<boolean> {
+async function post(
+  { client, signal, pacer, typedOrigin }: Access,
+  { witness, url }: Endpoint,
+  message: Buffer,
+): Promise<boolean> {
   const body = parseAll(message)[0]?.body?.raw ?? message;
   const headers = {
     'content-type': 'application/cesr+json',
     'cesr-attachment': message.toString('latin1', body.length),
     'cesr-destination': witness,
   };
-  const response = await client.request({ url, method: 'POST', headers, body, pacer, typedOrigin }, signal).catch(() => undefined);
+  const response = await client
+    .request({ url, method: 'POST', headers, body, pacer, typedOrigin }, signal)
+    .catch(() => undefined);
   return response !== undefined && response.status < 300;
 }

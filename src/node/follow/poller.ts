@@ -78,8 +78,13 @@ export class Poller {
     const { failures = 0 } = this.notes.get(keyOf(aid, source)) ?? {};
     const backOffMs = Math.min(config['poll-seconds'] * 250 * 2 ** failures, NODE_LIMITS.outboundPauseMs);
     const tookMs = performance.now() - startedAt;
-    const slowMs = failures > 0 && tookMs >= NODE_LIMITS.outboundMs ? PAUSE_PER_FAILURE_TIME * NODE_LIMITS.outboundMs : 0;
-    this.note(aid, source, { failures: failures + 1, retryAt: performance.now() + Math.max(backOffMs, slowMs), glances: 0 });
+    const slowMs =
+      failures > 0 && tookMs >= NODE_LIMITS.outboundMs ? PAUSE_PER_FAILURE_TIME * NODE_LIMITS.outboundMs : 0;
+    this.note(aid, source, {
+      failures: failures + 1,
+      retryAt: performance.now() + Math.max(backOffMs, slowMs),
+      glances: 0,
+    });
     witnessStates.failed(aid, source, result);
     return { isAnswered: false, again: 'later' };
   }
@@ -94,14 +99,20 @@ export class Poller {
     return { isAnswered: true, again: this.lacksDelegator(aid) && intake.hasNews ? 'soon' : undefined };
   }
 
-  private async pollWitness(access: Access, aid: string, endpoint: Endpoint, depth: Depth): Promise<PollResult | Trouble> {
+  private async pollWitness(
+    access: Access,
+    aid: string,
+    endpoint: Endpoint,
+    depth: Depth,
+  ): Promise<PollResult | Trouble> {
     const { ledger, store, identity, witnessStates } = this.parts;
     const { witness } = endpoint;
     const wanted = depth === 'whole' ? { aid } : this.wanted(aid, witness);
-    if (depth === 'routine' && (await this.glance(access, endpoint, wanted))) return this.followUp(access, endpoint, aid);
+    if (depth === 'routine' && (await this.glance(access, endpoint, wanted)))
+      return this.followUp(access, endpoint, aid);
 
     const head = ledger.log(aid)?.head;
-    const owed = new OwedReceipts(ledger, identity);
+    const owed = new OwedReceipts(ledger, identity, this.settledBefore(aid, witness));
     const { reading, intake } = await this.read(access, endpoint, wanted, owed);
     const trouble = reading.trouble ?? troubleIn(intake);
     if (trouble) return trouble;
@@ -115,7 +126,10 @@ export class Poller {
     const delivery = this.isWitnessOf(aid) ? await this.settle(access, endpoint, tip, owed) : 'done';
     await this.readDelegators(access, endpoint, aid);
     const { again } = await this.followUp(access, endpoint, aid, reading.route);
-    return { isAnswered: true, again: delivery === 'more' ? 'soon' : (again ?? (delivery === 'failed' ? 'later' : undefined)) };
+    return {
+      isAnswered: true,
+      again: delivery === 'more' ? 'soon' : (again ?? (delivery === 'failed' ? 'later' : undefined)),
+    };
   }
 
   /** Starts at an event that both hold, so that the answer shows that the witness still has it. */
@@ -125,7 +139,7 @@ export class Poller {
     const [etag, isDelegate] = [summary && etagOf(summary), log?.delegator !== undefined];
     if (!log?.verified) return { aid, etag, isDelegate };
     const { tip, branch } = witnessStates.lastPoll(aid, witness) ?? {};
-    const settled = this.isWitnessOf(aid) ? store.following.settledBefore(aid, witness) : Infinity;
+    const settled = this.settledBefore(aid, witness);
     const shared = Math.min(log.verified.sn, (branch ?? tip)?.sn ?? Infinity);
     // No event is seen before those that it follows, so its first-seen number is at least its sequence number.
     const firstSeen = settled < shared ? settled : (this.notes.get(keyOf(aid, witness))?.firstSeen ?? shared);
@@ -145,12 +159,17 @@ export class Poller {
   }
 
   /** An answer that is cut short is carried on for as long as that brings more. The whole is as old as its first part. */
-  private async read(access: Access, endpoint: Endpoint, wanted: Wanted, owed?: OwedReceipts): Promise<{ reading: Reading; intake: LogIntake }> {
+  private async read(
+    access: Access,
+    endpoint: Endpoint,
+    wanted: Wanted,
+    owed?: OwedReceipts,
+  ): Promise<{ reading: Reading; intake: LogIntake }> {
     const intake = new LogIntake(this.parts, wanted.aid, owed?.note);
     const reading = await intake.from(async (take) => {
       let part = await this.reader.read(access, endpoint, wanted, take);
       const { askedAt } = part;
-      for (let last = -1; part.trouble?.state === 'unreachable' && part.route !== 'oobi' && !intake.trouble; ) {
+      for (let last = -1; part.trouble?.state === 'unreachable' && part.route !== 'oobi' && !intake.trouble;) {
         const { reached } = intake;
         if (!reached || reached.firstSeen <= last) break;
         last = reached.firstSeen;
@@ -162,11 +181,20 @@ export class Poller {
     return isDetached ? this.read(access, endpoint, { ...wanted, from: undefined }, owed) : { reading, intake };
   }
 
-  private async noteSuccess(access: Access, endpoint: Endpoint, aid: string, reading: Reading, intake: LogIntake): Promise<void> {
+  private async noteSuccess(
+    access: Access,
+    endpoint: Endpoint,
+    aid: string,
+    reading: Reading,
+    intake: LogIntake,
+  ): Promise<void> {
     const key = keyOf(aid, endpoint.witness);
     const before = this.notes.get(key) ?? {};
     const forks = await this.fetchProofs(access, endpoint, aid, forksIn(reading.etag), before.forks);
-    const glances = intake.hasNews || reading.etag !== undefined ? 0 : Math.min(Math.floor(reading.bytes / BYTES_PER_GLANCE), MOST_GLANCES);
+    const glances =
+      intake.hasNews || reading.etag !== undefined
+        ? 0
+        : Math.min(Math.floor(reading.bytes / BYTES_PER_GLANCE), MOST_GLANCES);
     const cursor = reading.route === 'log' && !intake.branch ? intake.verifiedFirstSeen : undefined;
     const firstSeen = cursor !== undefined && cursor > (intake.tip?.sn ?? 0) ? cursor : undefined;
     if (glances > 0 || (forks ?? firstSeen) !== undefined) this.notes.set(key, { firstSeen, glances, forks });
@@ -174,19 +202,45 @@ export class Poller {
   }
 
   /** A witness keeps a rival that it refused out of its log, so its proofs come by a route of their own. */
-  private async fetchProofs(access: Access, endpoint: Endpoint, aid: string, forks: number, fetched: number | undefined): Promise<number | undefined> {
+  private async fetchProofs(
+    access: Access,
+    endpoint: Endpoint,
+    aid: string,
+    forks: number,
+    fetched: number | undefined,
+  ): Promise<number | undefined> {
     if (forks === 0 || forks === fetched || forks === this.parts.store.summaries.get(aid)?.forks) return fetched;
-    const { trouble } = await new LogIntake(this.parts, aid).from((take) => getFrom(access, endpoint, `duplicity?pre=${aid}`, take));
-    if (trouble) this.parts.witnessStates.failed(aid, endpoint.witness, unreadable(`it has a duplicity proof, but ${trouble.reason}`));
+    const { trouble } = await new LogIntake(this.parts, aid).from((take) =>
+      getFrom(access, endpoint, `duplicity?pre=${aid}`, take),
+    );
+    if (trouble)
+      this.parts.witnessStates.failed(
+        aid,
+        endpoint.witness,
+        unreadable(`it has a duplicity proof, but ${trouble.reason}`),
+      );
     return trouble ? fetched : forks;
   }
 
-  private async settle(access: Access, endpoint: Endpoint, tip: { aid: string; sn: number }, owed: OwedReceipts): ReturnType<OwedReceipts['deliver']> {
+  private async settle(
+    access: Access,
+    endpoint: Endpoint,
+    tip: { aid: string; sn: number },
+    owed: OwedReceipts,
+  ): ReturnType<OwedReceipts['deliver']> {
     const { pipeline, store, ledger } = this.parts;
     const delivery = await owed.deliver(pipeline, access, endpoint);
     const settled = Math.min(owed.firstOwed, tip.sn, ledger.log(tip.aid)?.verified?.sn ?? 0);
-    store.following.setSettledBefore(tip.aid, endpoint.witness, settled);
+    const event = ledger.at('head', tip.aid, settled)?.event;
+    if (event) store.following.setSettledBefore(event, endpoint.witness);
     return delivery;
+  }
+
+  /** The sequence number from which a witness may lack this node's receipts. After a recovery, that is looked for anew. */
+  private settledBefore(aid: string, witness: string): number {
+    if (!this.isWitnessOf(aid)) return Infinity;
+    const event = this.parts.store.following.settledBefore(aid, witness);
+    return event && this.parts.ledger.isOn('head', event) ? event.sn : 0;
   }
 
   /** A delegate's witness has its delegators' logs, and may be the only known source of an anchor. */
@@ -203,7 +257,12 @@ export class Poller {
     return log !== undefined && statusOf(ledger, log) === 'awaiting-delegator';
   }
 
-  private async followUp(access: Access, endpoint: Endpoint, aid: string, route?: Reading['route']): Promise<PollResult> {
+  private async followUp(
+    access: Access,
+    endpoint: Endpoint,
+    aid: string,
+    route?: Reading['route'],
+  ): Promise<PollResult> {
     if (route !== 'oobi') await this.locator.askIfDue(access, endpoint, aid);
     const hasMore = await this.parts.sealedEvents.fetch(access, endpoint, aid);
     if (!hasMore) this.parts.sealedEvents.alertOverdue(aid);

@@ -67,12 +67,14 @@ export class Rounds {
   }
 
   report(): RoundReport[] {
-    return [...this.byOrigin].filter(([origin]) => origin !== NOWHERE).map(([origin, round]) => ({
-      origin,
-      logs: sizeOf(round),
-      roundSeconds: Math.round(this.roundMs(round) / 100) / 10,
-      problem: this.parts.servers.find(origin)?.trouble?.reason ?? null,
-    }));
+    return [...this.byOrigin]
+      .filter(([origin]) => origin !== NOWHERE)
+      .map(([origin, round]) => ({
+        origin,
+        logs: sizeOf(round),
+        roundSeconds: Math.round(this.roundMs(round) / 100) / 10,
+        problem: this.parts.servers.find(origin)?.trouble?.reason ?? null,
+      }));
   }
 
   /** Whether a source's logs come round less often than `poll-seconds`. */
@@ -97,7 +99,11 @@ export class Rounds {
   private place(source: string, aids: Set<string>): Set<string> {
     const origin = this.originOf(source);
     const running = this.byOrigin.get(origin);
-    const round = running ?? { bySource: new Map<string, Set<string>>(), startedAt: performance.now(), lastMs: undefined };
+    const round = running ?? {
+      bySource: new Map<string, Set<string>>(),
+      startedAt: performance.now(),
+      lastMs: undefined,
+    };
     round.bySource.set(source, aids);
     this.origins.set(source, origin);
     this.byOrigin.set(origin, round);
@@ -125,7 +131,10 @@ export class Rounds {
     let skips = 0;
     for (const [source, aids] of bySource) {
       for (const aid of aids) {
-        for (let restMs; (restMs = this.parts.servers.find(origin)?.restMs) && bySource.has(source) && !this.stopping.aborted; )
+        for (
+          let restMs;
+          (restMs = this.parts.servers.find(origin)?.restMs) && bySource.has(source) && !this.stopping.aborted;
+        )
           await this.pause(Math.min(restMs, this.pollMs));
         if (this.stopping.aborted || !bySource.has(source)) break;
         const outcome = await this.turn(aid, source);

@@ -71,7 +71,9 @@ export class SealedEvents {
         const isRegistry = seal.aid === seal.said || ledger.registryEvent(seal.aid, seal.aid, 0) !== undefined;
         const isWanted = ({ message }: Signed): boolean => message.kind === 'registry' && message.subject === seal.aid;
         const path = `query?typ=tel&${isRegistry ? 'reg' : 'vcid'}=${seal.aid}`;
-        const { status } = await getFrom(access, endpoint, path, (messages) => intake.takeAll(messages.filter(isWanted), { via: 'poll' }));
+        const { status } = await getFrom(access, endpoint, path, (messages) =>
+          intake.takeAll(messages.filter(isWanted), { via: 'poll' }),
+        );
         if (status === 404) this.withoutRoute.set(endpoint.url.href, 1);
         if (status === 404 || status === 0) return false;
         if (!this.isMissing(aid, seal)) sought.delete(keyOf(seal));
@@ -96,7 +98,8 @@ export class SealedEvents {
   async standingOf(state: CredentialState): Promise<CredentialStanding> {
     const { issuer, i: credential, status, a: anchor } = state;
     if (status === 'revoked') return state;
-    const revokes = (seal: EventRef): boolean => seal.aid === credential && seal.sn === 1 && this.isMissing(issuer, seal);
+    const revokes = (seal: EventRef): boolean =>
+      seal.aid === credential && seal.sn === 1 && this.isMissing(issuer, seal);
     const { sought, hasOverflowed } = await this.search(issuer);
     let seal = [...sought.values()].find((each) => revokes(each.seal))?.seal;
     if (hasOverflowed) for await (const seals of this.sealsFrom(issuer, anchor.s)) seal ??= seals.find(revokes);
@@ -130,7 +133,9 @@ export class SealedEvents {
     const { ledger } = this.parts;
     const { aid: subject, sn, said } = seal;
     if (!isAid(subject) || ledger.find(seal) || !ledger.anyAnchor(issuer, seal)) return false;
-    return ![subject, ...ledger.registriesOf(subject)].some((registry) => ledger.registryEvent(registry, subject, sn)?.event.said === said);
+    return ![subject, ...ledger.registriesOf(subject)].some(
+      (registry) => ledger.registryEvent(registry, subject, sn)?.event.said === said,
+    );
   }
 
   private mayRevoke({ aid, sn }: EventRef): boolean {
@@ -142,14 +147,17 @@ export class SealedEvents {
     const last = askedAt.get(witness);
     if (last === undefined) return true;
     const longest = this.mayRevoke(seal) ? NODE_LIMITS.outboundPauseMs : LONGEST_PAUSE_MS;
-    return Date.now() - last >= Math.min(Math.max((last - since) / 2, this.parts.config['poll-seconds'] * 500), longest);
+    return (
+      Date.now() - last >= Math.min(Math.max((last - since) / 2, this.parts.config['poll-seconds'] * 500), longest)
+    );
   }
 }
 
 function seek(search: Search, { aid, sn, said }: EventRef): void {
   const { sought } = search;
   const seal = { aid, sn, said };
-  if (!sought.has(keyOf(seal))) sought.set(keyOf(seal), { seal, since: Date.now(), askedAt: new Map(), isAlerted: false });
+  if (!sought.has(keyOf(seal)))
+    sought.set(keyOf(seal), { seal, since: Date.now(), askedAt: new Map(), isAlerted: false });
   if (sought.size <= NODE_LIMITS.soughtSeals) return;
   const [oldest = ''] = sought.keys();
   sought.delete(oldest);

@@ -47,7 +47,9 @@ export class Server {
   }
 
   get isIdle(): boolean {
-    return this.visits.size + this.visits.pending + this.requests.size + this.requests.pending === 0 && this.restMs === 0;
+    return (
+      this.visits.size + this.visits.pending + this.requests.size + this.requests.pending === 0 && this.restMs === 0
+    );
   }
 
   /** How long routine work should leave the server alone. */
@@ -104,7 +106,9 @@ export class Server {
   /** Requests sit out a short wait, and are refused during a long one. */
   private wait(waitMs: number, status: number): void {
     this.askedToWaitUntil = Math.max(this.askedToWaitUntil, performance.now() + waitMs);
-    this.setTrouble(unreachable(`it answered with status ${status}, and is left alone for ${Math.ceil(waitMs / 1000)} s`));
+    this.setTrouble(
+      unreachable(`it answered with status ${status}, and is left alone for ${Math.ceil(waitMs / 1000)} s`),
+    );
     const pause = (): void => {
       this.requests.pause();
       this.timer = setTimeout(() => this.requests.start(), this.askedToWaitUntil - performance.now() + 1).unref();
@@ -124,7 +128,8 @@ export class Server {
     this.setTrouble(unreachable(reasonOf(error)));
     if (!isDown) return;
     this.requests.concurrency = 1;
-    this.downUntil = performance.now() + Math.min(this.rules.pollMs * 2 ** (this.failures - 2), NODE_LIMITS.outboundPauseMs);
+    this.downUntil =
+      performance.now() + Math.min(this.rules.pollMs * 2 ** (this.failures - 2), NODE_LIMITS.outboundPauseMs);
   }
 
   private setTrouble(trouble: Trouble | undefined): void {

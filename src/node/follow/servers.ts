@@ -18,7 +18,11 @@ export class Servers extends EventEmitter<{ trouble: [Server] }> {
     let server = this.byOrigin.get(origin);
     if (server) return server;
     const [rate, pollMs] = [this.config['poll-rate'], this.config['poll-seconds'] * 1000];
-    server = new Server(origin, { rate, pollMs, onTrouble: (changed) => this.isStopped || this.emit('trouble', changed) });
+    server = new Server(origin, {
+      rate,
+      pollMs,
+      onTrouble: (changed) => this.isStopped || this.emit('trouble', changed),
+    });
     this.byOrigin.set(origin, server);
     return server;
   }

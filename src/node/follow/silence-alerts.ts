@@ -97,7 +97,9 @@ export class SilenceAlerts {
   private checkOutage(key: string, outage: Outage): void {
     const { sources, witnessStates, watchList, alerts } = this.parts;
     const { aid } = outage;
-    const source = watchList.isFollowed(aid) ? sources.neededFor(aid).find((each) => outageKey(each) === key) : undefined;
+    const source = watchList.isFollowed(aid)
+      ? sources.neededFor(aid).find((each) => outageKey(each) === key)
+      : undefined;
     const trouble = source === undefined ? undefined : witnessStates.troubleOf(aid, source);
     if (source === undefined || !trouble) this.outages.delete(key);
     else if (!outage.isAlerted && this.isOverdue(outage.since)) {

@@ -22,13 +22,15 @@ export class Sources {
   witnessesOf(aid: string): string[] {
     const { ledger } = this;
     const { head, verified } = ledger.log(aid) ?? {};
-    const earlier = verified && verified.said !== head?.said ? ledger.authorityOf(ledger.get(verified)).witnesses.map(aidOf) : [];
+    const earlier =
+      verified && verified.said !== head?.said ? ledger.authorityOf(ledger.get(verified)).witnesses.map(aidOf) : [];
     return [...new Set([...ledger.witnesses(aid), ...earlier])].filter((witness) => witness !== this.ownAid);
   }
 
   /** The OOBIs at which a log is watched: the operator's if there is one, since a client's may be anything. */
   oobisOf(aid: string): string[] {
-    const oobis = (watch: Watch): string[] => watch.flatMap(([, oobi]) => (/^https?:/i.test(oobi ?? '') ? (URL.parse(oobi ?? '')?.href ?? []) : []));
+    const oobis = (watch: Watch): string[] =>
+      watch.flatMap(([, oobi]) => (/^https?:/i.test(oobi ?? '') ? (URL.parse(oobi ?? '')?.href ?? []) : []));
     const watch = this.watchFor(aid);
     const typed = oobis(watch.filter(([by]) => by === OPERATOR));
     return typed.length > 0 ? typed : [...new Set(oobis(watch))].slice(0, NODE_LIMITS.oobisPerWatch);
@@ -45,7 +47,8 @@ export class Sources {
 
   /** The server of an OOBI that the operator typed may be asked about that AID and its delegators, wherever it is. */
   typedOriginFor(aid: string): string | undefined {
-    const typed = (each: string): string | undefined => this.watchList.entries.get(each)?.find(([by]) => by === OPERATOR)?.[1];
+    const typed = (each: string): string | undefined =>
+      this.watchList.entries.get(each)?.find(([by]) => by === OPERATOR)?.[1];
     const [delegate = ''] = this.watchList.delegatesOf(aid);
     return URL.parse(typed(aid) ?? typed(delegate) ?? '')?.origin;
   }
@@ -59,6 +62,8 @@ export class Sources {
     const own = watchList.entries.get(aid);
     if (own || ledger.witnesses(aid).length > 0) return own ?? [];
     const [delegate] = watchList.delegatesOf(aid);
-    return delegate === undefined || ledger.witnesses(delegate).length > 0 ? [] : (watchList.entries.get(delegate) ?? []);
+    return delegate === undefined || ledger.witnesses(delegate).length > 0
+      ? []
+      : (watchList.entries.get(delegate) ?? []);
   }
 }

@@ -37,12 +37,18 @@ export class Visits extends EventEmitter<{ ended: [aid: string, source: string, 
    * Polls ahead of the round, and resolves to whether the source answered. A poll that is under way may have asked too
    * early, so this one follows it. `isNeeded` is asked when its turn comes.
    */
-  ahead(aid: string, source: string, urgency: Urgency, depth: Depth = 'news', isNeeded?: () => boolean): Promise<boolean> {
+  ahead(
+    aid: string,
+    source: string,
+    urgency: Urgency,
+    depth: Depth = 'news',
+    isNeeded?: () => boolean,
+  ): Promise<boolean> {
     const url = this.parts.sources.urlOf(source);
     if (!url || this.stopping.aborted) return Promise.resolve(false);
     const server = this.parts.servers.at(url.origin);
     return server.visit(`${aid} ${source} ${depth} ${String(!isNeeded)}`, urgency, async () => {
-      for (let earlier; (earlier = this.running.get(`${aid} ${source}`)); ) await earlier;
+      for (let earlier; (earlier = this.running.get(`${aid} ${source}`));) await earlier;
       if (this.stopping.aborted || isNeeded?.() === false) return false;
       if (urgency === 'asked' || server.restMs === 0) return this.run(aid, source, depth, this.parts.servers.pacer);
       this.emit('ended', aid, source, { isAnswered: false, again: 'later' });

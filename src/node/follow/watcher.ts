@@ -65,7 +65,9 @@ export class Watcher {
     const url = new URL(oobi);
     const access = { client, signal: this.stopping.signal, typedOrigin: url.origin };
     const refuse = ({ reason }: { reason: string }): Refusal =>
- Object.assign(new Refusal('not-found', `The OOBI ${quote(oobi, 200)} cannot be used: ${reason}.`), { cause: reason });
+      Object.assign(new Refusal('not-found', `The OOBI ${quote(oobi, 200)} cannot be used: ${reason}.`), {
+        cause: reason,
+      });
     const aid = await identifyOobi(access, url);
     if (typeof aid !== 'string') throw refuse(aid);
 
@@ -94,7 +96,9 @@ export class Watcher {
     if (ledger.witnesses(aid).length === 0) return 'it has no witnesses, and this node has no OOBI or peer to ask';
     const others = sources.witnessesOf(aid);
     const isAskable = others.length < ledger.witnesses(aid).length || others.some((witness) => sources.urlOf(witness));
-    return isAskable ? undefined : 'no location is known for any of its witnesses, and this node has no OOBI or peer to ask';
+    return isAskable
+      ? undefined
+      : 'no location is known for any of its witnesses, and this node has no OOBI or peer to ask';
   }
 
   /** For an OOBI that does not name its AID, so that there is no log yet to follow. */

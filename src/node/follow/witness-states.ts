@@ -92,7 +92,12 @@ export class WitnessStates {
   /** From the source's own answer, which was whole and readable. */
   saw(aid: string, source: string, { at, tip, branch, doubt }: Sighting): void {
     const knowledge = this.open(aid, source);
-    const polled = { at, tip: tip && { aid, sn: tip.sn, said: tip.said }, branch, doubt: doubt ?? this.doubtOf(aid, source, tip) };
+    const polled = {
+      at,
+      tip: tip && { aid, sn: tip.sn, said: tip.said },
+      branch,
+      doubt: doubt ?? this.doubtOf(aid, source, tip),
+    };
     if (this.agrees(aid, polled)) knowledge.agreed = undefined;
     else if (this.agrees(aid, knowledge.polled)) knowledge.agreed = knowledge.polled;
     Object.assign(knowledge, { polled, heard: undefined, trouble: undefined });
@@ -122,7 +127,9 @@ export class WitnessStates {
   /** The latest time at which a source showed nothing newer than the verified state. */
   shownAt(aid: string, source: string): number | undefined {
     const { polled, agreed } = this.find(aid, source) ?? {};
-    const times = [this.proved(aid, source), polled, agreed].flatMap((each) => (each && this.agrees(aid, each) ? each.at : []));
+    const times = [this.proved(aid, source), polled, agreed].flatMap((each) =>
+      each && this.agrees(aid, each) ? each.at : [],
+    );
     return times.length > 0 ? Math.max(...times) : undefined;
   }
 
@@ -156,7 +163,9 @@ export class WitnessStates {
     if (trouble && !(isHeard && trouble === UNLOCATED)) return trouble;
     if (seen && (polled || isHeard || this.direct(aid, witness)))
       return { state: this.compare(aid, seen), reason: this.objectionOf(aid, witness) };
-    const reason = watchList.isFollowed(aid) ? 'it has not been asked yet' : 'it is not a peer, and the log is not polled';
+    const reason = watchList.isFollowed(aid)
+      ? 'it has not been asked yet'
+      : 'it is not a peer, and the log is not polled';
     return { state: 'unreachable', reason };
   }
 
@@ -189,7 +198,8 @@ export class WitnessStates {
     const { ledger } = this.parts;
     if (!tip) return 'it does not know the log';
     const later = [ledger.at('head', aid, tip.sn + 1)?.event, ledger.log(aid)?.head];
-    const hasSigned = (ref: EventRef | undefined): boolean => !!ref && ref.sn > tip.sn && !!receiptBy(source, signedEventOf(ledger, ref));
+    const hasSigned = (ref: EventRef | undefined): boolean =>
+      !!ref && ref.sn > tip.sn && !!receiptBy(source, signedEventOf(ledger, ref));
     return later.some(hasSigned) ? 'it lacks an event that it has signed' : undefined;
   }
 
@@ -204,7 +214,7 @@ export class WitnessStates {
     if (ledger.isOn('head', tip)) return 'ahead';
     // The trunk may have moved since, so the place where the two part is looked for again.
     let parting = branch ?? ledger.find(tip)?.event;
-    for (let prior; parting && (prior = priorOf(parting)) && !ledger.isOn('head', prior) && ledger.find(prior); )
+    for (let prior; parting && (prior = priorOf(parting)) && !ledger.isOn('head', prior) && ledger.find(prior);)
       parting = ledger.get(prior).event;
     const holder = parting && ledger.at('head', aid, parting.sn)?.event;
     if (!parting || !holder || holder.said === parting.said) return 'ahead';

@@ -80,7 +80,11 @@ export class Issuer {
   view(aid: string, validSeconds = Infinity): Attributes {
     const { config, ledger } = this.parts;
     const expiresAt = nowInSeconds() + Math.min(validSeconds, config['credential-seconds']);
-    return { ...attributesOf(ledger, aid), confirmedAt: Math.floor((this.parts.confirmations.at(aid) ?? 0) / 1000), expiresAt };
+    return {
+      ...attributesOf(ledger, aid),
+      confirmedAt: Math.floor((this.parts.confirmations.at(aid) ?? 0) / 1000),
+      expiresAt,
+    };
   }
 
   async issue(order: Order): Promise<StoredCredential> {

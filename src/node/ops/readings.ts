@@ -50,9 +50,13 @@ export const READINGS: Readonly<Record<string, Reading>> = {
   keld_poll_round_seconds: {
     help: 'How long it takes until every log that is followed at a server has had its turn.',
     label: 'server',
-    read: ({ follower }) => Object.fromEntries(follower.report().servers.map(({ origin, roundSeconds }) => [origin, roundSeconds])),
+    read: ({ follower }) =>
+      Object.fromEntries(follower.report().servers.map(({ origin, roundSeconds }) => [origin, roundSeconds])),
   },
-  keld_unconfirmed_logs: { help: 'Watched logs that can no longer be confirmed.', read: ({ follower }) => follower.report().unconfirmed },
+  keld_unconfirmed_logs: {
+    help: 'Watched logs that can no longer be confirmed.',
+    read: ({ follower }) => follower.report().unconfirmed,
+  },
   keld_journal_entries: { help: 'Entries written to the journal.', read: ({ store }) => store.journal.length },
   keld_guests: { help: 'AIDs held within the guest quota.', read: ({ store }) => store.retention.guests.size },
   keld_escrow_messages: {

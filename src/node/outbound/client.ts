@@ -163,7 +163,9 @@ function headersOf({ url, headers = {} }: OutboundRequest): Record<string, strin
 /** undici notices an abort only once it has a connection. */
 function untilAborted<T>(sending: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
-    signal.addEventListener('abort', () => reject(Object.assign(new Error('The request was aborted.'), { code: 'ABORT_ERR' })));
+    signal.addEventListener('abort', () =>
+      reject(Object.assign(new Error('The request was aborted.'), { code: 'ABORT_ERR' })),
+    );
     sending.then(resolve, reject);
   });
 }

@@ -62,7 +62,10 @@ function lookupPast(guard: AddressGuard | undefined): LookupFunction {
 }
 
 /** A proxy is given the address that the guard passed, never a stranger's name, which it might resolve otherwise. */
-async function tunnelTo(target: buildConnector.Options, { guard, proxies, closing }: Reach): Promise<Socket | undefined> {
+async function tunnelTo(
+  target: buildConnector.Options,
+  { guard, proxies, closing }: Reach,
+): Promise<Socket | undefined> {
   const { protocol, hostname } = target;
   const port = target.port || (protocol === 'https:' ? '443' : '80');
   const proxy = proxyFor(proxies, protocol, hostname, port);

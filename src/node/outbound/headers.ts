@@ -13,7 +13,13 @@ export function basicCredentials({ username, password }: URL): string | undefine
 }
 
 /** How long a server has asked to be left alone, if it has. */
-export function retryAfterMs({ status, headers }: { status: number; headers: IncomingHttpHeaders }): number | undefined {
+export function retryAfterMs({
+  status,
+  headers,
+}: {
+  status: number;
+  headers: IncomingHttpHeaders;
+}): number | undefined {
   if (status !== 429 && status !== 503) return undefined;
   const value = String(headers['retry-after']).trim();
   const asked = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now();

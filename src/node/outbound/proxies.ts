@@ -21,6 +21,7 @@ function covers(entry: string, host: string, port: string): boolean {
   const name = bracketed ?? plain ?? entry;
   if (onlyPort !== port) return false;
   const [ip = '', bits = '0'] = name.split('/');
-  if (isIP(ip) !== 0) return /^\d+$/.test(bits) && Number(bits) <= (isIP(ip) === 4 ? 32 : 128) && new Ranges([name]).has(host);
+  if (isIP(ip) !== 0)
+    return /^\d+$/.test(bits) && Number(bits) <= (isIP(ip) === 4 ? 32 : 128) && new Ranges([name]).has(host);
   return `.${host}`.endsWith(`.${name.replace(/^\*?\./, '')}`);
 }

@@ -16,34 +16,41 @@ const inceptAt = (pool: FakeWitness[], threshold = pool.length, more = {}) => {
   for (const witness of pool) witness.hold(log);
   return log;
 };
-const interactions = (from: Log, count: number, seals?: unknown[]) => Array.from({ length: count }).reduce<Log>((log) => log.interact({ seals }), from);
+const interactions = (from: Log, count: number, seals?: unknown[]) =>
+  Array.from({ length: count }).reduce<Log>((log) => log.interact({ seals }), from);
 
 /** A watcher that has confirmed a log. */
 async function watching(log: Log, pool: FakeWitness[], environment = {}) {
   const node = await startFollowing(environment);
   await node.watch(log, pool[0]!.oobi(log));
-  await until('every witness', () => node.isAt(log) && pool.every(({ aid }) => node.witnessStates.lastPoll(log.aid, aid)));
+  await until(
+    'every witness',
+    () => node.isAt(log) && pool.every(({ aid }) => node.witnessStates.lastPoll(log.aid, aid)),
+  );
   return node;
 }
 
 describe.concurrent('following', () => {
-  test.each(['log', 'query', 'oobi'] as const)('a witness with only /%s shows a rotation and a recovery', async (route) => {
-    const witness = await FakeWitness.start([route]);
-    const icp = inceptAt([witness]);
-    const node = await startFollowing();
-    await node.take(icp.witnessed(), witness.location);
-    await node.watch(icp);
-    const rotation = icp.rotate();
-    const stolen = interactions(rotation, 3);
-    witness.hold(stolen);
-    await until('the rotation', () => node.isAt(stolen));
-    const recovery = rotation.rotate();
-    witness.requests.length = 0;
-    witness.hold(recovery);
-    await until('the recovery', () => node.isAt(recovery) && node.states(icp) === 'even');
-    expect([node.raised('rotation').length, node.raised('recovery').length]).toEqual([1, 1]);
-    expect(witness.requests.filter(({ path }) => !path.startsWith(`/${route}`))).toEqual([]);
-  });
+  test.each(['log', 'query', 'oobi'] as const)(
+    'a witness with only /%s shows a rotation and a recovery',
+    async (route) => {
+      const witness = await FakeWitness.start([route]);
+      const icp = inceptAt([witness]);
+      const node = await startFollowing();
+      await node.take(icp.witnessed(), witness.location);
+      await node.watch(icp);
+      const rotation = icp.rotate();
+      const stolen = interactions(rotation, 3);
+      witness.hold(stolen);
+      await until('the rotation', () => node.isAt(stolen));
+      const recovery = rotation.rotate();
+      witness.requests.length = 0;
+      witness.hold(recovery);
+      await until('the recovery', () => node.isAt(recovery) && node.states(icp) === 'even');
+      expect([node.raised('rotation').length, node.raised('recovery').length]).toEqual([1, 1]);
+      expect(witness.requests.filter(({ path }) => !path.startsWith(`/${route}`))).toEqual([]);
+    },
+  );
 
   test('a log of 5 MB, and its delegate, come whole from a witness that cuts every answer short', async () => {
     const witness = await FakeWitness.start(['query']);
@@ -60,7 +67,11 @@ describe.concurrent('following', () => {
   });
 
   test('a witness that moves is found through another, and one that a rotation adds is polled', async () => {
-    const [stays, moves, added] = (await FakeWitness.pool(undefined, undefined, undefined)) as [FakeWitness, FakeWitness, FakeWitness];
+    const [stays, moves, added] = (await FakeWitness.pool(undefined, undefined, undefined)) as [
+      FakeWitness,
+      FakeWitness,
+      FakeWitness,
+    ];
     stays.known = moves.known = [stays, moves];
     const icp = inceptAt([stays, moves], 1);
     const node = await watching(icp, [stays, moves]);
@@ -80,7 +91,8 @@ describe.concurrent('following', () => {
     const [failing, stalling, good] = [inceptAt([witness]), inceptAt([witness]), inceptAt([witness])];
     const node = await watching(good, [witness]);
     await node.take(failing.witnessed(), stalling.witnessed());
-    witness.fault = ({ url, response }) => url.href.includes(stalling.aid) || (url.href.includes(failing.aid) && response.writeHead(500).end());
+    witness.fault = ({ url, response }) =>
+      url.href.includes(stalling.aid) || (url.href.includes(failing.aid) && response.writeHead(500).end());
     for (const log of [failing, stalling]) await node.watch(log);
     await until('the failure', () => node.witnessStates.view(failing.aid)[0]?.reason === 'it answered with status 500');
     const next = good.interact();
@@ -97,13 +109,19 @@ describe.concurrent('following', () => {
     const [oldRevoked, revoked] = [revoke(registry, old), revoke(registry, live)];
     const tip = icp.approve(registry).approve(old).approve(live).approve(oldRevoked);
     witness.hold(tip);
-    witness.registryEvents.set(registry.said, [registry.raw]).set(old.seal.i, [old.raw, oldRevoked.raw]).set(live.seal.i, [live.raw]);
+    witness.registryEvents
+      .set(registry.said, [registry.raw])
+      .set(old.seal.i, [old.raw, oldRevoked.raw])
+      .set(live.seal.i, [live.raw]);
     const node = await watching(tip, [witness]);
     const statusOf = async ({ seal }: typeof old) => {
       const [state] = credentialStatesOf(node.ledger, seal.i);
       return state && (await node.sealedEvents.standingOf(state)).status;
     };
-    await until('the credentials', async () => (await statusOf(old)) === 'revoked' && (await statusOf(live)) === 'issued');
+    await until(
+      'the credentials',
+      async () => (await statusOf(old)) === 'revoked' && (await statusOf(live)) === 'issued',
+    );
 
     witness.hold(tip.approve(revoked));
     await until('the doubt', () => node.raised('revocation-in-doubt').length > 0);
@@ -114,11 +132,17 @@ describe.concurrent('following', () => {
   });
 
   test('a well-known page that lists OOBIs leads to the log, by a redirect and compressed', async () => {
-    const [dead, witness, site] = (await FakeWitness.pool(undefined, undefined, undefined)) as [FakeWitness, FakeWitness, FakeWitness];
+    const [dead, witness, site] = (await FakeWitness.pool(undefined, undefined, undefined)) as [
+      FakeWitness,
+      FakeWitness,
+      FakeWitness,
+    ];
     const log = inceptAt([witness]);
     const page = { t: 'rpy', r: '/oobi/witness', a: { urls: [dead.oobi(log), witness.oobi(log)], aid: log.aid } };
     site.fault = ({ url, response }) =>
-      url.pathname === '/page' ? response.end(JSON.stringify(page, null, 2)) : response.writeHead(301, { location: '/page' }).end();
+      url.pathname === '/page'
+        ? response.end(JSON.stringify(page, null, 2))
+        : response.writeHead(301, { location: '/page' }).end();
     witness.fault = ({ response, body }) => response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(body));
     const node = await startFollowing();
     await node.watch(log, `${site.url}.well-known/keri/oobi/${log.aid}`);
@@ -131,9 +155,21 @@ describe.concurrent('saying when blind', () => {
   const FAULTS: Record<string, [Fault, string, string]> = {
     'an HTML page': [({ response }) => response.end('<html>Welcome</html>'), 'unreadable', 'not a KERI stream'],
     'an empty answer': [({ response }) => response.end(), 'unreadable', 'no event of the log'],
-    'an event that cannot be read': [({ response, body }) => response.end(body.toString() + unknownEvent), 'unreadable', 'cannot be read'],
-    'an answer that is cut': [({ response, body }) => response.write(body, () => response.destroy()), 'unreachable', 'cut short'],
-    'an answer with no length': [({ response, body }) => response.socket!.end(`HTTP/1.0 200 OK\r\n\r\n${body.toString()}`), 'unreadable', 'no length'],
+    'an event that cannot be read': [
+      ({ response, body }) => response.end(body.toString() + unknownEvent),
+      'unreadable',
+      'cannot be read',
+    ],
+    'an answer that is cut': [
+      ({ response, body }) => response.write(body, () => response.destroy()),
+      'unreachable',
+      'cut short',
+    ],
+    'an answer with no length': [
+      ({ response, body }) => response.socket!.end(`HTTP/1.0 200 OK\r\n\r\n${body.toString()}`),
+      'unreadable',
+      'no length',
+    ],
     'a 404 for everything': [({ response }) => response.writeHead(404).end(), 'unreachable', 'status 404'],
   };
 
@@ -145,7 +181,10 @@ describe.concurrent('saying when blind', () => {
     witness.fault = fault;
     const failedAt = Date.now();
     await until('the alerts', () => node.raised('unconfirmed').length + node.raised('silent-witness').length === 2);
-    await expect(node.follower.requireConfirmed(log.aid, 0)).rejects.toMatchObject({ code: 'stale', message: expect.stringContaining(reason) });
+    await expect(node.follower.requireConfirmed(log.aid, 0)).rejects.toMatchObject({
+      code: 'stale',
+      message: expect.stringContaining(reason),
+    });
     expect(node.states(log)).toBe(state);
     expect(node.confirmations.at(log.aid)).toBeLessThanOrEqual(failedAt);
     witness.fault = undefined;
@@ -187,7 +226,9 @@ describe.concurrent('saying when blind', () => {
     upper[0]!.stop();
     await node.follower.requireConfirmed(dip.aid, 0);
     upper[1]!.stop();
-    await until('the refusal', () => node.follower.requireConfirmed(dip.aid, 0).catch(({ message }) => message.includes(`its delegator ${root.aid}`)));
+    await until('the refusal', () =>
+      node.follower.requireConfirmed(dip.aid, 0).catch(({ message }) => message.includes(`its delegator ${root.aid}`)),
+    );
     await expect(node.follower.requireConfirmed(root.aid, 0)).rejects.toMatchObject({ code: 'stale' });
   });
 });
@@ -213,7 +254,8 @@ describe.concurrent('as a guest', () => {
     const log = inceptAt([witness]);
     const node = await watching(log, [witness]);
     let refusedAt = 0;
-    witness.fault = ({ response }) => refusedAt === 0 && ((refusedAt = performance.now()), response.writeHead(429, { 'retry-after': '2' }).end());
+    witness.fault = ({ response }) =>
+      refusedAt === 0 && ((refusedAt = performance.now()), response.writeHead(429, { 'retry-after': '2' }).end());
     await until('the refusal', () => node.states(log) === 'unreachable');
     await node.follower.requireConfirmed(log.aid, 0);
     expect(witness.requests.filter(({ at }) => at > refusedAt && at < refusedAt + 2000)).toEqual([]);
@@ -227,7 +269,11 @@ describe.concurrent('as a guest', () => {
     witness.hold(root.approve(dip), tip);
     await watching(tip, [witness]);
     const sizes = () => witness.requests.filter(({ path }) => path.includes(dip.aid)).map(({ bytes }) => bytes);
-    await until('small polls', () => sizes().slice(-2).every((bytes) => bytes < 700));
+    await until('small polls', () =>
+      sizes()
+        .slice(-2)
+        .every((bytes) => bytes < 700),
+    );
   });
 
   test('a live peer confirms a log, which is polled only to audit it', async () => {

@@ -10,7 +10,8 @@ afterAll(async () => {
 });
 
 const WITNESS = { KELD_ROLE: 'witness' };
-const postedTo = ({ requests }: FakeWitness) => requests.filter(({ posted }) => posted).map(({ posted }) => JSON.parse(posted).d);
+const postedTo = ({ requests }: FakeWitness) =>
+  requests.filter(({ posted }) => posted).map(({ posted }) => JSON.parse(posted).d);
 
 /** A witness in this process beside others, with a log that all hold. */
 async function mixedPool(...routes: Parameters<typeof FakeWitness.pool>) {
@@ -20,7 +21,8 @@ async function mixedPool(...routes: Parameters<typeof FakeWitness.pool>) {
   for (const other of others) other.hold(icp);
   await node.take(icp.signed(), ...others.map(({ location }) => location));
   const withoutIt = (tip: Log, from = 1) => {
-    for (const event of tip.history.slice(from)) for (const other of others) other.add(event, event.witnessed(icp.witnesses.slice(1)));
+    for (const event of tip.history.slice(from))
+      for (const other of others) other.add(event, event.witnessed(icp.witnesses.slice(1)));
   };
   return { others, key, icp, node, withoutIt };
 }
@@ -36,7 +38,8 @@ describe.concurrent('a witness', () => {
     await until('its receipt', () => again.receiptFor(tip));
     await others[0]!.listen(Number(new URL(others[0]!.url).port));
     await until('the deliveries', () => others.every((other) => postedTo(other).includes(tip.said)));
-    for (const other of others) expect([...new Set(postedTo(other))]).toEqual(tip.history.slice(1).map(({ said }) => said));
+    for (const other of others)
+      expect([...new Set(postedTo(other))]).toEqual(tip.history.slice(1).map(({ said }) => said));
     expect(again.ledger.get(icp).signatures.witness).toHaveLength(4);
   });
 
@@ -78,7 +81,8 @@ describe.concurrent('a witness', () => {
     expect(await answers()).toEqual([false, false, false]);
     for (const other of pool) {
       other.hold(tip);
-      other.fault = ({ response, body }) => body.length > 500 && response.write(body.subarray(0, 500), () => response.destroy());
+      other.fault = ({ response, body }) =>
+        body.length > 500 && response.write(body.subarray(0, 500), () => response.destroy());
     }
     expect(await answers()).toEqual([false, false, false]);
     for (const other of pool) other.fault = undefined;
@@ -89,7 +93,11 @@ describe.concurrent('a witness', () => {
   test('follows a log whose mailbox it is', async () => {
     const [other, node] = [await FakeWitness.start(), await startFollowing(WITNESS)];
     const icp = Log.incept({ witnesses: [other.key] });
-    await node.take(icp.witnessed(), other.location, icp.reply('/end/role/add', { cid: icp.aid, role: 'mailbox', eid: node.identity.aid }));
+    await node.take(
+      icp.witnessed(),
+      other.location,
+      icp.reply('/end/role/add', { cid: icp.aid, role: 'mailbox', eid: node.identity.aid }),
+    );
     const rotation = icp.rotate();
     other.hold(rotation);
     await until('the rotation', () => node.isAt(rotation));

@@ -14,6 +14,7 @@ afterEach(cleanUp);
 
 const startWatcher = (...args: string[]) =>
   Node.start({ args: ['--role', 'watcher', ...args], env: { KELD_POLL_SECONDS: '1', KELD_SILENT_SECONDS: '1' } });
+const startAlone = () => Node.start({ env: { KELD_DISCOVERY: 'off' } });
 const reaches = (watcher: Node, event: Log, timeoutMs?: number) =>
   until(`event ${event.sn}`, async () => (await stateOf(watcher, event))?.verified?.d === event.said, timeoutMs);
 const alertsOf = async (watcher: Node) =>
@@ -24,8 +25,9 @@ async function introduce(...witnesses: Node[]) {
 }
 
 test('from one OOBI, a watcher follows a log, its delegator and a change of witness, and shows where each witness stands', async () => {
-  const [first, second, added, upper] = await Promise.all([Node.start(), Node.start(), Node.start(), Node.start()]);
-  await introduce(first, second, added, upper);
+  const [first, second, added, upper] = await Promise.all([startAlone(), startAlone(), startAlone(), startAlone()]);
+  // Only the first knows where the others are, so they do not heal from it.
+  for (const other of [second, added, upper]) await first.put((await other.request('/oobi')).bytes);
   const root = await client(upper);
   const dip = Log.incept({ delegator: root, witnesses: [first.aid, second.aid], fields: { bt: '1' } });
   const approval = root.approve(dip);
@@ -49,7 +51,10 @@ test('from one OOBI, a watcher follows a log, its delegator and a change of witn
   await second.process.stop();
   await until('the silence', async () => (await alertsOf(watcher)).includes('silent-witness'));
   expect(await standings()).toBe('even,unreachable,behind');
-  expect((await alertsOf(watcher)).filter((type: string) => !type.endsWith('confirmed'))).toEqual(['rotation', 'silent-witness']);
+  expect((await alertsOf(watcher)).filter((type: string) => !type.endsWith('confirmed'))).toEqual([
+    'rotation',
+    'silent-witness',
+  ]);
   expect((await watcher.cli('state', dip.aid)).stdout).toMatch(
     new RegExp(`${second.aid} unreachable, at event 0, as of \\d+ s ago`),
   );

@@ -79,7 +79,9 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
       if ((question.fromFirstSeen ?? 0) >= log.firstSeenCount && (isAlone || log.delegator === undefined))
         throw notHeld(ledger, aid, 'that many events');
       // The count is fixed here, so that the answer is no newer than its tag.
-      const replay = isAlone ? replayLog(ledger, aid, { ...question, firstSeenCount: log.firstSeenCount }) : found.messages;
+      const replay = isAlone
+        ? replayLog(ledger, aid, { ...question, firstSeenCount: log.firstSeenCount })
+        : found.messages;
       return asStream(replay, parameters.table() ?? tableFor(ledger, aid));
     });
     return messages ? sendPages(reply, CESR, pipeline.bytes(messages)) : reply.code(304).send();

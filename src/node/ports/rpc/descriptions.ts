@@ -36,8 +36,14 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'Pages through escrow, oldest first.',
     '`{total, messages}`, each `{id, aid, type, sn, tier, arrived, code, reason}`',
   ],
-  tel_state: ['Gives the state of a registry or a credential.', '`{registry, credentials}`. A `status` of `in-doubt` comes with a `reason`'],
-  watch_add: ['Follows a log, named by either `aid` or `oobi`.', '`{aid}`, and `problem` if there is nowhere to ask for it'],
+  tel_state: [
+    'Gives the state of a registry or a credential.',
+    '`{registry, credentials}`. A `status` of `in-doubt` comes with a `reason`',
+  ],
+  watch_add: [
+    'Follows a log, named by either `aid` or `oobi`.',
+    '`{aid}`, and `problem` if there is nowhere to ask for it',
+  ],
   watch_remove: ['Stops following a log, and keeps it as it is.', '`{aid}`'],
   watch_list: ['Lists what is followed.', '`{all, watches}`, each `{aid, status, sn, confirmedAt, problem, clients}`'],
   alert_list: [

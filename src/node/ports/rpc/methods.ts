@@ -143,16 +143,19 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
       );
     }),
 
-    kel_state: method(oneAid.extend({ maxAgeSeconds: z.number().min(0).optional() }), async ({ aid, maxAgeSeconds }) => {
-      const { follower, watchList, witnessStates, confirmations } = parts;
-      follower.noteInterest(aid);
-      if (maxAgeSeconds !== undefined) await follower.requireConfirmed(aid, maxAgeSeconds);
-      return ofKnown(aid, (ledger) => {
-        const state = logStateOf(ledger, aid);
-        const witnesses = watchList.isWatched(aid) ? witnessStates.view(aid) : undefined;
-        return state && { ...state, ...confirmations.describe(aid), witnesses };
-      });
-    }),
+    kel_state: method(
+      oneAid.extend({ maxAgeSeconds: z.number().min(0).optional() }),
+      async ({ aid, maxAgeSeconds }) => {
+        const { follower, watchList, witnessStates, confirmations } = parts;
+        follower.noteInterest(aid);
+        if (maxAgeSeconds !== undefined) await follower.requireConfirmed(aid, maxAgeSeconds);
+        return ofKnown(aid, (ledger) => {
+          const state = logStateOf(ledger, aid);
+          const witnesses = watchList.isWatched(aid) ? witnessStates.view(aid) : undefined;
+          return state && { ...state, ...confirmations.describe(aid), witnesses };
+        });
+      },
+    ),
 
     kel_log: method(oneAid, async ({ aid }) => ({
       base64: await toBase64(

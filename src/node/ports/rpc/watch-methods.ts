@@ -36,7 +36,17 @@ const target = z
 
 /** Watching, alerts, and the network. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function watchMethods({ pipeline, watchList, alerts, trace, disk, watcher, network, config, confirmations }: WatchParts) {
+export function watchMethods({
+  pipeline,
+  watchList,
+  alerts,
+  trace,
+  disk,
+  watcher,
+  network,
+  config,
+  confirmations,
+}: WatchParts) {
   return {
     watch_add: method(target, async ({ aid, oobi = '' }): Promise<{ aid: string; problem?: string | undefined }> => {
       disk.check();
