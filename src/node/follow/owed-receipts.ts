@@ -48,7 +48,7 @@ export class OwedReceipts {
     this.firstOwed = this.firstLeftOut;
     for (const [place, { sn }] of events.entries()) {
       const receipt = receipts[place];
-      if (receipt && (await post(access, endpoint, receipt))) continue;
+      if (receipt && (await postTo(access, endpoint, receipt))) continue;
       this.firstOwed = Math.min(this.firstOwed, sn);
       if (receipt) return 'failed';
     }
@@ -56,7 +56,8 @@ export class OwedReceipts {
   }
 }
 
-async function post(
+/** Returns whether the witness took the message. */
+export async function postTo(
   { client, signal, pacer, typedOrigin }: Access,
   { witness, url }: Endpoint,
   message: Buffer,

@@ -1,5 +1,7 @@
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { statusOf } from '../../kel/rules/standing.js';
+import { signedEventOf } from '../../kel/rules/witnessing.js';
+import { writeWitnessReceipts } from '../../kel/views/receipts.js';
 import type { Store } from '../../store/store.js';
 import { recentMap } from '../base/recent-map.js';
 import type { Identity } from '../core/identity.js';
@@ -10,7 +12,7 @@ import { etagOf, forksIn } from './log-headers.js';
 import { LogIntake } from './log-intake.js';
 import { type Endpoint, getFrom, LogReader, type Reading, type Wanted } from './log-reader.js';
 import { readOobi } from './oobi.js';
-import { OwedReceipts } from './owed-receipts.js';
+import { OwedReceipts, postTo } from './owed-receipts.js';
 import type { SealedEvents } from './sealed-events.js';
 import { isOobi } from './sources.js';
 
@@ -115,6 +117,7 @@ export class Poller {
     const owed = new OwedReceipts(ledger, identity, this.settledBefore(aid, witness));
     const { reading, intake } = await this.read(access, endpoint, wanted, owed);
     const trouble = reading.trouble ?? troubleIn(intake);
+    if (reading.found === 'nothing' && reading.route === 'oobi' && this.isWitnessOf(aid)) await this.completeHead(access, endpoint, aid);
     if (trouble) return trouble;
     const tip = reading.found === 'same' ? head : intake.tip;
     const doubt = reading.isHeld ? 'it is held back from signing, and may not know all that it has signed' : undefined;
@@ -234,6 +237,15 @@ export class Poller {
     const event = ledger.at('head', tip.aid, settled)?.event;
     if (event) store.following.setSettledBefore(event, endpoint.witness);
     return delivery;
+  }
+
+  /** A witness with only an OOBI serves nothing while its latest event lacks receipts, as after a controller gave up. */
+  private async completeHead(access: Access, endpoint: Endpoint, aid: string): Promise<void> {
+    const head = this.parts.ledger.log(aid)?.head;
+    if (!head) return;
+    const { trouble } = await new LogIntake(this.parts, aid).from((take) => getFrom(access, endpoint, `receipts?pre=${aid}&sn=${head.sn}`, take));
+    if (trouble) return;
+    await postTo(access, endpoint, await this.parts.pipeline.run(({ ledger }) => writeWitnessReceipts(signedEventOf(ledger, head))));
   }
 
   /** The sequence number from which a witness may lack this node's receipts. After a recovery, that is looked for anew. */

@@ -1,6 +1,6 @@
 """Prints, as JSON, something from a kli keystore that no kli command gives as data.
 
-Usage: keystore.py state AID | interact ANCHOR | indexes AID WITNESS | credential FILE REGISTRY SAID
+Usage: keystore.py state AID | interact ANCHOR | interactions COUNT ALIAS... | indexes AID WITNESS | credential FILE REGISTRY SAID
 """
 
 import dataclasses
@@ -19,6 +19,9 @@ if what == "state":
     print(json.dumps(state and dataclasses.asdict(state)))
 elif what == "interact":
     print(json.dumps(habery.habByName("me").interact(data=arguments).decode()))
+elif what == "interactions":
+    count, *aliases = arguments
+    print(json.dumps([[habery.habByName(alias).interact().decode() for _ in range(int(count))] for alias in aliases]))
 elif what == "indexes":
     print(json.dumps(habery.db.tops.get(tuple(arguments)).topics))
 else:

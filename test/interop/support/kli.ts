@@ -118,6 +118,11 @@ export class Kli {
     return this.inspect('interact', anchor);
   }
 
+  /** For each alias, so many signed interactions that no witness has been sent. */
+  unsentInteractions(count: number, aliases: string[]): Promise<string[][]> {
+    return this.inspect('interactions', String(count), ...aliases);
+  }
+
   /** Has keripy validate a stream, and gives the type of a credential's latest event. */
   credentialEventType(stream: Buffer, registry: string, credential: string) {
     return this.inspect('credential', this.file(stream), registry, credential);
@@ -160,9 +165,9 @@ export class KeripyWitness implements Witness {
     readonly tcpPort: number,
   ) {}
 
-  static async start(passcode?: string) {
+  static async start(passcode?: string, environment: Environment = 'keripy') {
     // A witness makes its own keystore, unless that is to have a passcode.
-    const kli = passcode ? await Kli.create([], 'keripy', passcode) : new Kli('keripy');
+    const kli = passcode ? await Kli.create([], environment, passcode) : new Kli(environment);
     const witness = new KeripyWitness(kli, await freePort(), await freePort());
     const folder = join(witness.kli.home, 'keri', 'cf', 'main');
     const dt = '2026-01-01T00:00:00.000000+00:00';
