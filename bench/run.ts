@@ -5,6 +5,7 @@ import { benchCommands } from './commands.js';
 import { benchConsole } from './console.js';
 import { benchCredentials } from './credentials.js';
 import { benchFloods } from './floods.js';
+import { benchFollowing } from './following.js';
 import { benchGossip } from './gossip.js';
 import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
@@ -23,6 +24,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   spread: benchSpread,
   healing: benchHealing,
   difference: benchDifference,
+  following: benchFollowing,
   credentials: benchCredentials,
 };
 

@@ -19,6 +19,12 @@ groups:
         labels: { severity: page }
         annotations:
           summary: '{{ $labels.instance }} has proved a fork. "keld tail --all" names the AID.'
+      - alert: KeldLogsUnconfirmed
+        expr: keld_unconfirmed_logs > 0
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: '{{ $labels.instance }} cannot confirm some watched logs. "keld watch list" says why.'
       - alert: KeldKeyUsedElsewhere
         expr: increase(keld_alerts_total{type=~"own-signature|signing-stopped"}[10m]) > 0
         labels: { severity: page }

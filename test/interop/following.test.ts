@@ -46,9 +46,11 @@ test.concurrent.each(VERSIONS)(
     await first.process.stop();
 
     const { credential } = await issueCredential(owner, await shareSchema(owner), aid);
-    const status = async () => (await watcher.rpcResponse('tel_state', { said: credential })).result?.credentials[0]?.status;
+    const status = async () =>
+      (await watcher.rpcResponse('tel_state', { said: credential })).result?.credentials[0]?.status;
     // keripy 1.1 gives registry events to no stranger, so the watcher has them only if they are brought to it.
-    if (version === '1.1') await watcher.submit(Buffer.from(await owner.as('vc export', '--said', credential, '--tels')));
+    if (version === '1.1')
+      await watcher.submit(Buffer.from(await owner.as('vc export', '--said', credential, '--tels')));
     await until('the issuance', async () => (await status()) === 'issued');
     await owner.as('vc revoke', '--registry-name', 'members', '--said', credential);
     await until('the revocation', async () => (await status()) === (version === '1.1' ? 'in-doubt' : 'revoked'));
@@ -57,6 +59,11 @@ test.concurrent.each(VERSIONS)(
     expect(comparable(state.verified)).toEqual(await owner.keyState());
     expect(state.witnesses).toMatchObject([{ aid: second.aid, state: 'even' }]);
     const { alerts } = await watcher.rpc('alert_list', { after: 0 });
-    expect(alerts.map(({ type }: any) => type)).toEqual(['rotation', 'recovery', 'rotation', ...(version === '1.1' ? [] : ['revocation'])]);
+    expect(alerts.map(({ type }: any) => type)).toEqual([
+      'rotation',
+      'recovery',
+      'rotation',
+      ...(version === '1.1' ? [] : ['revocation']),
+    ]);
   },
 );

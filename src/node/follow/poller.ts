@@ -117,7 +117,8 @@ export class Poller {
     const owed = new OwedReceipts(ledger, identity, this.settledBefore(aid, witness));
     const { reading, intake } = await this.read(access, endpoint, wanted, owed);
     const trouble = reading.trouble ?? troubleIn(intake);
-    if (reading.found === 'nothing' && reading.route === 'oobi' && this.isWitnessOf(aid)) await this.completeHead(access, endpoint, aid);
+    if (reading.found === 'nothing' && reading.route === 'oobi' && this.isWitnessOf(aid))
+      await this.completeHead(access, endpoint, aid);
     if (trouble) return trouble;
     const tip = reading.found === 'same' ? head : intake.tip;
     const doubt = reading.isHeld ? 'it is held back from signing, and may not know all that it has signed' : undefined;
@@ -243,9 +244,15 @@ export class Poller {
   private async completeHead(access: Access, endpoint: Endpoint, aid: string): Promise<void> {
     const head = this.parts.ledger.log(aid)?.head;
     if (!head) return;
-    const { trouble } = await new LogIntake(this.parts, aid).from((take) => getFrom(access, endpoint, `receipts?pre=${aid}&sn=${head.sn}`, take));
+    const { trouble } = await new LogIntake(this.parts, aid).from((take) =>
+      getFrom(access, endpoint, `receipts?pre=${aid}&sn=${head.sn}`, take),
+    );
     if (trouble) return;
-    await postTo(access, endpoint, await this.parts.pipeline.run(({ ledger }) => writeWitnessReceipts(signedEventOf(ledger, head))));
+    await postTo(
+      access,
+      endpoint,
+      await this.parts.pipeline.run(({ ledger }) => writeWitnessReceipts(signedEventOf(ledger, head))),
+    );
   }
 
   /** The sequence number from which a witness may lack this node's receipts. After a recovery, that is looked for anew. */

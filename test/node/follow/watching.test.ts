@@ -13,7 +13,10 @@ import { cleanUp, until } from '../../support/processes.js';
 afterEach(cleanUp);
 
 const startWatcher = (...args: string[]) =>
-  Node.start({ args: ['--role', 'watcher', ...args], env: { KELD_POLL_SECONDS: '1', KELD_SILENT_SECONDS: '1' } });
+  Node.start({
+    args: ['--role', 'watcher', ...args],
+    env: { KELD_POLL_SECONDS: '1', KELD_SILENT_SECONDS: '1', KELD_DISCOVERY: 'off' },
+  });
 const startAlone = () => Node.start({ env: { KELD_DISCOVERY: 'off' } });
 const reaches = (watcher: Node, event: Log, timeoutMs?: number) =>
   until(`event ${event.sn}`, async () => (await stateOf(watcher, event))?.verified?.d === event.said, timeoutMs);
@@ -123,4 +126,25 @@ test('a public watcher asks a private address only if the operator typed it', as
   );
   await until('the refusal', async () => (await alertsOf(watcher)).includes('silent-witness'));
   expect((await watcher.state(icp.aid)).witnesses.map(({ state }: any) => state)).toEqual(['even', 'unreachable']);
+});
+
+test('a fork that a keld witness has proved is fetched, and an idle poll of it has no body', async () => {
+  const witness = await startAlone();
+  const icp = await client(witness);
+  const watcher = await startWatcher('--watch', `${witness.info.http}/oobi/${icp.aid}/witness`);
+  await witness.receipt(icp.interact().signed());
+  expect((await witness.receipt(icp.interact().signed())).status).toBe(409);
+  await until('the proof', async () => (await stateOf(watcher, icp))?.status === 'duplicitous');
+  const path = `/log?pre=${icp.aid}&delegators=no`;
+  const headers = { 'if-none-match': (await watcher.request(path)).headers.get('etag')! };
+  expect((await witness.request(path, { headers })).status).toBe(304);
+
+  expect((await watcher.cli('state', icp.aid, '--max-age-seconds', '0')).stdout).toMatch(/confirmed +20/);
+  expect((await watcher.cli('status')).stdout).toContain(`${witness.info.http}: 1 log, a round in`);
+  await witness.process.stop();
+  expect((await watcher.rpcResponse('kel_state', { aid: icp.aid, maxAgeSeconds: 0 })).error).toMatchObject({
+    data: { code: 'stale' },
+    message: expect.stringContaining('the connection was refused'),
+  });
+  expect((await watcher.cli('watch', 'add', Log.incept().aid)).stdout).toContain('cannot be followed');
 });
