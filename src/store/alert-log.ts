@@ -16,6 +16,7 @@ export const ALERT_TYPES = [
   'confirmed',
   'own-signature',
   'signing-stopped',
+  'damage',
 ] as const;
 
 export interface Alert {

@@ -7,8 +7,19 @@ import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import { present } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
 import type { KeyEvent, Message, RegistryEvent } from '../kel/messages.js';
-import type { Issuance } from './attestations.js';
 import type { Codec } from './record.js';
+
+/** A Mina credential, or a share of one, that this node signed. Times are in seconds. */
+export interface Issuance {
+  readonly form: 'simple' | 'wallet' | 'share' | 'recursive';
+  /** The credential's hash. */
+  readonly hash: string;
+  /** A DID or a Mina key. */
+  readonly owner: string;
+  readonly latestEvent: string;
+  readonly issuedAt: number;
+  readonly expiresAt: number;
+}
 
 export type AllowScope = 'aid' | 'delegator';
 
@@ -49,6 +60,7 @@ type PlainChange = [
   pinned: boolean,
   verified: boolean | undefined,
   Fork | undefined,
+  asGuest?: true,
 ];
 type PlainEntry =
   | ['e', PlainMessage, ...PlainChange]
@@ -71,6 +83,7 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
           entry.verified,
           entry.fork,
         ];
+        if (entry.asGuest) change.push(true);
         return entry.event
           ? ['e', encodeMessage(entry.event), ...change]
           : ['u', [entry.aid, entry.sn, entry.said], ...change];
@@ -144,11 +157,11 @@ export function decodeKeys(texts: readonly string[], dialect: Dialect): PublicKe
   return texts.map((text) => present(dialect.readKey(text), 'a key'));
 }
 
-function decodeChange([signatures, headAt, pinned, verified, fork]: PlainChange): Omit<
+function decodeChange([signatures, headAt, pinned, verified, fork, asGuest]: PlainChange): Omit<
   EventEntry,
   'kind' | 'aid' | 'sn' | 'said'
 > {
-  return { signatures: decodeSignatures(signatures), headAt, pinned, verified, fork };
+  return { signatures: decodeSignatures(signatures), headAt, pinned, verified, fork, asGuest };
 }
 
 function encodeMessage({ dialect, raw }: Message): PlainMessage {

@@ -69,7 +69,8 @@ test('a credential holds the verified state', () => {
     witnessThreshold: 2,
     receipts: 3,
   });
-  expect(Math.round((expiresAt - confirmedAt) / 600) * 600).toBe(86_400);
+  // The log was imported, and no witness has been asked.
+  expect([confirmedAt, Math.round((expiresAt - nowInSeconds()) / 600) * 600]).toEqual([0, 86_400]);
 });
 
 test('plain o1js, following the manual, arrives at its owner, its metadata hash and its signature', () => {
@@ -165,8 +166,7 @@ test('a holder is told why a credential does not meet a request', async () => {
   expect(await answering({ minReceipts: 3, rootDelegator: root.aid, aid: holder.aid })).toBeUndefined();
   for (const statement of [{ minReceipts: 4 }, { rootDelegator: branch.aid }, { aid: root.aid }])
     expect(await answering(statement)).toBe('unmet-request');
-  await until('a second to pass', () => nowInSeconds() > issued.credential.app.confirmedAt);
-  expect(await answering({ maxAgeSeconds: 0 })).toBe('unmet-request');
+  expect(await answering({ maxAgeSeconds: 10 ** 10 })).toBe('unmet-request');
   expect(await answering({ issuers: [newMinaKey().publicKey] })).toBe('untrusted-issuer');
   expect(await answering({}, { owner: 'pk' })).toBe('wrong-owner');
   const brief = await node.rpc('attest_issue', { aid: holder.aid, validSeconds: 60 });

@@ -7,7 +7,7 @@ import { Issuer } from '../../src/node/issuer/issuer.js';
 import { ShareResponder } from '../../src/node/issuer/share-responder.js';
 import { StoredNonces } from '../../src/node/issuer/stored-nonces.js';
 import { Log } from '../support/controller.js';
-import { witnessKey, witnessKeys } from '../support/keys.js';
+import { type Key, witnessKey, witnessKeys } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
 import { openParts } from '../support/parts.js';
 import { codeOf } from './support.js';
@@ -43,6 +43,10 @@ async function knownTo(members: Member[], log = Log.incept({ witnesses: witnessK
   return log;
 }
 
+function poll({ parts }: Member, log: Log, at: number) {
+  for (const { text } of log.witnesses as Key[]) parts.witnessStates.saw(log.aid, text, { at, tip: log });
+}
+
 async function hoursAgo<T>(hours: number, work: () => Promise<T>) {
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() - hours * HOUR_MS });
   return work().finally(() => vi.useRealTimers());
@@ -58,8 +62,8 @@ afterAll(async () => {
 });
 
 test('each issuer journals its share, and one with a stale view does not make the credential stale', async () => {
-  const log = await hoursAgo(48, () => knownTo([second]));
-  await knownTo([first, third], log);
+  const log = await knownTo([first, second, third]);
+  for (const member of [first, second, third]) poll(member, log, Date.now() - (member === second ? 48 * HOUR_MS : 0));
   const shares = await collect(log, [second, third]);
   expect(signersOf(shares)).toEqual(keysOf(first, third));
   expect(shares.attributes.confirmedAt).toBeGreaterThan(Date.now() / 1000 - 3600);
@@ -96,7 +100,7 @@ test('a credential is confirmed by polls of its witnesses, and not by first sigh
   for (const witness of witnesses) witnessStates.heard(witness, event);
   expect(first.issuer.view(log.aid).confirmedAt).toBe(0);
   const at = Date.now() - 2 * HOUR_MS;
-  for (const witness of witnesses) witnessStates.saw(log.aid, witness, { at, tip: event });
+  poll(first, log, at);
   expect(first.issuer.view(log.aid).confirmedAt).toBe(Math.floor(at / 1000));
 });
 
@@ -115,7 +119,7 @@ test('an issuer signs nothing beyond what it knows, for no unbound owner, and on
   for (const changes of [...boasts, { rootDelegator: aid }]) expect(await asking(changes)).toBe('wrong-claim');
   const unsigned = {
     ...{ version: 'keld-binding-v1', aid, owner: first.issuer.key, issuers: keysOf(first, second), threshold: 2 },
-    ...{ nonce: '1', expiresAt: view.confirmedAt + 600, signatures: [] },
+    ...{ nonce: '1', expiresAt: view.expiresAt, signatures: [] },
   };
   expect(await asking({}, JSON.stringify(unsigned))).toBe('bad-binding');
   const answers = [];

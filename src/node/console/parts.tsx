@@ -23,7 +23,7 @@ const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
       'unconfirmed',
       'not-ready',
       'own-signature',
-      'signing-stopped',
+      'signing-stopped', 'damage',
     ].map((name) => [name, 'bad']),
   ),
 };

@@ -12,7 +12,7 @@ import { etagOf, forksIn } from './log-headers.js';
 import { LogIntake } from './log-intake.js';
 import { type Endpoint, getFrom, LogReader, type Reading, type Wanted } from './log-reader.js';
 import { readOobi } from './oobi.js';
-import { OwedReceipts, postTo } from './owed-receipts.js';
+import { ReceiptDelivery, postTo } from './receipt-delivery.js';
 import type { SealedEvents } from './sealed-events.js';
 import { isOobi } from './sources.js';
 
@@ -114,7 +114,7 @@ export class Poller {
       return this.followUp(access, endpoint, aid);
 
     const head = ledger.log(aid)?.head;
-    const owed = new OwedReceipts(ledger, identity, this.settledBefore(aid, witness));
+    const owed = new ReceiptDelivery(ledger, identity, this.settledBefore(aid, witness));
     const { reading, intake } = await this.read(access, endpoint, wanted, owed);
     const trouble = reading.trouble ?? troubleIn(intake);
     if (reading.found === 'nothing' && reading.route === 'oobi' && this.isWitnessOf(aid))
@@ -167,7 +167,7 @@ export class Poller {
     access: Access,
     endpoint: Endpoint,
     wanted: Wanted,
-    owed?: OwedReceipts,
+    owed?: ReceiptDelivery,
   ): Promise<{ reading: Reading; intake: LogIntake }> {
     const intake = new LogIntake(this.parts, wanted.aid, owed?.note);
     const reading = await intake.from(async (take) => {
@@ -230,8 +230,8 @@ export class Poller {
     access: Access,
     endpoint: Endpoint,
     tip: { aid: string; sn: number },
-    owed: OwedReceipts,
-  ): ReturnType<OwedReceipts['deliver']> {
+    owed: ReceiptDelivery,
+  ): ReturnType<ReceiptDelivery['deliver']> {
     const { pipeline, store, ledger } = this.parts;
     const delivery = await owed.deliver(pipeline, access, endpoint);
     const settled = Math.min(owed.firstOwed, tip.sn, ledger.log(tip.aid)?.verified?.sn ?? 0);

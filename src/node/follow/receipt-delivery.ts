@@ -12,7 +12,7 @@ import type { Endpoint } from './log-reader.js';
 const RECEIPTS_PER_VISIT = 50;
 
 /** The events for which another witness's answer lacks this node's receipt. */
-export class OwedReceipts {
+export class ReceiptDelivery {
   /** The earliest of them that has not been delivered. */
   firstOwed = Infinity;
   private readonly events = new Map<string, EventRef>();
