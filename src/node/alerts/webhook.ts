@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { reasonOf } from '../base/errors.js';
 import { Wakeup } from '../base/notifier.js';
 import { retry } from '../base/retry.js';
 import type { OutboundClient } from '../outbound/client.js';
+import { retryAfterMs } from '../outbound/headers.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { Alerts } from './alerts.js';
 
@@ -29,7 +31,12 @@ export async function deliverAlerts(
     if (!alert) return wakeup.wait();
     const body = Buffer.from(JSON.stringify(alert));
     const headers = { 'content-type': 'application/json', 'content-length': body.length };
-    const { status } = await client.request({ url, method: 'POST', headers, body, typedOrigin: url.origin }, stopping);
+    const response = await client.request({ url, method: 'POST', headers, body, typedOrigin: url.origin }, stopping);
+    const [{ status }, waitMs] = [response, retryAfterMs(response)];
+    if (waitMs !== undefined) {
+      logger.warn({ webhook: url.origin, waitMs }, 'The webhook has asked for a pause');
+      await sleep(waitMs, undefined, { signal: stopping });
+    }
     if (status < 200 || status > 299) throw new Error(`It answered with status ${status}.`);
     await pipeline.run(() => alerts.log.markDelivered(alert.id));
   };

@@ -79,7 +79,7 @@ export async function startDaemon(
           const id = network?.peers.find((peer) => peer.aid === witness)?.id;
           return id !== undefined && network !== undefined && network.peer.sync.catchUpWith(id);
         },
-        ask: () => Promise.resolve(false),
+        ask: (log, witness) => parts.follower.ask(log, witness),
       }),
     );
     if (config.role === 'witness') for (const part of [catchUp, parts.owed]) part.start();

@@ -112,6 +112,11 @@ export class Follower {
     );
   }
 
+  /** Tries to have a log that this node follows or witnesses confirmed no more than so long ago. */
+  async freshen(aid: string, maxAgeSeconds: number): Promise<void> {
+    if (this.isKeptUp(aid)) await this.confirmSince(aid, Date.now() - maxAgeSeconds * 1000);
+  }
+
   /** Someone has asked for a log's state, so it is polled ahead of others for a while. */
   noteInterest(aid: string): void {
     for (const each of [aid, ...this.parts.ledger.delegators(aid)])
@@ -157,6 +162,10 @@ export class Follower {
 
   private isFollowed(aid: string): boolean {
     return this.parts.watchList.isFollowed(aid) || this.mailboxes.has(aid);
+  }
+
+  private isKeptUp(aid: string): boolean {
+    return this.isFollowed(aid) || this.poller.isWitnessOf(aid);
   }
 
   /** An OOBI brings the whole log, so it is asked only while no witness answers. */
@@ -209,15 +218,20 @@ export class Follower {
     }
     const isSource = (isOobi(source) ? this.sourcesOf(aid) : sources.witnessesOf(aid)).includes(source);
     // A log that is not followed is in a round only until a poll of it that failed has been made good.
-    if (!isSource || (!isFollowed && !this.poller.isWitnessOf(aid))) return 'dropped';
+    if (!isSource || !this.isKeptUp(aid)) return 'dropped';
     if (!sources.urlOf(source)) this.silence.review(aid);
     const isDue =
       !this.visits.isRunning(aid, source) && !this.poller.isResting(aid, source) && age >= config['poll-seconds'] * 500;
     return isDue && sources.urlOf(source) ? 'polled' : 'skipped';
   }
 
-  private afterVisit(aid: string, source: string, { again }: PollResult): void {
+  private afterVisit(aid: string, source: string, { isAnswered, again }: PollResult): void {
+    const { sources, servers } = this.parts;
     this.silence.review(aid);
+    if (!isAnswered && !isOobi(source) && servers.find(sources.urlOf(source)?.origin ?? '')?.isDown) {
+      sources.tryOtherLocation(source);
+      this.rounds.relocate(source);
+    }
     if (again === 'soon') void this.visits.ahead(aid, source, 'audit');
     if (this.isFollowed(aid)) return;
     const retrying = this.rounds.logsOf(source);
@@ -228,17 +242,17 @@ export class Follower {
 
   private inspect(aid: string): Promise<unknown>[] {
     this.noteMailbox(aid);
-    return this.heal(aid, 'audit');
+    return this.poller.isWitnessOf(aid) ? this.heal(aid, 'audit') : [];
   }
 
   /** A live peer brings what is missing by itself. */
   private heal(aid: string, urgency: Urgency): Promise<unknown>[] {
     const { sources, witnessStates } = this.parts;
-    if (!this.poller.isWitnessOf(aid)) return [];
-    return sources
-      .witnessesOf(aid)
-      .filter((witness) => sources.urlOf(witness) && !witnessStates.isPushing(aid, witness))
-      .map((witness) => this.visits.ahead(aid, witness, urgency));
+    if (!this.isKeptUp(aid)) return [];
+    return sources.witnessesOf(aid).flatMap((witness) => {
+      const isNeeded = (): boolean => !witnessStates.isPushing(aid, witness);
+      return sources.urlOf(witness) && isNeeded() ? this.visits.ahead(aid, witness, urgency, 'news', isNeeded) : [];
+    });
   }
 
   private noteMailbox(aid: string): void {
@@ -261,12 +275,9 @@ export class Follower {
     if (claim?.type === 'role' && claim.endpoint === this.parts.identity.aid) this.changed.add(aid);
     if (entry.kind !== 'event') return;
     // The controller hands round the receipts that it asked for, unless it fails. Nobody hands round the others.
-    if (receipted)
-      this.checkLater(
-        aid,
-        isClient(source) ? this.parts.config['poll-seconds'] * 1000 : 0,
-        !isClient(source) && source.via !== 'operator',
-      );
+    const isOwed = !isClient(source) && source.via !== 'operator';
+    const delayMs = source.via === 'poll' || source.via === 'node' ? 0 : this.parts.config['poll-seconds'] * 1000;
+    if (receipted) this.checkLater(aid, delayMs, isOwed);
     if (entry.headAt === undefined && entry.verified === undefined) return;
     const mayLeavePool = entry.event?.type === 'rot' || entry.event?.type === 'drt';
     if (this.isFollowed(aid) || mayLeavePool) this.changed.add(aid);
@@ -282,8 +293,9 @@ export class Follower {
 
   private checkLater(aid: string, delayMs: number, isGap: boolean): void {
     const waiting = this.incomplete.get(aid);
-    if (waiting?.isGap || (!waiting && this.incomplete.size >= NODE_LIMITS.visitsWaiting)) return;
-    this.incomplete.set(aid, { at: performance.now() + delayMs, isGap });
+    if (!waiting && this.incomplete.size >= NODE_LIMITS.visitsWaiting) return;
+    const at = performance.now() + delayMs;
+    this.incomplete.set(aid, waiting?.isGap ? { at: Math.min(at, waiting.at), isGap: true } : { at, isGap });
   }
 
   private noteServer({ origin, trouble }: Server): void {
@@ -305,9 +317,7 @@ export class Follower {
       this.incomplete.delete(aid);
       const head = ledger.log(aid)?.head;
       if (!head || (!isGap && ledger.get(head).signatures.witness.length === ledger.witnesses(aid).length)) continue;
-      if (this.isFollowed(aid))
-        for (const witness of this.parts.sources.witnessesOf(aid)) void this.visits.ahead(aid, witness, 'gap');
-      else void Promise.all(this.heal(aid, isGap ? 'gap' : 'changed'));
+      void Promise.all(this.heal(aid, isGap ? 'gap' : 'changed'));
     }
     for (const [aid, lately] of this.lately.entries()) {
       if (lately.nextAt > now) continue;

@@ -7,12 +7,19 @@ export const HEAD_HEADER = 'keld-head';
 /** Present while the witness is held back from signing that log. */
 export const HELD_HEADER = 'keld-held';
 
+const ETAG = /"\d+\.[\w-]+\.\d+\.(\d+)\.\d+/;
+
 /** The same at any two nodes that hold the same head, receipts, duplicity proofs and registry events. */
 export function etagOf({ sn, said, receipts, forks, registries }: Summary): string {
   return `W/"${[sn, said, receipts, forks, registries].join('.')}"`;
 }
 
-/** The sum of a log's duplicity proofs. It is zero if there are none, or if the tag is not keld's. */
+/** A proxy may add a tag of its own to any answer. */
+export function keldEtagIn({ etag }: { etag?: string | undefined }): string | undefined {
+  return ETAG.test(etag ?? '') ? etag : undefined;
+}
+
+/** The sum of a log's duplicity proofs, which is zero if there are none. */
 export function forksIn(etag: string | undefined): number {
-  return Number(/"\d+\.[\w-]+\.\d+\.(\d+)\.\d+/.exec(etag ?? '')?.[1] ?? 0);
+  return Number(ETAG.exec(etag ?? '')?.[1] ?? 0);
 }

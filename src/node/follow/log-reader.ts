@@ -1,7 +1,7 @@
 import type { KeyEvent, EventRef, Signed } from '../../kel/messages.js';
 import { recentMap } from '../base/recent-map.js';
 import { type Access, type Answer, getAnswer, jsonIn, type Take, type Trouble, unreadable } from './answer.js';
-import { HEAD_HEADER, HELD_HEADER } from './log-headers.js';
+import { HEAD_HEADER, HELD_HEADER, keldEtagIn } from './log-headers.js';
 
 const REMEMBER_MS = 600_000;
 /** What servers and their proxies answer for a route that they lack. */
@@ -32,6 +32,7 @@ export interface Reading {
   /** The answer is no older than this. */
   readonly askedAt: number;
   readonly bytes: number;
+  /** What a keld witness holds of the log. */
   readonly etag: string | undefined;
   /** The witness is held back from signing, so it may have signed more than it shows. */
   readonly isHeld: boolean;
@@ -165,12 +166,12 @@ async function readBy(
     trouble?: Trouble,
     isMissing = false,
   ): Awaited<ReturnType<typeof readBy>> => ({
-    reading: { found, trouble, askedAt, bytes, route, etag: headers.etag, isHeld: HELD_HEADER in headers },
+    reading: { found, trouble, askedAt, bytes, route, etag: keldEtagIn(headers), isHeld: HELD_HEADER in headers },
     isMissing,
     hasOtherLogs,
   });
 
-  if (status === 304 && etag !== undefined) return result('same');
+  if (status === 304 && etag !== undefined && headers.etag === etag) return result('same');
   if (seen.last !== undefined) {
     const isWithheld = (headers[HEAD_HEADER] ?? seen.last) !== seen.last;
     return result(

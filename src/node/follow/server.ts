@@ -8,6 +8,7 @@ import { type Trouble, unreachable } from './answer.js';
 
 const REQUESTS_AT_ONCE = 8;
 const VISITS_AT_ONCE = 4;
+const IDLE_MS = 120_000;
 /** One log can make a server hang up or stall. This many in a row are the server's own fault. */
 const FAILURES_OF_A_SERVER = 3;
 /** Timers are too coarse to space out more than this many requests a second one by one. */
@@ -30,6 +31,7 @@ export class Server {
   private readonly requests: PQueue;
   private readonly visits = new PQueue({ concurrency: VISITS_AT_ONCE });
   private readonly waiting = new Map<string, { done: Promise<boolean>; priority: number }>();
+  private usedAt = performance.now();
   private failures = 0;
   private downUntil = 0;
   private askedToWaitUntil = 0;
@@ -47,9 +49,12 @@ export class Server {
   }
 
   get isIdle(): boolean {
-    return (
-      this.visits.size + this.visits.pending + this.requests.size + this.requests.pending === 0 && this.restMs === 0
-    );
+    const isBusy = this.visits.size + this.visits.pending + this.requests.size + this.requests.pending > 0;
+    return !isBusy && this.restMs === 0 && performance.now() - this.usedAt > IDLE_MS;
+  }
+
+  get isDown(): boolean {
+    return this.downUntil > performance.now();
   }
 
   /** How long routine work should leave the server alone. */
@@ -76,6 +81,7 @@ export class Server {
   }
 
   send<Head extends ResponseHead>(send: () => Promise<Head>): Promise<Head> {
+    this.usedAt = performance.now();
     return this.requests.add(async () => {
       if (this.askedToWaitUntil - performance.now() > NODE_LIMITS.outboundMs) throw new Error(this.trouble?.reason);
       try {

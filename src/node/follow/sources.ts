@@ -1,9 +1,14 @@
 import { aidOf } from '../../kel/crypto/signatures.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
+import { locationsOf } from '../../kel/views/endpoints.js';
 import { OPERATOR, type Watch } from '../../store/watches.js';
+import { recentMap } from '../base/recent-map.js';
 import { httpUrlOf } from '../mail/routing.js';
 import type { WatchList } from './watch-list.js';
+
+/** Locations that are signed closer together than this are offered together. */
+const MOVE_MICROSECONDS = 1e6;
 
 /** A source of a log is a witness, named by its AID, or an OOBI, named by its URL. */
 export function isOobi(source: string): boolean {
@@ -12,6 +17,9 @@ export function isOobi(source: string): boolean {
 
 /** Where logs can be asked for. */
 export class Sources {
+  /** By witness: the HTTP location that is used in place of an older HTTPS one. */
+  private readonly fallbacks = recentMap<string>(10_000);
+
   constructor(
     private readonly ledger: Ledger,
     private readonly watchList: WatchList,
@@ -42,7 +50,17 @@ export class Sources {
   }
 
   urlOf(source: string): URL | undefined {
-    return URL.parse(isOobi(source) ? source : (httpUrlOf(this.ledger, source) ?? '')) ?? undefined;
+    if (isOobi(source)) return URL.parse(source) ?? undefined;
+    const fallback = this.fallbacks.get(source);
+    const isCurrent = fallback !== undefined && fallback === this.laterHttpUrlOf(source);
+    return URL.parse((isCurrent ? fallback : httpUrlOf(this.ledger, source)) ?? '') ?? undefined;
+  }
+
+  /** For a witness that cannot be reached. One that has moved from HTTPS to HTTP may never withdraw the old location. */
+  tryOtherLocation(witness: string): void {
+    const url = this.laterHttpUrlOf(witness);
+    if (url === undefined || this.fallbacks.has(witness)) this.fallbacks.delete(witness);
+    else this.fallbacks.set(witness, url);
   }
 
   /** The server of an OOBI that the operator typed may be asked about that AID and its delegators, wherever it is. */
@@ -51,6 +69,15 @@ export class Sources {
       this.watchList.entries.get(each)?.find(([by]) => by === OPERATOR)?.[1];
     const [delegate = ''] = this.watchList.delegatesOf(aid);
     return URL.parse(typed(aid) ?? typed(delegate) ?? '')?.origin;
+  }
+
+  private laterHttpUrlOf(witness: string): string | undefined {
+    const [secure, plain] = ['https://', 'http://'].map((scheme) =>
+      locationsOf(this.ledger, witness).find(({ url }) => url.startsWith(scheme)),
+    );
+    return secure && plain && plain.held.reply.microseconds - secure.held.reply.microseconds > MOVE_MICROSECONDS
+      ? plain.url
+      : undefined;
   }
 
   /**

@@ -13,7 +13,8 @@ import { assign, expectedInput, present, prove, textToSign } from '../../../src/
 import { nowInSeconds } from '../../../src/attest/time.js';
 import { Log } from '../../support/controller.js';
 import type { Node } from '../../support/keld.js';
-import { witnessKeys } from '../../support/keys.js';
+import { closeFakes, FakeWitness } from '../../support/fake-witness.js';
+import { witnessKey } from '../../support/keys.js';
 import { connected, startPeer } from '../../support/pool.js';
 import { cleanUp } from '../../support/processes.js';
 import { honestDraft } from '../fixtures.js';
@@ -35,8 +36,10 @@ import {
 
 const root = Log.incept();
 const branch = Log.incept({ delegator: root });
-const holder = Log.incept({ delegator: branch, witnesses: witnessKeys(2) });
-const logs = Buffer.concat([root.approve(branch).stream(), branch.approve(holder).stream(), holder.stream()]);
+const witness = witnessKey();
+const holder = Log.incept({ delegator: branch, witnesses: [witness] });
+const tips = [root.approve(branch), branch.approve(holder), holder];
+const logs = Buffer.concat(tips.map((tip) => tip.stream()));
 const compiler = new Compiler(compileCache(CACHE));
 let watchers: Node[];
 let issuers: string[];
@@ -51,11 +54,17 @@ beforeAll(async () => {
   watchers = [await start(...others), ...others];
   await connected(watchers[0]!, 2);
   // The third has never heard of the AID.
-  for (const watcher of watchers.slice(0, 2)) await watcher.submit(logs);
+  const source = await FakeWitness.start(undefined, witness);
+  source.hold(...tips);
+  for (const watcher of watchers.slice(0, 2)) {
+    for (const tip of tips) await watcher.rpc('watch_add', { oobi: source.oobi(tip) });
+    await watcher.rpc('kel_state', { aid: holder.aid, maxAgeSeconds: 60 });
+  }
   issuers = await Promise.all(watchers.map(issuerKeyOf));
   quorum = [...issuerFlags(issuers), '--threshold', '2'];
 });
 afterAll(cleanUp);
+afterAll(closeFakes);
 
 test('"I control an AID under this root, as confirmed today by 2 of these 3 watchers", without saying which', async () => {
   const minaKey = ['--mina-key-file', await written('keygen')];

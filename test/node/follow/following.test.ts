@@ -1,5 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { afterAll, describe, expect, test } from 'vitest';
+import { withAttachments } from '../../../src/kel/cesr/attachment-writer.js';
+import { writeClaim } from '../../../src/kel/dialects/keri1/write.js';
 import { credentialStatesOf } from '../../../src/kel/views/registry-state.js';
 import { Log } from '../../support/controller.js';
 import { closeFakes, FakeWitness, type Fault, startFollowing } from '../../support/fake-witness.js';
@@ -86,6 +88,20 @@ describe.concurrent('following', () => {
     await until('the new witness', () => node.isAt(next));
   });
 
+  test('a witness that has left HTTPS for HTTP is followed there', async () => {
+    const [witness, gone] = [await FakeWitness.start(), await FakeWitness.start()];
+    const log = inceptAt([witness]);
+    gone.stop();
+    const old = writeClaim(
+      { type: 'location', aid: witness.aid, scheme: 'https', url: gone.url.replace('http', 'https') },
+      0,
+    );
+    const node = await startFollowing();
+    await node.take(log.witnessed(), withAttachments(old, { couples: [witness.key.couple(old)] }), witness.location);
+    await node.watch(log);
+    await until('the confirmation', () => node.confirmations.at(log.aid));
+  });
+
   test('a log that fails or stalls starves no other at its witness', async () => {
     const witness = await FakeWitness.start();
     const [failing, stalling, good] = [inceptAt([witness]), inceptAt([witness]), inceptAt([witness])];
@@ -170,6 +186,7 @@ describe.concurrent('saying when blind', () => {
       'unreadable',
       'no length',
     ],
+    'a 304 for everything': [({ response }) => response.writeHead(304).end(), 'unreachable', 'status 304'],
     'a 404 for everything': [({ response }) => response.writeHead(404).end(), 'unreachable', 'status 404'],
   };
 

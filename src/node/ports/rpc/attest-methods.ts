@@ -4,10 +4,14 @@ import { bindingSchema } from '../../../attest/formats/binding.js';
 import { isQuorum, trustSchema } from '../../../attest/formats/issuers.js';
 import type { RequestTerms } from '../../../attest/formats/request.js';
 import { parse } from '../../../attest/formats/values.js';
+import type { Follower } from '../../follow/follower.js';
 import { method } from './json-rpc.js';
 import { identifier, none, oneAid } from './parameters.js';
 import type { Store } from '../../../store/store.js';
 import type { Attestation } from '../../issuer/attestation.js';
+
+/** A log that was confirmed longer ago is asked about before a credential is issued. */
+const FRESH_SECONDS = 60;
 
 const ISSUANCES_PER_CALL = 1000;
 
@@ -34,12 +38,13 @@ const order = z
 
 /** Issuing and verifying Mina credentials. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function attestMethods(store: Store, attestation: Attestation) {
+export function attestMethods(store: Store, attestation: Attestation, follower: Follower) {
   return {
     attest_issue: method(order, async ({ format, issuers, threshold, ...rest }) => {
       const { issuer } = attestation;
       const binding = rest.binding && parse(bindingSchema, rest.binding, 'binding');
       const trust = issuers && parse(trustSchema, { issuers, threshold }, 'quorum');
+      await follower.freshen(rest.aid, FRESH_SECONDS);
       if (trust && isQuorum(trust)) return attestation.issueRecursive({ ...rest, binding }, trust);
       return format === 'wallet' && binding
         ? issuer.issueForWallet({ ...rest, binding })

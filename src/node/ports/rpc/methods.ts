@@ -107,7 +107,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
   return {
     ...storeMethods(parts, new DataDir(config['data-dir']).signingRecord),
     ...watchMethods(parts),
-    ...attestMethods(store, attestation),
+    ...attestMethods(store, attestation, parts.follower),
     ...exploreMethods(parts),
 
     console_open: method(none, () =>
