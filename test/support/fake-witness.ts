@@ -153,6 +153,7 @@ export async function startFollowing(
   return {
     ...parts,
     dir,
+    key,
     stop,
     watch: ({ aid }: Log, oobi?: string) => parts.pipeline.run(() => parts.watchList.add(aid, oobi)),
     isAt: ({ aid, said }: Log) => parts.ledger.log(aid)?.verified?.said === said,

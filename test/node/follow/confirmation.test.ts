@@ -10,7 +10,7 @@ afterAll(async () => {
   await cleanUp();
 });
 
-const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 6) }, (_, seed) => seed);
+const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 8) }, (_, seed) => seed);
 const STEPS = 25;
 
 const withoutLast = (body: Buffer) => body.subarray(0, Math.max(0, body.lastIndexOf('{"v"')));

@@ -219,7 +219,7 @@ describe.concurrent('saying when blind', () => {
     await until('the alert', () => before.raised('unconfirmed').length > 0);
     expect([before.states(log), before.confirmations.describe(log.aid).confirmedAt]).toEqual(['unlocated', null]);
     await before.stop();
-    const after = await startFollowing({}, before.dir);
+    const after = await startFollowing({}, before.dir, before.key);
     await after.take(witness.location);
     await until('the end of it', () => after.raised('confirmed').length > 0);
     expect(after.raised('unconfirmed')).toHaveLength(1);
