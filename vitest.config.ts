@@ -20,7 +20,13 @@ export default defineConfig({
           hookTimeout: 600_000,
         },
       },
-      { test: { name: 'faults', include: ['test/faults/**/*.test.ts'], testTimeout: process.env.SOAK ? 0 : 180_000 } },
+      {
+        test: {
+          name: 'faults',
+          include: ['test/faults/**/*.test.ts', ...(process.env.SOAK ? ['test/p2p/simulation.test.ts'] : [])],
+          testTimeout: process.env.SOAK ? 0 : 180_000,
+        },
+      },
       {
         test: {
           name: 'acceptance',

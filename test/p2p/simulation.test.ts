@@ -6,6 +6,7 @@ import { logStateOf } from '../../src/kel/views/key-state.js';
 import { Log } from '../support/controller.js';
 import { cleanUp } from '../support/processes.js';
 import { SimulatedNode } from '../support/simulated-network.js';
+import { Scenario } from './scenario.js';
 
 afterAll(cleanUp);
 
@@ -104,3 +105,27 @@ test('through partitions, loss and restarts the nodes converge, and no witness s
     { seed: 8, numRuns: 12, endOnFailure: true },
   );
 }, 120_000);
+
+// SEEDS is one seed, or a range such as 0-4999.
+const [FIRST_SEED = 0, LAST_SEED = FIRST_SEED] = (process.env.SEEDS ?? (process.env.SOAK ? '0-4999' : '0-7'))
+  .split('-')
+  .map(Number);
+
+test(
+  'through restores, damage, delegation and changes of witnesses, no key signs twice and honest logs converge',
+  { timeout: 0 },
+  async () => {
+    const totals: Record<string, number> = {};
+    const failures: string[] = [];
+    for (let seed = FIRST_SEED; seed <= LAST_SEED && failures.length < 5; seed++) {
+      const scenario = new Scenario(seed);
+      await scenario.run().catch((error) => {
+        failures.push(`Replay with SEEDS=${seed} npx vitest run --project unit simulation -t restores`);
+        console.error(failures.at(-1), error);
+      });
+      for (const [what, count] of Object.entries(scenario.counts)) totals[what] = (totals[what] ?? 0) + count;
+    }
+    console.log(`Seeds ${FIRST_SEED} to ${LAST_SEED}`, totals);
+    expect(failures).toEqual([]);
+  },
+);

@@ -1,0 +1,45 @@
+import { rm } from 'node:fs/promises';
+import { formatTime } from '../../kel/time.js';
+import { readBackup } from '../../store/backup.js';
+import { auditJournal } from '../../store/check.js';
+import { storeFrom } from '../../store/copy.js';
+import { isEmptyFolder } from '../../store/leveldb/inspect.js';
+import { StoreFolder } from '../../store/store-folder.js';
+import type { Store } from '../../store/store.js';
+import { OperatorError } from '../base/errors.js';
+import type { DataDir } from '../config/data-dir.js';
+import { Holds } from './holds.js';
+import { collectingRecord, restoreRecord } from './record-backup.js';
+
+/** Makes a data folder of a backup. The store gets its place only when it is whole, checked, and held back. */
+export async function restoreBackup(
+  dataDir: DataDir,
+  chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
+  checkKey?: (store: Store) => Promise<void>,
+): Promise<{ aid: string; entries: number }> {
+  if (!(await isEmptyFolder(dataDir.store))) {
+    throw new OperatorError(
+      `${dataDir.path} already has a store, which may know more than the backup. Restore into an empty folder.`,
+    );
+  }
+  await dataDir.create();
+  const [partial, record] = [`${dataDir.store}.restoring`, [] as Buffer[]];
+  await rm(partial, { recursive: true, force: true });
+  let store: Store | undefined;
+  try {
+    store = await storeFrom(collectingRecord(readBackup(chunks), record), partial);
+    const { entries, problems } = await auditJournal(store);
+    if (problems[0] !== undefined) throw new OperatorError(`The backup is not sound. ${problems[0]}`);
+    await checkKey?.(store);
+    const aid = store.owner ?? '';
+    new Holds(store.signing, dataDir.holdFile).impose({ reason: 'restored', since: formatTime(Date.now()) });
+    await restoreRecord(dataDir.signingRecord, aid, record);
+    await store.durable();
+    await store.close();
+    await new StoreFolder(dataDir.store).adopt(partial);
+    return { aid, entries };
+  } finally {
+    await store?.close();
+    await rm(partial, { recursive: true, force: true });
+  }
+}
