@@ -10,6 +10,7 @@ export const PREFIX = {
   mail: 'm',
   alerts: 'a',
   nonces: 'n',
+  following: 'f',
   commits: 'c',
   released: 'r',
   /** Only in a backup, which carries the signing record too. */

@@ -7,7 +7,7 @@ import { Issuer } from '../../src/node/issuer/issuer.js';
 import { ShareResponder } from '../../src/node/issuer/share-responder.js';
 import { StoredNonces } from '../../src/node/issuer/stored-nonces.js';
 import { Log } from '../support/controller.js';
-import { witnessKey, witnessKeys } from '../support/keys.js';
+import { type Key, witnessKey, witnessKeys } from '../support/keys.js';
 import { cleanUp, scratchFolder } from '../support/processes.js';
 import { openParts } from '../support/parts.js';
 import { codeOf } from './support.js';
@@ -43,6 +43,10 @@ async function knownTo(members: Member[], log = Log.incept({ witnesses: witnessK
   return log;
 }
 
+function poll({ parts }: Member, log: Log, at: number) {
+  for (const { text } of log.witnesses as Key[]) parts.witnessStates.saw(log.aid, text, { at, tip: log });
+}
+
 async function hoursAgo<T>(hours: number, work: () => Promise<T>) {
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() - hours * HOUR_MS });
   return work().finally(() => vi.useRealTimers());
@@ -58,8 +62,8 @@ afterAll(async () => {
 });
 
 test('each issuer journals its share, and one with a stale view does not make the credential stale', async () => {
-  const log = await hoursAgo(48, () => knownTo([second]));
-  await knownTo([first, third], log);
+  const log = await knownTo([first, second, third]);
+  for (const member of [first, second, third]) poll(member, log, Date.now() - (member === second ? 48 * HOUR_MS : 0));
   const shares = await collect(log, [second, third]);
   expect(signersOf(shares)).toEqual(keysOf(first, third));
   expect(shares.attributes.confirmedAt).toBeGreaterThan(Date.now() / 1000 - 3600);
@@ -87,18 +91,17 @@ test("a peer that sends a bad share, or claims another's key, is passed over", a
   expect(signersOf(await collect(log, [impostor, second]))).toEqual(keysOf(first, second));
 });
 
-test('a state is confirmed when a threshold of witnesses have been polled, and not by gossip', async () => {
+test('a credential is confirmed by polls of its witnesses, and not by first sight or gossip', async () => {
   const log = await hoursAgo(10, () => knownTo([first]));
   const { witnessStates, watchList, pipeline } = first.parts;
   await pipeline.run(() => watchList.add(log.aid));
   const event: any = readSigned(log.signed()).message;
-  const [one, two] = log.witnesses.map(({ text }: any) => text);
-  const age = () => Math.round((Date.now() - first.issuer.view(log.aid).confirmedAt * 1000) / HOUR_MS);
-  witnessStates.saw(log.aid, one, [event]);
-  witnessStates.heard(two, event);
-  expect(age()).toBe(10);
-  await hoursAgo(2, async () => witnessStates.saw(log.aid, two, [event]));
-  expect(age()).toBe(2);
+  const witnesses = log.witnesses.map(({ text }: any) => text);
+  for (const witness of witnesses) witnessStates.heard(witness, event);
+  expect(first.issuer.view(log.aid).confirmedAt).toBe(0);
+  const at = Date.now() - 2 * HOUR_MS;
+  poll(first, log, at);
+  expect(first.issuer.view(log.aid).confirmedAt).toBe(Math.floor(at / 1000));
 });
 
 test('an issuer signs nothing beyond what it knows, for no unbound owner, and only so often', async () => {
@@ -116,7 +119,7 @@ test('an issuer signs nothing beyond what it knows, for no unbound owner, and on
   for (const changes of [...boasts, { rootDelegator: aid }]) expect(await asking(changes)).toBe('wrong-claim');
   const unsigned = {
     ...{ version: 'keld-binding-v1', aid, owner: first.issuer.key, issuers: keysOf(first, second), threshold: 2 },
-    ...{ nonce: '1', expiresAt: view.confirmedAt + 600, signatures: [] },
+    ...{ nonce: '1', expiresAt: view.expiresAt, signatures: [] },
   };
   expect(await asking({}, JSON.stringify(unsigned))).toBe('bad-binding');
   const answers = [];

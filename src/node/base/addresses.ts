@@ -27,3 +27,9 @@ const loopback = new Ranges(LOOPBACK);
 export function isLoopback(host: string): boolean {
   return host === 'localhost' || loopback.has(host);
 }
+
+/** A proxy is often given as HOST:PORT alone. */
+export function proxyUrl(text: string): URL | undefined {
+  const url = URL.parse(text.includes('://') ? text : `http://${text}`);
+  return url && /^https?:$/.test(url.protocol) ? url : undefined;
+}

@@ -59,6 +59,7 @@ export async function startDaemon(
     ({ recordFile } = parts);
     for (const problem of mended) parts.damage.announce(problem);
     for (const part of [parts.metrics, parts.queries, parts.forwarder, parts.pipeline]) started(part);
+    stops.push(() => parts.client.close());
     const [attestation, throttle, trace] = [started(new Attestation(parts)), new Throttle(config), new Trace()];
 
     const http = started(await listenHttp({ ...parts, throttle, attestation })).url;
@@ -68,6 +69,7 @@ export async function startDaemon(
     await announce(parts, urls);
     const watcher = started(new Watcher(parts));
     await watcher.start();
+    await started(parts.follower).start();
     const network = started(await startNetwork({ ...parts, trace }));
     parts.metrics.measureNetwork(network);
     const catchUp = started(
@@ -77,7 +79,7 @@ export async function startDaemon(
           const id = network?.peers.find((peer) => peer.aid === witness)?.id;
           return id !== undefined && network !== undefined && network.peer.sync.catchUpWith(id);
         },
-        ask: () => Promise.resolve(false),
+        ask: (log, witness) => parts.follower.ask(log, witness),
       }),
     );
     if (config.role === 'witness') for (const part of [catchUp, parts.owed]) part.start();

@@ -30,8 +30,8 @@ import { openRecord } from '../witness/record-recovery.js';
 import { SigningRecord } from '../witness/signing-record.js';
 import { NodeWitness } from '../witness/witness.js';
 import { Alerts } from '../alerts/alerts.js';
-import { WitnessStates } from '../follow/witness-states.js';
 import { WatchList } from '../follow/watch-list.js';
+import { createFollowing } from './following.js';
 
 export interface OpenStore {
   readonly store: Store;
@@ -45,7 +45,7 @@ export type Parts = Awaited<ReturnType<typeof createParts>>;
 export async function createParts(config: Config, { store, folder }: OpenStore, identity: Identity, logger: Logger) {
   const isWitness = config.role === 'witness';
   const ledger = new Ledger(store.tables);
-  const client = new OutboundClient(new AddressGuard(config['outbound-allow'], isLocalOnly(config)));
+  const client = new OutboundClient(new AddressGuard(config['outbound-allow'], isLocalOnly(config)), undefined, config);
   const admission = new Admission(store, config, identity.aid);
   const disk = new DiskGuard(config['data-dir'], config['min-free-bytes']);
   const mailboxes = new Mailboxes(store.mail, config);
@@ -85,7 +85,6 @@ export async function createParts(config: Config, { store, folder }: OpenStore, 
 
   const watchList = new WatchList(store, admission, config.watch.includes('all'));
   const isWatched = (aid: string): boolean => watchList.isWatched(aid);
-  const witnessStates = new WitnessStates(ledger, isWatched);
   const alerts = new Alerts(store.alerts, pipeline, { isWatched, isKept: (aid) => admission.isKept(aid) }, logger);
   const owed = new OwedReceipts({ store, pipeline, admission, disk, ownAid: identity.aid, logger });
   const damage = new DamageReport({
@@ -102,15 +101,22 @@ export async function createParts(config: Config, { store, folder }: OpenStore, 
   const pool = new SignaturePool((error) => logger.warn({ err: error }, 'Verifying on the main thread alone'));
   const lookAhead = new LookAhead(ledger, pool);
   const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
+  const maySign = (aid: string): boolean => isWitness && !signing.isUnsureOf(aid);
+  const following = createFollowing({
+    ...{ config, logger, identity, store, ledger, admission, pipeline, client, alerts },
+    intake,
+    watchList,
+    maySign,
+  });
   const health = new Health(pipeline, isWitness ? [disk, signing, damage] : [disk, damage]);
-  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts });
+  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower: following.follower });
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
 
   const core = { config, logger, identity, store, ledger, admission, disk, pipeline, client, alerts };
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
   const witnessing = { signing, holds, owed, damage, recordFile };
-  return { ...core, ...mail, ...witnessing, intake, watchList, witnessStates, health, metrics };
+  return { ...core, ...mail, ...witnessing, ...following, maySign, intake, watchList, health, metrics };
 }
 
 /** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */

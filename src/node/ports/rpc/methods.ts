@@ -27,6 +27,8 @@ import type { CatchUp } from '../../witness/catch-up.js';
 import type { DamageReport } from '../../witness/damage-report.js';
 import type { OwedReceipts } from '../../witness/owed-receipts.js';
 import type { SigningGuard } from '../../witness/signing-guard.js';
+import type { Follower } from '../../follow/follower.js';
+import type { SealedEvents } from '../../follow/sealed-events.js';
 import type { WitnessStates } from '../../follow/witness-states.js';
 import type { Mailboxes } from '../../mail/mailboxes.js';
 import type { Forwarder } from '../../mail/forwarder.js';
@@ -45,6 +47,8 @@ export interface MethodParts extends WatchParts {
   readonly damage: DamageReport;
   readonly owed: OwedReceipts;
   readonly witnessStates: WitnessStates;
+  readonly follower: Follower;
+  readonly sealedEvents: SealedEvents;
   readonly mailboxes: Mailboxes;
   readonly forwarder: Forwarder;
   readonly queries: Queries;
@@ -103,7 +107,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
   return {
     ...storeMethods(parts, new DataDir(config['data-dir']).signingRecord),
     ...watchMethods(parts),
-    ...attestMethods(store, attestation),
+    ...attestMethods(store, attestation, parts.follower),
     ...exploreMethods(parts),
 
     console_open: method(none, () =>
@@ -131,6 +135,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
         guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
         mail: { dropped: parts.mailboxes.dropped, undelivered: parts.forwarder.dropped },
         alerts: { last: store.alerts.lastId },
+        following: parts.follower.report(),
         o1js: attestation.processes,
         queries: { waiting: parts.queries.waiting },
       })),
@@ -148,16 +153,18 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
       );
     }),
 
-    kel_state: method(oneAid, ({ aid }) =>
-      ofKnown(aid, (ledger) => {
-        const state = logStateOf(ledger, aid);
-        return (
-          state && {
-            ...state,
-            witnesses: parts.watchList.isWatched(aid) ? parts.witnessStates.view(aid) : undefined,
-          }
-        );
-      }),
+    kel_state: method(
+      oneAid.extend({ maxAgeSeconds: z.number().min(0).optional() }),
+      async ({ aid, maxAgeSeconds }) => {
+        const { follower, watchList, witnessStates, confirmations } = parts;
+        follower.noteInterest(aid);
+        if (maxAgeSeconds !== undefined) await follower.requireConfirmed(aid, maxAgeSeconds);
+        return ofKnown(aid, (ledger) => {
+          const state = logStateOf(ledger, aid);
+          const witnesses = watchList.isWatched(aid) ? witnessStates.view(aid) : undefined;
+          return state && { ...state, ...confirmations.describe(aid), witnesses };
+        });
+      },
     ),
 
     kel_log: method(oneAid, async ({ aid }) => ({
@@ -184,16 +191,16 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
       },
     ),
 
-    tel_state: method(z.strictObject({ said: identifier }), ({ said }) =>
-      pipeline.run(({ ledger }) => {
-        const state = {
-          registry: registryStateOf(ledger, said) ?? null,
-          credentials: credentialStatesOf(ledger, said),
-        };
-        if (state.registry || state.credentials.length > 0) return state;
+    tel_state: method(z.strictObject({ said: identifier }), async ({ said }) => {
+      const { registry, held } = await pipeline.run(({ ledger }) => ({
+        registry: registryStateOf(ledger, said) ?? null,
+        held: credentialStatesOf(ledger, said),
+      }));
+      if (!registry && held.length === 0)
         throw new Refusal('not-found', `${said} is not a registry or a credential that this node knows.`);
-      }),
-    ),
+      for (const { issuer } of held) parts.follower.noteInterest(issuer);
+      return { registry, credentials: await Promise.all(held.map((each) => parts.sealedEvents.standingOf(each))) };
+    }),
 
     allow_list: method(none, () => admission.allowList()),
     allow_add: method(allowance, setAllowed(true)),
