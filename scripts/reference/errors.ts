@@ -22,6 +22,7 @@ const MEANINGS: Partial<Record<string, string>> = {
   'bad-witnesses': 'The witness list, its change or its threshold is invalid',
   unsigned: 'It has no signature',
   'bad-signature': 'No signature verifies',
+  'malformed-signature': 'A signature to be checked is not CESR text, or has the wrong length',
   'wrong-prior': 'It does not follow the event that it names',
   'uncommitted-keys': 'A rotation is not to the keys that were committed to',
   'not-transferable': 'The log has ended',

@@ -2,7 +2,8 @@ import { type Ledger, present } from '../kel/ledger/ledger.js';
 import { displayThreshold } from '../kel/threshold.js';
 import { canonicalJson, keccakHex } from './digest.js';
 import { type Attributes, SCHEMA } from './formats/credential.js';
-import { lineageIn, requireSound } from './standing.js';
+import { lineageIn } from '../kel/views/lineage.js';
+import { requireSound } from './standing.js';
 
 type Times = 'confirmedAt' | 'expiresAt';
 

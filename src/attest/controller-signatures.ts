@@ -1,20 +1,18 @@
 import { z } from 'zod';
+import { isBase64 } from '../kel/cesr/base64.js';
 import { decodeIndexedSignature } from '../kel/cesr/indexed-signatures.js';
 import { decodeKey, decodeSignature, encodePrimitive, encodeSignature } from '../kel/cesr/primitives.js';
 import { ed25519Signer, type IndexedSignature, type PublicKey } from '../kel/crypto/signatures.js';
 import { ATTEST_LIMITS } from '../kel/limits.js';
 import { quote } from '../kel/refusal.js';
-import { indexesOf, SignatureCheck } from '../kel/rules/authentication.js';
-import { isMet, type Threshold } from '../kel/threshold.js';
+import { signatureLines } from '../kel/signing/signature-text.js';
+import { signersAmong } from '../kel/signing/signers.js';
+import { isMet } from '../kel/threshold.js';
+import type { SigningKeys } from '../kel/views/lineage.js';
 import { listOf } from './formats/values.js';
 import { CredentialRefusal } from './refusal.js';
 
 const KEY_LENGTH = 44;
-
-export interface SigningKeys {
-  readonly keys: readonly PublicKey[];
-  readonly threshold: Threshold;
-}
 
 /** Each is an indexed signature, or an Ed25519 key followed by its signature. */
 export const signaturesSchema = listOf(
@@ -31,12 +29,11 @@ export function signWithSeed(seed: Uint8Array, text: string): string {
 
 /** Reads what `kli sign` prints: one numbered signature on each line. */
 export function readKliSignatures(output: string): string[] {
-  const lines = output.split('\n').filter((line) => line.trim() !== '');
+  const lines = signatureLines(output);
   if (lines.length === 0 || lines.length > ATTEST_LIMITS.signatures)
     throw new CredentialRefusal('malformed', `Expected from 1 to ${ATTEST_LIMITS.signatures} signatures.`);
   return lines.map((line) => {
-    const signature = /^(?:\d+\. )?([\w-]+)$/.exec(line.trim())?.[1];
-    if (signature !== undefined && decodeIndexedSignature(signature)) return signature;
+    if (isBase64(line) && decodeIndexedSignature(line)) return line;
     throw new CredentialRefusal('malformed', `The line ${quote(line, 24)} is not a signature from "kli sign".`);
   });
 }
@@ -44,7 +41,7 @@ export function readKliSignatures(output: string): string[] {
 /** Refuses unless the signatures meet the threshold. Each key counts once. */
 export function checkSignedBy({ keys, threshold }: SigningKeys, text: string, signatures: readonly string[]): void {
   const indexed = signatures.flatMap((each) => decodeIndexedSignature(each) ?? placed(each, keys) ?? []);
-  const signers = indexesOf(new SignatureCheck(Buffer.from(text)).validAmong(keys, indexed));
+  const signers = signersAmong(keys, Buffer.from(text), indexed);
   if (isMet(threshold, signers)) return;
   throw new CredentialRefusal(
     'not-controller',

@@ -1,7 +1,7 @@
 // The package's surface for relying parties, as "keld/credentials". It must keep working in every later release.
 import { Prover } from './prover/prover.js';
 import { MemoryRequests, type RequestStore } from './request-store.js';
-import { type KeyStateLookup, lookUpLineage } from './standing.js';
+import { type KeyStateLookup, lookUpLineage } from '../kel/views/lineage.js';
 import { PresentationVerifier } from './verifier.js';
 
 export { type Action, httpAction, jsonRpcAction } from './formats/action.js';
@@ -9,7 +9,7 @@ export type { Claim, Presentation } from './formats/presentation.js';
 export type { PresentationRequest, RequestTerms } from './formats/request.js';
 export { CredentialRefusal, type CredentialRefusalCode } from './refusal.js';
 export type { HeldRequest, RequestStore } from './request-store.js';
-export type { KeyStateLookup } from './standing.js';
+export type { KeyStateLookup } from '../kel/views/lineage.js';
 export type { Accepted } from './verifier.js';
 
 export interface RelyingPartyOptions {

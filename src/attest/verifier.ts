@@ -17,7 +17,8 @@ import { CredentialRefusal } from './refusal.js';
 import type { RequestStore } from './request-store.js';
 import { loadCircuitKey } from './snark-keys/circuit-keys.js';
 import { type Circuit, circuitFor } from './snark-keys/pins.js';
-import { type Lineage, requireSound, type Standing } from './standing.js';
+import type { Lineage, Standing } from '../kel/views/lineage.js';
+import { requireSound } from './standing.js';
 import { describeTime, nowInSeconds } from './time.js';
 
 export interface VerifierParts {

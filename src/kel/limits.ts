@@ -35,6 +35,12 @@ export const LIMITS = {
   registriesPerCredential: 16,
   topicsPerQuery: 64,
   urlLength: 2048,
+  didLength: 1024,
+  /** In one designated-aliases credential. */
+  aliases: 256,
+  /** What a relying party asks to have signatures checked on. */
+  signedBytes: 16 * MIB,
+  signedHeaderLength: 8 * KIB,
 } as const;
 
 /** The daemon's ports, mail and outbound requests. The quotas for guests, mailboxes, rate and disk are settings. */

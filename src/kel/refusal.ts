@@ -18,6 +18,7 @@ export type RefusalCode =
   | 'bad-witnesses'
   | 'unsigned'
   | 'bad-signature'
+  | 'malformed-signature'
   | 'wrong-prior'
   | 'uncommitted-keys'
   | 'not-transferable'

@@ -12,7 +12,7 @@ interface Fraction {
 }
 
 /** A weight earned by one key, or by a group of keys whose own weights reach one. */
-type Term = { readonly weight: Fraction } & ({ readonly key: number } | { readonly group: readonly Term[] });
+export type Term = { readonly weight: Fraction } & ({ readonly key: number } | { readonly group: readonly Term[] });
 
 export type Threshold = { readonly expression: ThresholdExpression } & (
   { readonly count: number } | { readonly clauses: readonly (readonly Term[])[] }

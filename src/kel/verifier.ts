@@ -1,12 +1,21 @@
+import { type Bytes, toBytes } from './bytes.js';
 import type { Mend } from './cesr/mending.js';
 import { type Parsed, StreamParser } from './cesr/parser.js';
+import { type AliasCredential, readAliasCredential } from './did/aliases.js';
+import { aidIn, DidError, parseDid } from './did/did.js';
+import { type DidResolution, failedResolution, resolveIn } from './did/resolution.js';
 import type { Entry } from './ledger/entries.js';
+import type { Ledger } from './ledger/ledger.js';
 import { project } from './ledger/project.js';
 import { memoryTables, type Tables } from './ledger/tables.js';
+import { quote, Refusal } from './refusal.js';
 import { interpret, type Report, Tally } from './report.js';
+import { type Status, statusOf } from './rules/standing.js';
+import { type SignatureVerdict, verifySignedBytes } from './signing/signed-bytes.js';
 import { Escrow } from './validator/escrow.js';
 import { Validator } from './validator/validator.js';
 import { type KeyState, keyStateAt, type LogState, logStateOf } from './views/key-state.js';
+import { chooseEvent, type EventChoice, knownLog, type PastState, pastStateOf } from './views/past-state.js';
 import {
   type CredentialState,
   credentialStateOf,
@@ -17,6 +26,8 @@ import {
 export interface VerifyReport extends Report {
   /** Each AID that has a fully verified event, at the latest one. */
   readonly states: Record<string, KeyState>;
+  /** Each AID that has an accepted event. A log that has forked still has a state, so read this too. */
+  readonly statuses: Record<string, Status>;
   readonly registries: Record<string, RegistryState>;
   /** A list, since the same SAID can be issued in more than one registry. */
   readonly credentials: CredentialState[];
@@ -52,6 +63,7 @@ export class Verifier {
   private readonly tally = new Tally();
   private readonly aids = new Set<string>();
   private readonly subjectsByRegistry = new Map<string, Set<string>>();
+  private readonly aliases = new Map<string, AliasCredential>();
   private readonly newParser: () => StreamParser;
   private parser: StreamParser;
   private bodies = 0;
@@ -84,9 +96,19 @@ export class Verifier {
     return this.bodies;
   }
 
+  /** @internal */
+  get ledger(): Ledger {
+    return this.validator.ledger;
+  }
+
+  /** @internal */
+  get aliasCredentials(): AliasCredential[] {
+    return [...this.aliases.values()];
+  }
+
   /** Takes the next chunk of the current stream. `file` labels its problems in the report. */
-  write(chunk: Uint8Array, file = ''): void {
-    this.judge(this.parser.push(chunk), file);
+  write(chunk: Bytes, file = ''): void {
+    this.judge(this.parser.push(toBytes(chunk, 'A stream')), file);
   }
 
   /** Ends the current stream. The next chunk starts another, at offset zero. */
@@ -96,15 +118,43 @@ export class Verifier {
   }
 
   state(aid: string): LogState | undefined {
-    return logStateOf(this.validator.ledger, aid);
+    return logStateOf(this.ledger, aidIn(aid) ?? aid);
+  }
+
+  /** The state at an earlier event. Throws a `Refusal` if the log has no such verified event. */
+  stateAt(aid: string, choice: EventChoice): PastState {
+    const { ledger } = this;
+    return pastStateOf(ledger, chooseEvent(ledger, knownLog(ledger, checkedAid(aid)), choice));
+  }
+
+  /** Judges what `kli sign` printed, under the current keys or those at event `sn`. Bad input throws a `Refusal`. */
+  verifySignature(
+    aid: string,
+    signed: Bytes,
+    signatures: string | readonly string[],
+    { sn }: { readonly sn?: string | undefined } = {},
+  ): SignatureVerdict {
+    const bytes = toBytes(signed, 'What is signed');
+    return verifySignedBytes(this.ledger, checkedAid(aid), { bytes, signatures: [signatures].flat(), sn });
+  }
+
+  /** The document of a did:keri or did:webs, from the streams so far. */
+  resolveDid(did: string, { versionId }: { readonly versionId?: string | undefined } = {}): DidResolution {
+    try {
+      return resolveIn(this.ledger, parseDid(did), { versionId, credentials: this.aliasCredentials });
+    } catch (error) {
+      if (error instanceof DidError) return failedResolution(error);
+      throw error;
+    }
   }
 
   report(): VerifyReport {
-    const { ledger } = this.validator;
-    const report: VerifyReport = { states: {}, registries: {}, credentials: [], ...this.tally.report() };
+    const { ledger } = this;
+    const report: VerifyReport = { states: {}, statuses: {}, registries: {}, credentials: [], ...this.tally.report() };
     for (const aid of this.aids) {
-      const verified = ledger.log(aid)?.verified;
-      if (verified) report.states[aid] = keyStateAt(ledger, verified);
+      const log = ledger.log(aid);
+      if (log) report.statuses[aid] = statusOf(ledger, log);
+      if (log?.verified) report.states[aid] = keyStateAt(ledger, log.verified);
     }
     for (const [registry, subjects] of this.subjectsByRegistry) {
       const state = registryStateOf(ledger, registry);
@@ -120,19 +170,24 @@ export class Verifier {
   private judge(pieces: readonly Parsed[], file: string): void {
     for (const piece of pieces) {
       if (piece.body) this.bodies++;
-      this.tally.add(
-        interpret(piece),
-        (signed) => this.validator.submit(signed, { origin: 'operator', time: this.time }),
-        file,
-      );
+      const item = interpret(piece);
+      const credential = 'signed' in item && readAliasCredential(item.signed.message);
+      if (credential) this.aliases.set(credential.said, credential);
+      this.tally.add(item, (signed) => this.validator.submit(signed, { origin: 'operator', time: this.time }), file);
     }
   }
 }
 
+function checkedAid(text: string): string {
+  const aid = aidIn(text);
+  if (aid !== undefined) return aid;
+  throw new Refusal('bad-request', `${quote(text)} is not an AID, a did:keri or a did:webs.`);
+}
+
 /** Validates one whole stream. */
-export function verifyStream(stream: Uint8Array | string, options?: VerifierOptions): VerifyReport {
+export function verifyStream(stream: Bytes, options?: VerifierOptions): VerifyReport {
   const verifier = new Verifier(options);
-  verifier.write(typeof stream === 'string' ? Buffer.from(stream) : stream);
+  verifier.write(stream);
   verifier.end();
   return verifier.report();
 }

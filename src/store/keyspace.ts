@@ -16,6 +16,8 @@ export const PREFIX = {
   firstSeen: 'pf',
   anchors: 'pa',
   places: 'pn',
+  saids: 'pd',
+  times: 'ph',
   replies: 'pr',
   registryEvents: 'pt',
   credentials: 'pc',

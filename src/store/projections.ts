@@ -52,13 +52,15 @@ export function openProjections(database: Database, journal: Journal): Projectio
     firstSeen: database.table(PREFIX.firstSeen, plainCodec()),
     anchors: withHashedKeys(database.table(PREFIX.anchors, plainCodec<Anchor>())),
     places: database.table(PREFIX.places, plainCodec()),
+    saids: withHashedKeys(database.table(PREFIX.saids, plainCodec<number>())),
+    times: database.table(PREFIX.times, plainCodec()),
     replies: database.table(PREFIX.replies, repliesCodec(journal)),
     registryEvents: database.table(PREFIX.registryEvents, registryEventCodec(journal)),
     credentials: database.table(PREFIX.credentials, plainCodec()),
   };
 }
 
-/** An anchor's key holds three digests, and would be larger than the seal that it indexes. */
+/** These keys hold several digests, and would be larger than what they index. */
 function withHashedKeys<Value>(table: Table<Value>): Table<Value> {
   const short = (key: string): string => hash('sha256', key, 'base64url');
   return {

@@ -34,7 +34,7 @@ test('it exports what it means to, and nothing else', async () => {
   const script = `const names = ['keld', 'keld/rpc', 'keld/credentials', 'keld/dist/node/daemon.js'];
       console.log(JSON.stringify(await Promise.all(names.map((name) => import(name).then(Object.keys, ({ code }) => code)))));`;
   expect(JSON.parse(await evaluate(script))).toEqual([
-    ['Verifier', 'verifyStream'],
+    ['Refusal', 'Verifier', 'verifyRequest', 'verifyStream'],
     ['RpcError', 'connect'],
     ['CredentialRefusal', 'createRelyingParty', 'httpAction', 'jsonRpcAction'],
     'ERR_PACKAGE_PATH_NOT_EXPORTED',

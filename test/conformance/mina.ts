@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { readKeyFileHeader, writeKeyFile } from '../../src/attest/snark-keys/key-file.js';
-import { lookUpLineage } from '../../src/attest/standing.js';
+import { lookUpLineage } from '../../src/kel/views/lineage.js';
 import { parseAll } from '../../src/kel/cesr/parser.js';
 import { readFrame } from '../../src/kel/dialects/index.js';
 import { keld, Node } from '../support/keld.js';

@@ -2,6 +2,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { cleanUp } from '../support/processes.js';
+import { browserCheck } from './browser.js';
 import { draftChecks } from './drafts.js';
 import { minaChecks } from './mina.js';
 import { specificationChecks } from './specification.js';
@@ -21,6 +22,7 @@ const queue = [
   ...streamChecks(corpus, 'public'),
   ...draftChecks(corpus),
   ...minaChecks(corpus),
+  browserCheck(corpus),
   ...(specification ? specificationChecks(specification) : []),
 ];
 const checked = new Set([...queue.map(({ file }) => file), 'tendermint/vectors.json']);

@@ -1,6 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
 import { checkSignedBy, readKliSignatures } from '../../src/attest/controller-signatures.js';
-import { lookUpLineage, requireSound } from '../../src/attest/standing.js';
+import { requireSound } from '../../src/attest/standing.js';
+import { lookUpLineage } from '../../src/kel/views/lineage.js';
 import { Node } from '../support/keld.js';
 import { cleanUp } from '../support/processes.js';
 import { comparable, Kli, oobiAt, prefixIn, stateSeenByStranger } from './support/kli.js';

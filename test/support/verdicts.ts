@@ -8,6 +8,7 @@ export function verified(...messages: (Buffer | string)[]) {
   const report = verifier.report();
   return {
     ...report,
+    verifier,
     codes: report.problems.map(({ verdict, code }) => `${verdict}:${code}`),
     tip: ({ aid }: { aid: string }) => report.states[aid]?.d,
     state: ({ aid }: { aid: string }) => verifier.state(aid)!,

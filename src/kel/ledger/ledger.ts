@@ -1,5 +1,6 @@
 import { aidOf } from '../crypto/signatures.js';
 import { type Establishment, type EventRef, isNamedBy, type KeyEvent, otherNamesOf } from '../messages.js';
+import { countSeenBy, findBySaid } from './history.js';
 import type { Anchor, HeldRegistryEvent, HeldReply, Log, LoggedEvent, Slot, Terms } from './records.js';
 import { anchorKey, numberedKey, placeKey, registryKey, type Tables } from './tables.js';
 
@@ -33,6 +34,10 @@ export class Ledger {
     return this.versions(aid, sn).find(({ event }) => isNamedBy(event, said));
   }
 
+  findBySaid(aid: string, said: string): LoggedEvent | undefined {
+    return findBySaid(this.tables, this, aid, said);
+  }
+
   get(ref: EventRef): LoggedEvent {
     return present(this.find(ref), 'an event');
   }
@@ -57,6 +62,11 @@ export class Ledger {
   firstSeen(aid: string, number: number): LoggedEvent | undefined {
     if (number >= (this.log(aid)?.firstSeenCount ?? 0)) return undefined;
     return this.inSlot(aid, this.tables.firstSeen.get(numberedKey(aid, number)) ?? { sn: number, version: 0 });
+  }
+
+  /** How many of a log's events had been first seen by a time. */
+  countSeenBy(aid: string, time: number): number {
+    return countSeenBy(this.tables, this, aid, time);
   }
 
   authorityOf(logged: LoggedEvent): Authority {

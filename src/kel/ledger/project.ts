@@ -3,6 +3,7 @@ import { type KeyEvent, otherNamesOf, priorOf, refOf } from '../messages.js';
 import { traitsAfter } from '../traits.js';
 import { applyWitnessChange } from '../witness-list.js';
 import type { Entry, EventEntry, RegistryEntry, ReplyEntry } from './entries.js';
+import { indexSaid, indexTimes, unindexSaid, unindexTimes } from './history.js';
 import { Ledger, present } from './ledger.js';
 import { countSignatures, type Log, type LoggedEvent, mergeSignatures, NO_SIGNATURES } from './records.js';
 import { anchorKey, claimTopic, numberedKey, placeKey, registryKey, type Tables } from './tables.js';
@@ -30,6 +31,8 @@ export function unproject(tables: Tables, entry: Entry): void {
     for (let number = 0; number < firstSeenCount; number++) tables.firstSeen.delete(numberedKey(aid, number));
     for (const seal of entry.event?.seals ?? []) tables.anchors.delete(anchorKey(aid, seal, seal.ordered));
     for (const key of placeKeysOf(entry.event)) tables.places.delete(key);
+    unindexSaid(tables, entry);
+    unindexTimes(tables, aid, firstSeenCount);
     tables.positions.delete(numberedKey(aid, entry.sn));
     tables.logs.delete(aid);
   }
@@ -75,6 +78,8 @@ function projectEvent(tables: Tables, entry: EventEntry, number: number): void {
     forks: entry.fork ? [...log.forks, entry.fork] : log.forks,
   });
   for (const place of placeKeysOf(entry.event)) tables.places.set(place, sn);
+  if (entry.event) indexSaid(tables, event);
+  if (firstSeen) indexTimes(tables, ledger, aid, firstSeen.number + 1);
   if (entry.verified) indexSeals(tables, ledger, event);
 }
 

@@ -20,6 +20,10 @@ export interface Tables {
   readonly anchors: Table<Anchor>;
   /** By `placeKey`: the sequence number of an event that a seal may name without it. */
   readonly places: Table<number>;
+  /** By `placeKey`: the sequence number of each event, but for the first few of a log. */
+  readonly saids: Table<number>;
+  /** By `numberedKey` of a block of first-seen numbers: when each of those events was first seen. */
+  readonly times: Table<readonly number[]>;
   /** By AID. */
   readonly replies: Table<readonly HeldReply[]>;
   /** By `registryKey`. */
@@ -57,6 +61,8 @@ export function memoryTables(): Tables {
     firstSeen: new Map(),
     anchors: new Map(),
     places: new Map(),
+    saids: new Map(),
+    times: new Map(),
     replies: new Map(),
     registryEvents: new Map(),
     credentials: new Map(),

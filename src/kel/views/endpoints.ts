@@ -24,6 +24,11 @@ export function locationsOf(ledger: Ledger, aid: string): Location[] {
   });
 }
 
+/** The URL for each scheme that an AID has not withdrawn. */
+export function urlsOf(ledger: Ledger, aid: string): Map<string, string> {
+  return new Map(locationsOf(ledger, aid).flatMap(({ scheme, url }) => (url === '' ? [] : [[scheme, url]])));
+}
+
 /** The endpoints that an AID has authorised and not cut. */
 export function endRolesOf(ledger: Ledger, aid: string): EndRole[] {
   return ledger.replies(aid).flatMap((held) => {

@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs';
-import { Verifier, type VerifyReport } from '../../kel/index.js';
+import { Verifier, type VerifyReport } from '../../kel/verifier.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Scratch } from '../../store/scratch.js';
 import { OperatorError } from '../base/errors.js';
@@ -77,14 +77,14 @@ function conclude(verifier: Verifier, files: readonly SavedFile[], flags: Flags)
   for (const file of files) file.explain(report);
   if (report.counts.duplicate > 0) files.at(-1)?.note('repeats');
   const notes = files.flatMap((file) => file.notes);
-  print(flags, { ...report, notes }, () => [...describeNotes(notes), describe(verifier, report)].join('\n\n'));
+  print(flags, { ...report, notes }, () => [...describeNotes(notes), describe(report)].join('\n\n'));
   if (verifier.messagesRead === 0) throw new OperatorError(nothingRead(files), 2);
   process.exitCode = report.problems.length > 0 ? 1 : 0;
 }
 
-function describe(verifier: Verifier, report: VerifyReport): string {
+function describe(report: VerifyReport): string {
   const logs = Object.values(report.states).map((state) => {
-    const status = verifier.state(state.i)?.status ?? 'verified';
+    const status = report.statuses[state.i] ?? 'verified';
     return `AID ${state.i}\n${table([['status', status], ['verified to', describeEvent(state)], ...keyStateRows(state)])}`;
   });
   const registries = Object.values(report.registries).map(describeRegistry);

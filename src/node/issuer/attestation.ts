@@ -4,7 +4,7 @@ import { Prover } from '../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../attest/refusal.js';
 import { loadCircuitKey } from '../../attest/snark-keys/circuit-keys.js';
 import { CIRCUITS } from '../../attest/snark-keys/pins.js';
-import { lineageIn } from '../../attest/standing.js';
+import { lineageIn } from '../../kel/views/lineage.js';
 import { PresentationVerifier } from '../../attest/verifier.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { ATTESTATION } from '../../p2p/attestation.js';

@@ -1,16 +1,14 @@
-import { bodyOf } from '../../kel/cesr/body-reader.js';
 import type { Body } from '../../kel/cesr/body/body.js';
 import type { BodyNode } from '../../kel/cesr/body/tree.js';
 import type { KeyEvent } from '../../kel/messages.js';
+import { anchorsIn } from '../../kel/views/seals.js';
 
 export const ANCHORS_SHOWN = 16;
 const ANCHOR_CHARACTERS = 400;
 
 /** What an event anchors, whether seals or anything else, as text that reads like JSON in every serialization. */
-export function anchorsOf({ raw }: KeyEvent): { anchors: string[]; anchorCount: number } {
-  const { body } = bodyOf(raw);
-  const list = body.root.fields.get('a') ?? body.root.fields.get('data');
-  const items = list?.type === 'list' ? list.items : [];
+export function anchorsOf(event: KeyEvent): { anchors: string[]; anchorCount: number } {
+  const { body, anchors: items } = anchorsIn(event);
   return {
     anchors: items.slice(0, ANCHORS_SHOWN).map((item) => shortened(spell(body, item))),
     anchorCount: items.length,

@@ -61,10 +61,9 @@ class BinaryScanner {
   }
 
   private label(node: BodyNode): string {
+    if (node.type === 'text') return textAt(this.raw, node, this.format);
     const bytes = this.raw.subarray(node.start, node.end);
-    const readable = node.type === 'text' || node.type === 'integer';
-    if (!readable) return `\0${bytes.toString('hex')}`;
-    return (node.type === 'text' ? '' : '\0#') + String(this.format.decode(bytes));
+    return node.type === 'integer' ? `\0#${String(this.format.decode(bytes))}` : `\0${bytes.toString('hex')}`;
   }
 
   private hasMore(read: number, size: number): boolean {
@@ -80,10 +79,16 @@ class BinaryScanner {
   }
 }
 
+/** The libraries drop a leading byte-order mark or keep it, by the text's length and where they run. */
+function textAt(raw: Buffer, { start, end }: Leaf, format: BinaryFormat): string {
+  return raw.toString('utf8', start + format.head(raw, start).headerBytes, end);
+}
+
 export function binarySerialization(format: BinaryFormat): Serialization {
   return {
     scan: (raw, scan) => new BinaryScanner(raw, scan, format).value(1),
-    decode: (raw, { start, end }) => format.decode(raw.subarray(start, end)),
+    decode: (raw, leaf) =>
+      leaf.type === 'text' ? textAt(raw, leaf, format) : format.decode(raw.subarray(leaf.start, leaf.end)),
     encode: (fields) => format.encode(fields),
   };
 }

@@ -1,14 +1,13 @@
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
-import type { z } from 'zod';
 import type { DataDir } from '../../config/data-dir.js';
 import { codeOf, OperatorError, reasonOf } from '../../base/errors.js';
+import type { Contract } from './contract.js';
 import type { RpcResponse } from './json-rpc.js';
-import type { AllMethods } from './openrpc.js';
 
-export type MethodName = keyof AllMethods;
-export type ParamsOf<Name extends MethodName> = z.input<AllMethods[Name]['params']>;
-export type ResultOf<Name extends MethodName> = Awaited<ReturnType<AllMethods[Name]['run']>>;
+export type MethodName = keyof Contract;
+export type ParamsOf<Name extends MethodName> = Contract[Name]['params'];
+export type ResultOf<Name extends MethodName> = Contract[Name]['result'];
 
 /** The node answered, and refused. */
 export class RpcError extends OperatorError {

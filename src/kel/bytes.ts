@@ -1,0 +1,11 @@
+/** Bytes in any of JavaScript's forms, or text, which stands for its UTF-8. */
+export type Bytes = string | ArrayBufferView | ArrayBufferLike;
+
+/** Reads what a caller of the library gave as bytes. It goes by tags, since `instanceof` fails across frames. */
+export function toBytes(input: Bytes, what: string): Uint8Array {
+  if (typeof input === 'string') return Buffer.from(input);
+  if (ArrayBuffer.isView(input)) return new Uint8Array(input.buffer, input.byteOffset, input.byteLength);
+  const kind = Object.prototype.toString.call(input).slice('[object '.length, -1);
+  if (kind === 'ArrayBuffer' || kind === 'SharedArrayBuffer') return new Uint8Array(input);
+  throw new TypeError(`${what} must be a string, an ArrayBuffer or a view of one such as a Uint8Array, not ${kind}.`);
+}
