@@ -1,7 +1,7 @@
-import type { Body } from '../../kel/cesr/body/body.js';
-import type { BodyNode } from '../../kel/cesr/body/tree.js';
-import type { KeyEvent } from '../../kel/messages.js';
-import { anchorsIn } from '../../kel/views/seals.js';
+import type { Body } from '../cesr/body/body.js';
+import type { BodyNode } from '../cesr/body/tree.js';
+import type { KeyEvent } from '../messages.js';
+import { anchorsIn } from './seals.js';
 
 export const ANCHORS_SHOWN = 16;
 const ANCHOR_CHARACTERS = 400;
