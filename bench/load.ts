@@ -8,7 +8,7 @@ const EVENTS_PER_LOG = 20;
 const ANSWER_TIMEOUT_MS = 120_000;
 
 /** One HTTP connection with one request at a time. It is bare, since the client shares the cores with the server. */
-class Connection {
+export class Connection {
   private received: Buffer = Buffer.alloc(0);
   private waiting: { resolve: (body: Buffer) => void; reject: (error: Error) => void } | undefined;
   readonly socket: Socket;

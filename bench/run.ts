@@ -9,6 +9,7 @@ import { benchGossip } from './gossip.js';
 import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
+import { benchLookups, benchPastStates } from './relying.js';
 import { benchLongLog, benchScale } from './scale.js';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
@@ -17,6 +18,8 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   gossip: benchGossip,
   scale: benchScale,
   'long-log': benchLongLog,
+  lookups: benchLookups,
+  'past-states': benchPastStates,
   floods: benchFloods,
   commands: benchCommands,
   console: benchConsole,

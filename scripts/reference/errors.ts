@@ -46,6 +46,7 @@ const MEANINGS: Partial<Record<string, string>> = {
   'stale-query': "A mailbox query is dated too far from the node's clock",
   'wrong-addressee': 'The query names another node',
   'unknown-aid': 'The node has no log of this AID',
+  duplicitous: 'The log has forked, so it has no keys to give',
   'not-found': 'There is no such route, or the node does not hold what is asked for',
   'bad-request': 'The HTTP request or its parameters are wrong',
   busy: 'There is no room now, or the node is stopping',

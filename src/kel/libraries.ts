@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 
 /** What the protocol needs of other packages. browser/libraries.ts gives the same to a browser. */
 export interface Libraries {
-  ed25519Verify(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean;
+  ed25519(): Pick<typeof import('sodium-native').default, 'crypto_sign_verify_detached'>;
   sodium(): typeof import('sodium-native').default;
   nist(): Pick<typeof import('@noble/curves/nist.js'), 'p256'>;
   koblitz(): Pick<typeof import('@noble/curves/secp256k1.js'), 'secp256k1'>;
@@ -22,7 +22,7 @@ function onDemand<Library>(name: string): () => Library {
 
 // Most streams need few of these, and loading them all would take longer than verifying a short log.
 export const libraries: Libraries = {
-  ed25519Verify: (signature, message, key) => libraries.sodium().crypto_sign_verify_detached(signature, message, key),
+  ed25519: onDemand('sodium-native'),
   sodium: onDemand('sodium-native'),
   nist: onDemand('@noble/curves/nist.js'),
   koblitz: onDemand('@noble/curves/secp256k1.js'),

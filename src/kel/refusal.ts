@@ -42,6 +42,7 @@ export type RefusalCode =
   | 'stale-query'
   | 'wrong-addressee'
   | 'unknown-aid'
+  | 'duplicitous'
   | 'not-found'
   | 'bad-request'
   | 'busy'

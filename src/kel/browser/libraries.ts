@@ -9,7 +9,7 @@ import type { Libraries } from '../libraries.js';
 import { verifyAsLibsodium } from './ed25519.js';
 
 export const libraries: Libraries = {
-  ed25519Verify: verifyAsLibsodium,
+  ed25519: () => ({ crypto_sign_verify_detached: verifyAsLibsodium }),
   sodium: () => {
     throw new Error('The browser build has no libsodium: it only verifies.');
   },

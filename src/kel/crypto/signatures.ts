@@ -50,7 +50,7 @@ export function verifySignature(
   switch (key.suite) {
     case 'ed25519':
       // Libraries disagree on small-order points. libsodium's verdicts are those of deployed validators.
-      return libraries.ed25519Verify(signature.raw, message, key.raw);
+      return libraries.ed25519().crypto_sign_verify_detached(signature.raw, message, key.raw);
     case 'secp256k1':
       return libraries.koblitz().secp256k1.verify(signature.raw, message, key.raw, ECDSA);
     case 'p256':

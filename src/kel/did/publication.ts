@@ -1,7 +1,9 @@
 import { writeGroup } from '../cesr/group-writer.js';
 import { encodeOrdinal } from '../cesr/primitives.js';
 import { type Ledger, present } from '../ledger/ledger.js';
+import { Refusal } from '../refusal.js';
 import { endRolesOf, locationsOf, replayReply } from '../views/endpoints.js';
+import { lapseOf, lineageIn } from '../views/lineage.js';
 import { replayRegistryLog } from '../views/registry-state.js';
 import { replayPublished } from '../views/replay.js';
 import { asStream, tableFor } from '../views/versions.js';
@@ -43,7 +45,7 @@ function keysAmong(methods: unknown): string {
 }
 
 /** All that a DID document is derived from, but for the alias credentials. */
-export function* replayWithEndpoints(ledger: Ledger, aid: string): Generator<Buffer> {
+function* replayWithEndpoints(ledger: Ledger, aid: string): Generator<Buffer> {
   yield* replayPublished(ledger, aid);
   const roles = endRolesOf(ledger, aid);
   const chain = [aid, ...ledger.delegators(aid)];
@@ -58,8 +60,11 @@ export function* replayWithEndpoints(ledger: Ledger, aid: string): Generator<Buf
   yield* roles.map(({ held }) => replayReply(held));
 }
 
-/** The content of keri.cesr. */
-export function replayForDid(ledger: Ledger, aid: string, credentials: readonly AliasCredential[]): Iterable<Buffer> {
+/** The content of keri.cesr. A replay has one side of a fork, and would pass for sound, so a forked log is refused. */
+export function replayForDid(ledger: Ledger, aid: string, credentials: readonly AliasCredential[] = []): Iterable<Buffer> {
+  const lapse = lapseOf(aid, lineageIn(ledger, aid));
+  if (lapse && lapse.code !== 'abandoned')
+    throw new Refusal(lapse.code === 'unverified' ? 'not-found' : lapse.code, lapse.message);
   const tip = ledger.log(aid)?.verified;
   const issued = tip ? issuedBy(ledger, tip, credentials) : [];
   function* messages(): Generator<Buffer> {

@@ -82,7 +82,8 @@ export function verifySignedBytes(
     return refuse(found.size > 0 ? shortfall : whyNoneHolds(ledger, authority, bytes, offered), signers);
   }
   const current = !lapse && lineage[0]?.establishmentEvent === authority.said;
-  const message = current ? `${tally}, which are current.` : `${tally}. ${lapse?.message ?? 'They have been retired.'}`;
+  const pending = lineage[0]?.status === 'verified' ? '' : ' A later event is not fully verified yet.';
+  const message = current ? `${tally}, which are current.${pending}` : `${tally}. ${lapse?.message ?? 'They have been retired.'}`;
   return { valid: true, current, sn: at, signers, code: null, message };
 }
 

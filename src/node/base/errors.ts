@@ -8,6 +8,13 @@ export class OperatorError extends Error {
   }
 }
 
+const WRONG_USAGE = ['invalid-params', 'malformed-signature', 'unsigned', 'INVALID_DID', 'METHOD_NOT_SUPPORTED'];
+
+/** A command ends with 2 if what it was given is malformed, and with 1 if it was understood and refused. */
+export function exitCodeFor(code: string): 1 | 2 {
+  return WRONG_USAGE.includes(code) ? 2 : 1;
+}
+
 const REASONS: Partial<Record<string, string>> = {
   ENOENT: 'there is no such file or folder',
   EACCES: 'permission is denied',

@@ -28,7 +28,7 @@ export async function exists(path: string): Promise<boolean> {
 }
 
 /** Replaces a file whole or not at all, and syncs it. Only its owner can read it, unless `mode` says otherwise. */
-export async function writeFileDurably(path: string, content: string, mode = 0o600): Promise<void> {
+export async function writeFileDurably(path: string, content: string | Uint8Array, mode = 0o600): Promise<void> {
   const temporary = `${path}.new`;
   try {
     const file = await open(temporary, 'w', mode);

@@ -11,6 +11,17 @@ export async function* readChunks(file: string): AsyncGenerator<Buffer> {
   }
 }
 
+export async function readWhole(file: string, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of readChunks(file)) {
+    if ((bytes += chunk.length) > maxBytes)
+      throw new OperatorError(`${file === '-' ? 'The input' : file} is over the limit of ${maxBytes} bytes.`, 2);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
 /** Undefined if any of them is a pipe. */
 export async function totalSize(files: readonly string[]): Promise<number | undefined> {
   const sizes = await Promise.all(

@@ -1,4 +1,4 @@
-import { isAid } from '../../kel/cesr/primitives.js';
+import { aidIn, parseDid } from '../../kel/did/did.js';
 import { quote } from '../../kel/refusal.js';
 import type { AllowList } from '../core/admission.js';
 import { loadConfig } from '../config/config.js';
@@ -15,13 +15,15 @@ import {
   print,
   table,
 } from './output.js';
+import { describePastState, eventChoiceOf, sealChoiceOf } from './past-state.js';
 
 export async function connect(flags: Flags): Promise<RpcClient> {
   return RpcClient.connect(new DataDir((await loadConfig(flags))['data-dir']));
 }
 
 export function checkedAid(text: string): string {
-  if (isAid(text)) return text;
+  const aid = text.startsWith('did:') ? parseDid(text).aid : aidIn(text);
+  if (aid !== undefined) return aid;
   throw new OperatorError(`${quote(text)} is not an AID or a SAID.`, 2);
 }
 
@@ -50,9 +52,16 @@ export async function status(flags: Flags): Promise<void> {
   );
 }
 
-export async function state(id: string, flags: Flags): Promise<void> {
+export async function state(id: string, flags: Flags & { at?: string; anchor?: string }): Promise<void> {
+  const { at, anchor } = flags;
   const aid = checkedAid(id);
+  const choice = at === undefined ? anchor !== undefined && sealChoiceOf(anchor) : eventChoiceOf(at);
   const node = await connect(flags);
+  if (choice) {
+    const past = await node.call('kel_state_at', { aid, ...choice });
+    print(flags, past, () => describePastState(past));
+    return;
+  }
   const log = await unlessRefused('unknown-aid', node.call('kel_state', { aid }));
   if (log) {
     print(flags, log, () => describeLog(log));

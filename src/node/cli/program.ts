@@ -1,9 +1,10 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { addCredentialCommands } from './credentials/commands.js';
 import { defineSafetyCommands } from './define-store.js';
 import { VERSION } from '../base/version.js';
 import { defineFileCommands } from './define-files.js';
 import { defineOperationCommands } from './define-operations.js';
+import { defineResolveCommands } from './define-resolve.js';
 import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
 
 /** Every command, with its flags. */
@@ -48,11 +49,13 @@ withKey(
 
 defineOperationCommands(program);
 defineFileCommands(program);
+defineResolveCommands(program);
 
 viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
-viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID').action(
-  run(nodeCommands, (module) => module.state),
-);
+viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID')
+  .option('--at <number|said|time>', 'show the state at an earlier event')
+  .addOption(new Option('--anchor <digest|seal>', 'show the state at the event that anchors this').conflicts('at'))
+  .action(run(nodeCommands, (module) => module.state));
 viaNode(
   program,
   'import <file>',

@@ -3,6 +3,7 @@ import { Verifier, type VerifyReport } from '../../kel/verifier.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Scratch } from '../../store/scratch.js';
 import { OperatorError } from '../base/errors.js';
+import { printable } from '../base/text.js';
 import { totalSize } from './input.js';
 import {
   describeCredential,
@@ -17,7 +18,28 @@ import {
 import { Progress } from './progress.js';
 import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
 
-export async function verify(names: string[], flags: Flags): Promise<void> {
+export function verify(names: string[], flags: Flags): Promise<void> {
+  return withVerified(names, (verifier, files) => conclude(verifier, files, flags));
+}
+
+/** For commands that take key state from files, after any stream that they have already. Problems become warnings. */
+export function withLogs<T>(names: string[], use: (verifier: Verifier) => T | Promise<T>, known?: Buffer): Promise<T> {
+  const checked = (verifier: Verifier, files: readonly SavedFile[]): T | Promise<T> => {
+    if (verifier.messagesRead === 0) throw new OperatorError(nothingRead(files), 2);
+    const report = verifier.report();
+    for (const file of files) file.explain(report);
+    if (report.problems.length > 0)
+      console.error(printable(`warning: only the verified events count.\n${describeReport(report)}\n`));
+    return use(verifier);
+  };
+  return withVerified(names, checked, known);
+}
+
+async function withVerified<T>(
+  names: string[],
+  use: (verifier: Verifier, files: readonly SavedFile[]) => T | Promise<T>,
+  known: Buffer | string = '',
+): Promise<T> {
   const progress = new Progress(await totalSize(names));
   const files = names.map((name) => new SavedFile(name, (bytes) => progress.advance(bytes)));
   const steps = stepsOf(files);
@@ -37,10 +59,12 @@ export async function verify(names: string[], flags: Flags): Promise<void> {
     return scratch?.flush();
   };
   try {
+    verifier.write(known);
+    verifier.end();
     for (const step of first.splice(0)) await take(step);
     for await (const step of steps) await take(step);
     progress.finish();
-    conclude(verifier, files, flags);
+    return await use(verifier, files);
   } finally {
     progress.finish();
     await scratch?.remove();

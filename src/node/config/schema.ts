@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
+import { aidIn } from '../../kel/did/did.js';
 import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { LOOPBACK } from '../base/addresses.js';
 
@@ -51,7 +52,9 @@ function multiaddr(example: string, suffix = ''): z.ZodType<string> {
   }, `must be a TCP multiaddr, such as ${example}`);
 }
 
-const aid = text.refine(isAid, 'must be an AID');
+/** A DID stands for its AID. */
+const textOrAid = text.overwrite((value) => aidIn(value) ?? value);
+const aid = textOrAid.refine(isAid, 'must be an AID');
 
 function choice<const Options extends readonly [string, ...string[]]>(
   ...options: Options
@@ -97,7 +100,7 @@ export const settings = z.object({
   discovery: choice('on', 'off').default('on'),
   'sync-seconds': count(1, 15),
   watch: list(
-    text.refine(
+    textOrAid.refine(
       (value) => value === 'all' || isAid(value) || httpUrl.safeParse(value).success,
       'must be an AID, an OOBI URL or "all"',
     ),

@@ -10,7 +10,7 @@ const message = Buffer.from('a message');
 
 test.for(ED25519_CASES)('$name: accepted is $accepted, by libsodium and in a browser', ({ key, sign, accepted }) => {
   const signature = sign(message);
-  expect(libraries.ed25519Verify(signature, message, key)).toBe(accepted);
+  expect(libraries.sodium().crypto_sign_verify_detached(signature, message, key)).toBe(accepted);
   expect(verifyAsLibsodium(signature, message, key)).toBe(accepted);
 });
 
@@ -26,7 +26,7 @@ test('the two agree on honest signatures, and on any with one bit changed', () =
     const both = Buffer.concat([signer.sign(message).raw, signer.publicKey]);
     if (bit !== null) both[bit >> 3]! ^= 1 << (bit & 7);
     const input = [both.subarray(0, 64), message, both.subarray(64)] as const;
-    expect([verifyAsLibsodium(...input), libraries.ed25519Verify(...input)]).toEqual([bit === null, bit === null]);
+    expect([verifyAsLibsodium(...input), libraries.sodium().crypto_sign_verify_detached(...input)]).toEqual([bit === null, bit === null]);
   });
   fc.assert(property, { seed: 1, numRuns: 60 });
 });

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { aidOf } from '../../../kel/crypto/signatures.js';
+import { aidIn } from '../../../kel/did/did.js';
 import type { Ledger } from '../../../kel/ledger/ledger.js';
 import { quote, Refusal } from '../../../kel/refusal.js';
 import { endRolesOf, locationsOf, replayReply } from '../../../kel/views/endpoints.js';
@@ -61,7 +62,9 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
 
   app.get('/oobi', (_request, reply) => serve({ aid: identity.aid }, reply));
   for (const path of ['/oobi/:aid', '/oobi/:aid/:role', '/oobi/:aid/:role/:eid']) {
-    app.get<{ Params: Target }>(path, (request, reply) => serve(request.params, reply));
+    app.get<{ Params: Target }>(path, ({ params }, reply) =>
+      serve({ ...params, aid: aidIn(params.aid) ?? params.aid }, reply),
+    );
   }
 }
 

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import type { Table } from '../../../kel/cesr/count-codes.js';
-import { isAid } from '../../../kel/cesr/primitives.js';
+import { aidIn } from '../../../kel/did/did.js';
 import { Refusal } from '../../../kel/refusal.js';
 
 /** The parameters of a URL's query. An empty one counts as absent. */
@@ -17,10 +17,10 @@ export class Parameters {
     return typeof value === 'string' ? value : this.refuse(name, 'given once');
   }
 
-  /** An AID or a SAID. */
+  /** An AID or a SAID. A DID stands for its AID. */
   identifier(name: string): string | undefined {
     const value = this.text(name);
-    return value === undefined || isAid(value) ? value : this.refuse(name, 'an AID or a SAID');
+    return value === undefined ? value : (aidIn(value) ?? this.refuse(name, 'an AID or a SAID'));
   }
 
   aid(name: string): string {

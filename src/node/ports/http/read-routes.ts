@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { keri1 } from '../../../kel/dialects/keri1/index.js';
 import { keri2 } from '../../../kel/dialects/keri2/index.js';
 import type { Ledger } from '../../../kel/ledger/ledger.js';
+import type { LoggedEvent } from '../../../kel/ledger/records.js';
 import { Refusal } from '../../../kel/refusal.js';
 import { signedEventOf } from '../../../kel/rules/witnessing.js';
 import { writeWitnessReceipts } from '../../../kel/views/receipts.js';
@@ -21,18 +22,15 @@ export interface ReadParts {
   readonly config: Config;
 }
 
-const POSITIONS_PER_SLICE = 200;
-
 /** The routes that read logs, receipts and key state. All of it is public. */
 export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config }: ReadParts): void {
   app.get('/receipts', async (request, reply) => {
     const parameters = new Parameters(request);
     const [aid, said] = [parameters.aid('pre'), parameters.identifier('said')];
-    const sn =
-      parameters.number('sn', 10) ??
-      (await findPosition(pipeline, aid, said ?? parameters.refuse('sn', 'given, unless "said" is')));
+    const sn = parameters.number('sn', 10);
+    if (sn === undefined && said === undefined) parameters.refuse('sn', 'given, unless "said" is');
     const receipts = await pipeline.run(({ ledger }) => {
-      const logged = said === undefined ? ledger.at('head', aid, sn) : ledger.find({ aid, sn, said });
+      const logged = eventIn(ledger, aid, sn, said);
       if (!logged?.firstSeen) throw notHeld(ledger, aid, 'that event');
       const subject = signedEventOf(ledger, logged.event);
       if (config.role === 'witness' && placeOf(identity.aid, subject.authority.witnesses) < 0) {
@@ -99,17 +97,9 @@ function logFrom(ledger: Ledger, aid: string, sn: number | undefined): Iterable<
   return replayLog(ledger, aid, { fromFirstSeen: sn, only: ({ event }) => event.sn >= sn });
 }
 
-/** Events are not indexed by SAID. The one asked for is nearly always the latest, so the search runs backwards. */
-async function findPosition(pipeline: Pipeline, aid: string, said: string): Promise<number> {
-  const search = { sn: (await pipeline.run(({ ledger }) => ledger.log(aid)?.length ?? 0)) - 1, found: false };
-  while (search.sn >= 0 && !search.found) {
-    await pipeline.runSlice(({ ledger }) => {
-      const last = Math.max(0, search.sn - POSITIONS_PER_SLICE);
-      while (search.sn >= last && !(search.found = ledger.find({ aid, sn: search.sn, said }) !== undefined))
-        search.sn--;
-    });
-  }
-  return Math.max(search.sn, 0);
+function eventIn(ledger: Ledger, aid: string, sn: number | undefined, said?: string): LoggedEvent | undefined {
+  if (sn === undefined) return ledger.findBySaid(aid, said ?? '');
+  return said === undefined ? ledger.at('head', aid, sn) : ledger.find({ aid, sn, said });
 }
 
 function notHeld(ledger: Ledger, aid: string, what: string): Refusal {

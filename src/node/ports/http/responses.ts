@@ -21,6 +21,7 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   'unknown-aid': 404,
   'not-found': 404,
   duplicity: 409,
+  duplicitous: 409,
   superseded: 409,
   'registry-conflict': 409,
   'too-large': 413,

@@ -1,7 +1,7 @@
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import type { DataDir } from '../../config/data-dir.js';
-import { codeOf, OperatorError, reasonOf } from '../../base/errors.js';
+import { codeOf, exitCodeFor, OperatorError, reasonOf } from '../../base/errors.js';
 import type { Contract } from './contract.js';
 import type { RpcResponse } from './json-rpc.js';
 
@@ -15,7 +15,7 @@ export class RpcError extends OperatorError {
     readonly code: string,
     message: string,
   ) {
-    super(message, code === 'invalid-params' ? 2 : 1);
+    super(message, exitCodeFor(code));
   }
 }
 

@@ -15,6 +15,15 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     "Gives an AID's status and key state.",
     '`{status, verified, head, receipts}`, and `witnesses` for a watched AID',
   ],
+  kel_state_at: [
+    'Gives the state at an earlier event, named by one of `sn` (hex), `said`, `time` (as first seen here) and `seal` (a digest or a seal that it anchors).',
+    '`{state, current, superseded}`; `current` says that these keys still rule',
+  ],
+  signature_verify: [
+    'Checks `signatures` on the bytes in `base64` against the whole threshold: of the current keys, or of those at `sn`.',
+    '`{valid, current, sn, signers, code, message}`; `signers` are places in the key list',
+  ],
+  did_stream: ["Gives an AID's verified log with its endpoints, as a did:webs publishes it.", '`{base64}`'],
   kel_log: ["Gives an AID's first-seen replay with all attachments, delegators first.", '`{base64}`'],
   kel_duplicity: [
     "Gives the proofs of an AID's forks.",

@@ -4,11 +4,10 @@ import { listAids } from '../../resolve/directory.js';
 import { timelineOf } from '../../../kel/views/timeline.js';
 import { listWaiting } from '../../../kel/views/waiting.js';
 import { method } from './json-rpc.js';
-import { identifier } from './parameters.js';
+import { identifier, sequenceNumber } from './parameters.js';
 
 const limit = z.int().min(1).max(200).default(50);
 const partOfAid = z.string().regex(/^[\w-]{0,128}$/, 'must be at most 128 letters, digits, dashes and underscores');
-const sequenceNumber = z.string().regex(/^[\da-f]{1,13}$/, 'must be a sequence number in hex');
 
 /** Paging through what the node holds. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
@@ -17,7 +16,7 @@ export function exploreMethods(parts: Parameters<typeof listAids>[0]) {
   return {
     kel_list: method(
       z.strictObject({
-        search: partOfAid.default(''),
+        search: z.union([partOfAid, identifier]).default(''),
         guests: z.boolean().default(false),
         cursor: partOfAid.optional(),
         limit,

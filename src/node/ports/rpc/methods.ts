@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { replayForDid } from '../../../kel/did/publication.js';
 import type { Ledger } from '../../../kel/ledger/ledger.js';
 import { NODE_LIMITS } from '../../../kel/limits.js';
 import { Refusal } from '../../../kel/refusal.js';
@@ -15,7 +16,8 @@ import { storeMethods } from './store-methods.js';
 import { VERSION } from '../../base/version.js';
 import { exploreMethods } from './explore-methods.js';
 import { method } from './json-rpc.js';
-import { identifier, none, oneAid } from './parameters.js';
+import { base64, identifier, none, oneAid } from './parameters.js';
+import { resolveMethods } from './resolve-methods.js';
 import { watchMethods, type WatchParts } from './watch-methods.js';
 import type { Config } from '../../config/config.js';
 import type { Identity } from '../../core/identity.js';
@@ -51,10 +53,7 @@ const allowance = z.strictObject({ aid: identifier, delegator: z.boolean().defau
 const submission = z
   .strictObject({
     cesr: z.string().optional(),
-    base64: z
-      .string()
-      .refine((text) => !/[^\w+/=\s-]/.test(text), 'is not Base64')
-      .optional(),
+    base64: base64.optional(),
   })
   .refine(({ cesr, base64 }) => (cesr === undefined) !== (base64 === undefined), 'give either "cesr" or "base64"');
 
@@ -97,6 +96,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
     ...watchMethods(parts),
     ...attestMethods(store, attestation),
     ...exploreMethods(parts),
+    ...resolveMethods(parts),
 
     console_open: method(none, () =>
       Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
@@ -154,6 +154,10 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
       base64: await toBase64(
         await ofKnown(aid, (ledger) => asStream(replayWithDelegators(ledger, aid), tableFor(ledger, aid))),
       ),
+    })),
+
+    did_stream: method(oneAid, async ({ aid }) => ({
+      base64: await toBase64(await ofKnown(aid, (ledger) => replayForDid(ledger, aid))),
     })),
 
     kel_duplicity: method(oneAid, async ({ aid }) => {

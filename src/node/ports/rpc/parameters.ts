@@ -1,6 +1,16 @@
 import { z } from 'zod';
-import { isAid } from '../../../kel/cesr/primitives.js';
+import { aidIn } from '../../../kel/did/did.js';
 
-export const identifier = z.string().refine(isAid, 'is not an AID or a SAID');
+/** An AID or a SAID. A DID stands for its AID. */
+export const identifier = z.string().transform((text, context) => {
+  const aid = aidIn(text);
+  if (aid === undefined) context.addIssue('is not an AID or a SAID, or a did:keri or did:webs that ends in one');
+  return aid ?? z.NEVER;
+});
+export const sequenceNumber = z
+  .string()
+  .regex(/^[\da-f]{1,13}$/, 'must be a sequence number in hex')
+  .overwrite((digits) => digits.replace(/^0+(?=.)/, ''));
+export const base64 = z.string().refine((text) => !/[^\w+/=\s-]/.test(text), 'is not Base64');
 export const none = z.strictObject({});
 export const oneAid = z.strictObject({ aid: identifier });

@@ -1,0 +1,54 @@
+import type { Command } from 'commander';
+import { command, inFolder, repeated, run, withJson } from './define.js';
+
+/** The commands for those who rely on an AID's keys. */
+export function defineResolveCommands(program: Command): void {
+  const signature = command(
+    program,
+    'signature',
+    "check what an AID's keys have signed",
+    'keld signature verify $AID --text hello --signature signed.txt',
+  );
+  withJson(
+    inFolder(
+      command(
+        signature,
+        'verify <aid>',
+        'check the output of "kli sign" against the whole threshold',
+        'keld signature verify $AID --text @contract.txt --signature signed.txt --log log.cesr',
+      ),
+    ),
+  )
+    .option('--text <text|@file>', 'what was signed, as it was given to kli')
+    .option('--file <file>', 'what was signed, as the bytes of a file; - is standard input')
+    .option('--signature <text|file>', 'what kli printed, or a file of it; repeatable (default: standard input)', repeated)
+    .option('--at <number|said|time>', 'use the keys at this event, though they may be retired')
+    .option('--log <file>', 'take the key state from this stream, not from the node; repeatable', repeated)
+    .action(
+      run(
+        () => import('./signature.js'),
+        (module) => module.verifySignature,
+      ),
+    );
+
+  const did = command(program, 'did', 'work with DID documents', 'keld did publish did:webs:example.com:$AID');
+  withJson(
+    inFolder(
+      command(
+        did,
+        'publish <did>',
+        "write a did:webs's did.json and keri.cesr, for a web server",
+        'keld did publish did:webs:example.com:$AID --aliases aliases.cesr --out /var/www/html',
+      ),
+    ),
+  )
+    .option('--out <dir>', "the root of the site; the DID's path is made under it", '.')
+    .option('--aliases <file>', 'the designated-aliases credential, as "kli vc export --full" writes it')
+    .option('--log <file>', 'take the log from this stream, not from the node; repeatable', repeated)
+    .action(
+      run(
+        () => import('./did.js'),
+        (module) => module.publish,
+      ),
+    );
+}

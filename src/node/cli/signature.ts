@@ -1,0 +1,80 @@
+import { LIMITS } from '../../kel/limits.js';
+import type { SignatureVerdict } from '../../kel/signing/signed-bytes.js';
+import type { EventChoice, PastState } from '../../kel/views/past-state.js';
+import { OperatorError } from '../base/errors.js';
+import { encodingOf, exists } from '../base/files.js';
+import { readWhole } from './input.js';
+import { checkedAid, connect } from './node-commands.js';
+import { type Flags, print } from './output.js';
+import { eventChoiceOf } from './past-state.js';
+import { withLogs } from './verify.js';
+
+type SignatureFlags = Flags & {
+  readonly text?: string;
+  readonly file?: string;
+  readonly signature?: string[];
+  readonly at?: string;
+  readonly log?: string[];
+};
+
+export async function verifySignature(id: string, flags: SignatureFlags): Promise<void> {
+  const aid = checkedAid(id);
+  const choice = flags.at === undefined ? undefined : eventChoiceOf(flags.at);
+  const [bytes, signatures] = [await readSigned(flags), await readSignatureTexts(flags)];
+  const verdict = flags.log
+    ? await withLogs(flags.log, async (verifier) => {
+        if (choice?.time) throw new OperatorError('A file does not say when its events were seen here: give --at a number.', 2);
+        const sn = await numberOf(choice, (named) => verifier.stateAt(aid, named));
+        return verifier.verifySignature(aid, bytes, signatures, { sn });
+      })
+    : await askNode(aid, bytes, signatures, choice, flags);
+  print(flags, verdict, () => describe(verdict));
+  process.exitCode = verdict.valid ? 0 : 1;
+}
+
+async function askNode(
+  aid: string,
+  bytes: Buffer,
+  signatures: string[],
+  choice: EventChoice | undefined,
+  flags: SignatureFlags,
+): Promise<SignatureVerdict> {
+  const node = await connect(flags);
+  const sn = await numberOf(choice, (named) => node.call('kel_state_at', { aid, ...named }));
+  return node.call('signature_verify', { aid, base64: bytes.toString('base64'), signatures, sn });
+}
+
+async function numberOf(
+  choice: EventChoice | undefined,
+  stateAt: (choice: EventChoice) => PastState | Promise<PastState>,
+): Promise<string | undefined> {
+  if (!choice || choice.sn !== undefined) return choice?.sn;
+  const { state, superseded } = await stateAt(choice);
+  if (superseded) throw new OperatorError(`A recovery has superseded the event ${state.d}, so nothing can rest on it.`);
+  return state.s;
+}
+
+async function readSigned({ text, file }: SignatureFlags): Promise<Buffer> {
+  if ((text === undefined) === (file === undefined))
+    throw new OperatorError('Give what was signed, with either --text or --file.', 2);
+  const name = text?.startsWith('@') ? text.slice(1) : file;
+  return name === undefined ? Buffer.from(text ?? '') : readWhole(name, LIMITS.signedBytes);
+}
+
+async function readSignatureTexts({ signature: given }: SignatureFlags): Promise<string[]> {
+  if (!given && process.stdin.isTTY)
+    throw new OperatorError('Give the signatures with --signature, or on standard input.', 2);
+  const texts: string[] = [];
+  for (const each of given ?? ['-']) {
+    const isText = /^\s*(?:\d+\.\s|[\w-]{2,}(?:\s|$))/.test(each) && !(await exists(each));
+    const bytes = isText ? Buffer.from(each) : await readWhole(each, LIMITS.attachmentBytes);
+    texts.push(new TextDecoder(encodingOf(bytes)).decode(bytes));
+  }
+  return texts;
+}
+
+function describe({ valid, current, code, message }: SignatureVerdict): string {
+  if (valid) return `${current ? 'Valid' : 'Valid, but not current'}. ${message}`;
+  const hint = code === 'retired-keys' ? '\nTo check it against those keys, name that event with --at.' : '';
+  return `Not valid. ${message} (${code ?? ''})${hint}`;
+}
