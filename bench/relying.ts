@@ -1,3 +1,4 @@
+import { connect, type MethodName } from '../src/node/ports/rpc/index.js';
 import { Log } from '../test/support/controller.js';
 import { Node } from '../test/support/keld.js';
 import { seeded } from '../test/support/random.js';
@@ -8,35 +9,44 @@ import { usageOf } from './usage.js';
 
 /** Set SIZE for a quick check. */
 const SIZE = Number(process.env.SIZE ?? 100_000);
+const CALLS_PER_ROUND = Math.ceil(SIZE / 20);
 const [ROUNDS, CLIENTS, TEXT] = [7, 16, 'A short text that is signed.'];
 const random = seeded(1);
 
-type Call = [method: string, params: object, expected: string];
+type Call = [method: MethodName, params: object, expected: string];
+
+interface Clients {
+  count: number;
+  /** A socket with requests made beforehand, which leaves the node's own cost. Otherwise the client of keld/rpc. */
+  bare: boolean;
+}
 
 /** Calls a second, and the node's CPU time for each. Every answer must hold the text that its call expects. */
-async function measure(node: Node, calls: Call[], clients: number) {
+async function measure(node: Node, calls: Call[], { count, bare }: Clients) {
   const { host, port } = new URL(node.info.rpc);
+  const rpc = await connect({ dataDir: node.dir });
   const queue = calls.map(([method, params, expected]) => {
     const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
     const head = `POST / HTTP/1.1\r\nhost: ${host}\r\nauthorization: Bearer ${node.token}\r\ncontent-length: ${body.length}`;
-    return { request: Buffer.from(`${head}\r\n\r\n${body}`), expected };
+    return { method, params, expected, request: Buffer.from(`${head}\r\n\r\n${body}`) };
   });
   const client = async () => {
-    const connection = new Connection(Number(port));
+    const connection = bare ? new Connection(Number(port)) : undefined;
     for (let next; (next = queue.pop()); ) {
-      const answer = await connection.send(next.request);
-      if (!answer.includes(next.expected)) throw new Error(`Expected ${next.expected} in ${answer}`);
+      const { method, params, expected, request } = next;
+      const answer = connection ? await connection.send(request) : JSON.stringify(await rpc.call(method, params as never));
+      if (!answer.includes(expected)) throw new Error(`Expected ${expected} in ${answer}`);
     }
-    connection.socket.destroy();
+    connection?.socket.destroy();
   };
   const [started, cpu] = [performance.now(), usageOf(node.info.pid).cpuSeconds];
-  await Promise.all(Array.from({ length: clients }, client));
+  await Promise.all(Array.from({ length: count }, client));
   const seconds = (performance.now() - started) / 1000;
   return { rate: calls.length / seconds, cpu: (usageOf(node.info.pid).cpuSeconds - cpu) / calls.length };
 }
 
 /** The kinds of call take turns, after a round that warms the node. */
-async function compare(node: Node, kinds: Record<string, () => Call>, callsPerRound: number, clients: number) {
+async function compare(node: Node, kinds: Record<string, () => Call>, callsPerRound: number, clients: Clients) {
   const rounds = Object.keys(kinds).map(() => [] as { rate: number; cpu: number }[]);
   for (let round = 0; round <= ROUNDS; round++) {
     for (const [place, newCall] of Object.values(kinds).entries()) {
@@ -77,9 +87,9 @@ export async function benchLookups() {
       return ['signature_verify', { aid, base64, signatures }, '"valid":true'];
     };
   }
-  for (const clients of [1, CLIENTS]) {
-    const results = await compare(node, kinds, Math.min(SIZE, 20_000) / (clients === 1 ? 4 : 1), clients);
-    console.log(`${signers.length} logs, ${clients} at a time`);
+  for (const clients of [{ count: 1, bare: false }, { count: CLIENTS, bare: false }, { count: CLIENTS, bare: true }]) {
+    const results = await compare(node, kinds, CALLS_PER_ROUND, clients);
+    console.log(`${signers.length} logs, ${clients.count} at a time, by ${clients.bare ? 'bare sockets' : 'keld/rpc'}`);
     console.table(
       results.map(({ name, rate, cpu }) => ({
         call: name,
@@ -111,7 +121,7 @@ export async function benchPastStates() {
       if (by !== 'time') return ['kel_state_at', { aid, [by]: by === 'sn' ? sn.toString(16) : said }, `"d":"${said}"`];
       return ['kel_state_at', { aid, time: new Date(from + random.below(span + 1)).toISOString() }, '"state"'];
     });
-    const [short, long] = await compare(node, { short: kinds[0]!, long: kinds[1]! }, 3000, 1);
+    const [short, long] = await compare(node, { short: kinds[0]!, long: kinds[1]! }, CALLS_PER_ROUND, { count: 1, bare: true });
     rows[`by ${by}`] = {
       '100 events, µs': Math.round(1e6 / short!.rate),
       [`${SIZE} events, µs`]: Math.round(1e6 / long!.rate),

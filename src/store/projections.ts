@@ -29,6 +29,7 @@ type PlainLog = [
   pinned: number,
   delegator: Maybe<string>,
   forks: readonly Fork[],
+  verifiedKeys: Maybe<[sn: number, version: number]>,
 ];
 type PlainVersion = [
   entries: readonly number[],
@@ -71,7 +72,7 @@ function withHashedKeys<Value>(table: Table<Value>): Table<Value> {
 }
 
 const logCodec: Codec<Log, PlainLog> = {
-  encode: ({ head, verified, length, firstSeenCount, pinned, delegator, forks }) => [
+  encode: ({ head, verified, length, firstSeenCount, pinned, delegator, forks, verifiedKeys }) => [
     [head.sn, head.said],
     verified && [verified.sn, verified.said],
     length,
@@ -79,12 +80,14 @@ const logCodec: Codec<Log, PlainLog> = {
     pinned,
     delegator,
     forks,
+    verifiedKeys && [verifiedKeys.sn, verifiedKeys.version],
   ],
-  decode: ([head, verified, length, firstSeenCount, pinned, delegator, forks], aid) => ({
+  decode: ([head, verified, length, firstSeenCount, pinned, delegator, forks, verifiedKeys], aid) => ({
     aid,
     delegator,
     head: { aid, sn: head[0], said: head[1] },
     verified: verified && { aid, sn: verified[0], said: verified[1] },
+    verifiedKeys: verifiedKeys && { sn: verifiedKeys[0], version: verifiedKeys[1] },
     length,
     firstSeenCount,
     pinned,

@@ -75,6 +75,11 @@ export class Ledger {
     return { event: event as Establishment, witnesses, traits };
   }
 
+  /** The establishment event in force at the latest verified event, or at the head if there is none. */
+  establishmentOf({ aid, head, verified, verifiedKeys }: Log): Establishment {
+    return this.authorityOf(verifiedKeys ? this.inSlot(aid, verifiedKeys) : this.get(verified ?? head)).event;
+  }
+
   /** The AIDs of the witnesses in force at the head. */
   witnesses(aid: string): string[] {
     const head = this.log(aid)?.head;

@@ -67,11 +67,14 @@ function projectEvent(tables: Tables, entry: EventEntry, number: number): void {
   if (firstSeen && (firstSeen.number !== sn || version !== 0)) {
     tables.firstSeen.set(numberedKey(aid, firstSeen.number), { sn, version });
   }
+  const prior = entry.verified === false ? priorOf(event) : undefined;
+  const verifiedTip = entry.verified ? before : prior && ledger.get(prior);
   tables.logs.set(aid, {
     aid,
     delegator: log.delegator,
     head: headAt === undefined ? log.head : refOf(event),
-    verified: entry.verified === undefined ? log.verified : entry.verified ? refOf(event) : refBefore(ledger, event),
+    verified: entry.verified === undefined ? log.verified : verifiedTip && refOf(verifiedTip.event),
+    verifiedKeys: entry.verified === undefined ? log.verifiedKeys : verifiedTip?.establishment,
     length: Math.max(log.length, sn + 1),
     firstSeenCount: log.firstSeenCount + (firstSeen ? 1 : 0),
     pinned: entry.pinned ? Math.max(log.pinned, sn) : log.pinned,
@@ -81,11 +84,6 @@ function projectEvent(tables: Tables, entry: EventEntry, number: number): void {
   if (entry.event) indexSaid(tables, event);
   if (firstSeen) indexTimes(tables, ledger, aid, firstSeen.number + 1);
   if (entry.verified) indexSeals(tables, ledger, event);
-}
-
-function refBefore(ledger: Ledger, event: KeyEvent): Log['verified'] {
-  const prior = priorOf(event);
-  return prior && refOf(ledger.get(prior).event);
 }
 
 function placeKeysOf(event: KeyEvent | undefined): string[] {

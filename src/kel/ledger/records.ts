@@ -79,6 +79,8 @@ export interface Log {
   readonly delegator: string | undefined;
   readonly head: EventRef;
   readonly verified: EventRef | undefined;
+  /** The establishment event in force at `verified`, so that a signature check need not read the tip to find it. */
+  readonly verifiedKeys?: Slot | undefined;
   /** The number of positions with any version. */
   readonly length: number;
   readonly firstSeenCount: number;

@@ -58,8 +58,8 @@ export function verifySignedBytes(
     throw new Refusal('too-large', `What is signed may have at most ${LIMITS.signedBytes} bytes.`);
   const offered = readSignatures(signatures);
   const log = knownLog(ledger, aid);
-  const logged = sn === undefined ? log.verified && ledger.get(log.verified) : eventNumbered(ledger, log, sn);
-  const at = logged?.event.sn.toString(16) ?? null;
+  const asked = sn === undefined ? undefined : eventNumbered(ledger, log, sn);
+  const at = sn ?? log.verified?.sn.toString(16) ?? null;
   const refuse = (cause: Cause, signers: number[] = []): SignatureVerdict => ({
     valid: false,
     current: false,
@@ -70,10 +70,9 @@ export function verifySignedBytes(
 
   const lineage = lineageIn(ledger, aid);
   const lapse = lapseOf(aid, lineage);
-  if (!logged || (lapse && (sn === undefined || !predatesLapse(ledger, log, logged))))
-    return refuse(present(lapse, 'a verified event'));
+  if (lapse && !(asked && predatesLapse(ledger, log, asked))) return refuse(lapse);
 
-  const { event: authority } = ledger.authorityOf(logged);
+  const authority = asked ? ledger.authorityOf(asked).event : ledger.establishmentOf(log);
   const found = signersAmong(authority.keys, bytes, offered);
   const signers = [...found].sort((first, second) => first - second);
   const tally = `Signed by ${found.size} of the ${authority.keys.length} keys of event ${authority.sn}`;

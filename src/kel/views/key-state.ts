@@ -85,12 +85,12 @@ export function keyStateAt(ledger: Ledger, ref: EventRef): KeyState {
 
 export function logStateOf(ledger: Ledger, aid: string): LogState | undefined {
   const log = ledger.log(aid);
-  return (
-    log && {
-      status: statusOf(ledger, log),
-      verified: log.verified ? keyStateAt(ledger, log.verified) : null,
-      head: keyStateAt(ledger, log.head),
-      receipts: receiptSigners(signedEventOf(ledger, log.head)).map(({ text }) => text),
-    }
-  );
+  if (!log) return undefined;
+  const head = keyStateAt(ledger, log.head);
+  return {
+    status: statusOf(ledger, log),
+    verified: log.verified?.said === head.d ? head : log.verified ? keyStateAt(ledger, log.verified) : null,
+    head,
+    receipts: receiptSigners(signedEventOf(ledger, log.head)).map(({ text }) => text),
+  };
 }

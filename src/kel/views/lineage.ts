@@ -56,7 +56,7 @@ export function lineageIn(ledger: Ledger, first: string): Lineage {
   return [first, ...ledger.delegators(first)].flatMap((aid) => {
     const log = ledger.log(aid);
     if (!log) return [];
-    const { event } = ledger.authorityOf(ledger.get(log.verified ?? log.head));
+    const event = ledger.establishmentOf(log);
     return {
       aid,
       status: statusOf(ledger, log),
