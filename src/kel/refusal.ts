@@ -44,6 +44,7 @@ export type RefusalCode =
   | 'unknown-aid'
   | 'duplicitous'
   | 'not-found'
+  | 'stale'
   | 'bad-request'
   | 'busy'
   | 'rate-limited'
