@@ -120,6 +120,10 @@ export const NODE_LIMITS = {
   proxiedAddresses: 4,
   outboundResponseBytes: 64 * KIB,
   outboundQueueBytes: 32 * MIB,
+  /** One run of `keld resolve`. `answerBytes` counts the message bodies from one source. */
+  resolve: { seconds: 60, mostSeconds: 3600, answerBytes: 64 * MIB, answers: 2048 },
+  /** The same, when the public asks a node that may fetch. */
+  didFetch: { ms: 15 * SECOND, answerBytes: 2 * MIB, answers: 32, atOnce: 8 },
   outboundRedirects: 5,
   outboundOrigins: 256,
   outboundRetry: { retries: 2, minTimeout: SECOND, factor: 5 },

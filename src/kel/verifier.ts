@@ -8,8 +8,9 @@ import type { Entry } from './ledger/entries.js';
 import type { Ledger } from './ledger/ledger.js';
 import { project } from './ledger/project.js';
 import { memoryTables, type Tables } from './ledger/tables.js';
+import type { Signed } from './messages.js';
 import { quote, Refusal } from './refusal.js';
-import { interpret, type Report, Tally } from './report.js';
+import { interpret, type Report, Tally, type VerdictSource } from './report.js';
 import { type Status, statusOf } from './rules/standing.js';
 import { type SignatureVerdict, verifySignedBytes } from './signing/signed-bytes.js';
 import { Escrow } from './validator/escrow.js';
@@ -106,6 +107,13 @@ export class Verifier {
     return [...this.aliases.values()];
   }
 
+  /** @internal */
+  submit(signed: Signed): VerdictSource {
+    const credential = readAliasCredential(signed.message);
+    if (credential) this.aliases.set(credential.said, credential);
+    return this.validator.submit(signed, { origin: 'operator', time: this.time });
+  }
+
   /** Takes the next chunk of the current stream. `file` labels its problems in the report. */
   write(chunk: Bytes, file = ''): void {
     this.judge(this.parser.push(toBytes(chunk, 'A stream')), file);
@@ -170,10 +178,7 @@ export class Verifier {
   private judge(pieces: readonly Parsed[], file: string): void {
     for (const piece of pieces) {
       if (piece.body) this.bodies++;
-      const item = interpret(piece);
-      const credential = 'signed' in item && readAliasCredential(item.signed.message);
-      if (credential) this.aliases.set(credential.said, credential);
-      this.tally.add(item, (signed) => this.validator.submit(signed, { origin: 'operator', time: this.time }), file);
+      this.tally.add(interpret(piece), (signed) => this.submit(signed), file);
     }
   }
 }

@@ -1,5 +1,6 @@
 import { randomPasscode, ready, SignifyClient, Tier } from 'signify-ts';
 import { afterAll, expect, test } from 'vitest';
+import { verifyRequest } from '../../src/kel/index.js';
 import { Node } from '../support/keld.js';
 import { cleanUp, freePort, scratchFolder, until } from '../support/processes.js';
 import { comparable, launchPython, stateSeenByStranger } from './support/kli.js';
@@ -43,4 +44,8 @@ test('signify-ts, through KERIA, creates and rotates a witnessed AID', async () 
     expect(comparable((await node.state(prefix)).verified)).toEqual(comparable(state));
   }
   expect(await stateSeenByStranger(pool[2]!, prefix)).toEqual(comparable(state));
+
+  const request = await client.createSignedRequest('me', 'https://service.example/a b?c', { method: 'POST' });
+  const verdict = await verifyRequest(request, { keyState: (aid) => pool[0]!.state(aid), now: Date.now() });
+  expect(verdict).toMatchObject({ valid: true, aid: prefix });
 });

@@ -1,15 +1,17 @@
 import { writeGroup } from '../cesr/group-writer.js';
 import { encodeOrdinal } from '../cesr/primitives.js';
 import { type Ledger, present } from '../ledger/ledger.js';
+import type { Establishment } from '../messages.js';
 import { Refusal } from '../refusal.js';
 import { endRolesOf, locationsOf, replayReply } from '../views/endpoints.js';
-import { lapseOf, lineageIn } from '../views/lineage.js';
+import { abandons, lapseOf, lineageIn } from '../views/lineage.js';
 import { replayRegistryLog } from '../views/registry-state.js';
 import { replayPublished } from '../views/replay.js';
 import { asStream, tableFor } from '../views/versions.js';
 import { type AliasCredential, issuedBy } from './aliases.js';
 import { type Did, DidError, didIn, isSameDid, twinOf } from './did.js';
 import type { DidDocument } from './resolution.js';
+import { verificationMethodsOf } from './verification-methods.js';
 
 /** A did:webs document as its did.json has it: under the did:web twin, for resolvers that know no KERI. */
 export function asDidWeb(did: Did, document: DidDocument): DidDocument {
@@ -25,13 +27,13 @@ export function asDidWeb(did: Did, document: DidDocument): DidDocument {
 }
 
 /** Producers of did.json differ in most fields, so only its subject and its keys must be those of the log. */
-export function checkDidJson(did: Did, derived: DidDocument, json: unknown): void {
+export function checkDidJson(did: Did, inForce: Establishment, json: unknown): void {
   const { id, verificationMethod } = (json ?? {}) as Record<string, unknown>;
   const invalid = (problem: string): DidError =>
     new DidError('INVALID_DID_DOCUMENT', `The did.json of ${did.text} ${problem}.`);
   if (typeof id !== 'string' || !isSameDid(did, didIn(id) ?? didIn(twinOf(id))))
     throw invalid('is not a document for that DID');
-  if (keysAmong(verificationMethod) !== keysAmong(derived.verificationMethod))
+  if (!abandons(inForce) && keysAmong(verificationMethod) !== keysAmong(verificationMethodsOf(did, inForce).methods))
     throw invalid('does not list the keys that its keri.cesr establishes');
 }
 

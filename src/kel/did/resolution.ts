@@ -110,7 +110,7 @@ function versionOf(ledger: Ledger, { aid }: Did, versionId: string | undefined):
 }
 
 /** Anyone can host a copy of a log, so only the AID's own credential ties it to a host. */
-function checkDesignation(did: Did, aliases: readonly string[] | undefined): string[] {
+export function checkDesignation(did: Did, aliases: readonly string[] | undefined): string[] {
   if (!did.folder || aliases?.some((alias) => isSameDid(did, didIn(alias)))) return [];
   if (aliases)
     throw new DidError('INVALID_DID_DOCUMENT', `${did.text} is not among the aliases that its AID designates.`);

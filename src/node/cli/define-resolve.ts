@@ -1,8 +1,26 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { command, inFolder, repeated, run, withJson } from './define.js';
+
+const resolving = (): Promise<typeof import('./resolve.js')> => import('./resolve.js');
+
+function fetching(target: Command): Command {
+  return withJson(target)
+    .option('--oobi <url>', 'another OOBI, of the log or of one of its witnesses; repeatable', repeated)
+    .option('--outbound-allow <range>', 'private addresses at which witnesses may be asked; repeatable', repeated)
+    .option('--timeout <seconds>', 'the longest that it may take', '60');
+}
 
 /** The commands for those who rely on an AID's keys. */
 export function defineResolveCommands(program: Command): void {
+  fetching(
+    command(
+      program,
+      'resolve <oobi|did>',
+      'fetch a log, ask all its witnesses, and show its keys, with no node',
+      'keld resolve https://witness.example/oobi/$AID/witness',
+    ),
+  ).action(run(resolving, (module) => module.resolve));
+
   const signature = command(
     program,
     'signature',
@@ -23,6 +41,7 @@ export function defineResolveCommands(program: Command): void {
     .option('--file <file>', 'what was signed, as the bytes of a file; - is standard input')
     .option('--signature <text|file>', 'what kli printed, or a file of it; repeatable (default: standard input)', repeated)
     .option('--at <number|said|time>', 'use the keys at this event, though they may be retired')
+    .addOption(new Option('--max-age-seconds <n>', 'have the node confirm the state first, unless it has since then').conflicts('log'))
     .option('--log <file>', 'take the key state from this stream, not from the node; repeatable', repeated)
     .action(
       run(
@@ -32,6 +51,9 @@ export function defineResolveCommands(program: Command): void {
     );
 
   const did = command(program, 'did', 'work with DID documents', 'keld did publish did:webs:example.com:$AID');
+  fetching(command(did, 'resolve <did>', "print a DID's document, with no node", 'keld did resolve did:webs:example.com:$AID'))
+    .option('--version-id <hex>', 'as of the event with this sequence number')
+    .action(run(resolving, (module) => module.printDocument));
   withJson(
     inFolder(
       command(

@@ -118,7 +118,7 @@ function describeRound({ origin, logs, roundSeconds, problem }: RoundReport): st
   return `${origin}: ${logs} ${logs === 1 ? 'log' : 'logs'}, a round in ${roundSeconds} s${problem === null ? '' : `; ${problem}`}`;
 }
 
-function describeLog({ status, verified, head, receipts, witnesses = [], confirmedAt, problem }: ResultOf<'kel_state'>): string {
+export function describeLog({ status, verified, head, receipts, witnesses = [], confirmedAt, problem }: ResultOf<'kel_state'>): string {
   const standings = witnesses.map(({ aid, state, sn, ageSeconds, reason }) => {
     const seen =
       ageSeconds === null

@@ -4,7 +4,7 @@ import type { EventChoice, PastState } from '../../kel/views/past-state.js';
 import { OperatorError } from '../base/errors.js';
 import { encodingOf, exists } from '../base/files.js';
 import { readWhole } from './input.js';
-import { checkedAid, connect } from './node-commands.js';
+import { checkedAid, connect, maxAgeOf } from './node-commands.js';
 import { type Flags, print } from './output.js';
 import { eventChoiceOf } from './past-state.js';
 import { withLogs } from './verify.js';
@@ -39,9 +39,9 @@ async function askNode(
   choice: EventChoice | undefined,
   flags: SignatureFlags,
 ): Promise<SignatureVerdict> {
-  const node = await connect(flags);
+  const [maxAgeSeconds, node] = [maxAgeOf(flags), await connect(flags)];
   const sn = await numberOf(choice, (named) => node.call('kel_state_at', { aid, ...named }));
-  return node.call('signature_verify', { aid, base64: bytes.toString('base64'), signatures, sn });
+  return node.call('signature_verify', { aid, base64: bytes.toString('base64'), signatures, sn, maxAgeSeconds });
 }
 
 async function numberOf(

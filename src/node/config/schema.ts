@@ -134,6 +134,7 @@ export const settings = z.object({
   'rate-limit': count(0, 1000),
   'rate-exempt': list(subnet, LOOPBACK),
   'trusted-proxy': list(subnet),
+  'did-fetch': choice('on', 'off').default('off'),
   'outbound-allow': list(subnet),
   'https-proxy': proxy.optional(),
   'http-proxy': proxy.optional(),

@@ -12,6 +12,7 @@ import { isWildcard } from '../ports/listening.js';
 import { listenMetrics } from '../ports/http/monitoring-routes.js';
 import { startNetwork } from '../ports/p2p/network.js';
 import { listenRpc } from '../ports/rpc/server.js';
+import { DidResolver } from '../resolve/did-resolver.js';
 import { catchUp } from '../witness/catch-up.js';
 import { createParts } from './parts.js';
 import { listenTcp } from '../ports/tcp/server.js';
@@ -50,7 +51,8 @@ export async function startDaemon(
     stops.push(() => parts.client.close());
     const [attestation, throttle, trace] = [started(new Attestation(parts)), new Throttle(config), new Trace()];
 
-    const http = started(await listenHttp({ ...parts, throttle, attestation })).url;
+    const didResolver = new DidResolver(parts);
+    const http = started(await listenHttp({ ...parts, throttle, attestation, didResolver })).url;
     const tcp = started(await listenTcp({ ...parts, throttle }, config))?.url ?? null;
     const { aid } = parts.identity;
     const { urls, oobi } = publicAddresses(config, logger, aid, http, tcp);

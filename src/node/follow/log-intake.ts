@@ -35,7 +35,11 @@ export class LogIntake {
   private readonly catchUps = new Map<string, () => void>();
 
   constructor(
-    private readonly parts: IntakeParts,
+    private readonly parts: {
+      readonly ledger: Ledger;
+      readonly intake: Pick<Intake, 'takeAll'>;
+      readonly alerts: Pick<Alerts, 'beginCatchUp'>;
+    },
     private readonly aid: string,
     private readonly onEvent: (signed: Signed<KeyEvent>) => void = () => undefined,
   ) {}
@@ -74,6 +78,8 @@ export class LogIntake {
   }
 
   private checkTaken(event: KeyEvent, outcome: Outcome | undefined): void {
+    const { ledger } = this.parts;
+    if (ledger.find(event) && !ledger.isOn('head', event)) this.displaced.add(event.said);
     if (!outcome || !('code' in outcome)) return;
     const isDisplaced = ['superseded', 'duplicity', 'contested'].includes(outcome.code) || this.displaced.has(event.prior ?? '');
     if (isDisplaced) this.displaced.add(event.said);

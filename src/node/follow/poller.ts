@@ -20,6 +20,8 @@ const MOST_GLANCES = 11;
 /** A log that fails slowly is left alone for this many times as long, so that it cannot use up its server's time. */
 const PAUSE_PER_FAILURE_TIME = 10;
 
+export const HELD_BACK = 'it is held back from signing, and may not know all that it has signed';
+
 export interface PollerParts extends LocatorParts {
   readonly store: Store;
   readonly pipeline: Pipeline;
@@ -106,7 +108,7 @@ export class Poller {
     const trouble = reading.trouble ?? troubleIn(intake);
     if (trouble) return trouble;
     const tip = reading.found === 'same' ? head : intake.tip;
-    const doubt = reading.isHeld ? 'it is held back from signing, and may not know all that it has signed' : undefined;
+    const doubt = reading.isHeld ? HELD_BACK : undefined;
     witnessStates.saw(aid, witness, { at: reading.askedAt, tip, branch: intake.branch, doubt });
     await this.noteSuccess(access, endpoint, aid, reading, intake);
     if (depth === 'whole') return store.durable().then(() => ({ isAnswered: true }));
@@ -215,7 +217,7 @@ export class Poller {
   }
 }
 
-function troubleIn({ trouble, isDetached }: LogIntake): Trouble | undefined {
+export function troubleIn({ trouble, isDetached }: LogIntake): Trouble | undefined {
   return isDetached ? unreadable('its answer leaves out the start of the log') : trouble;
 }
 

@@ -14,7 +14,7 @@ export function isOobi(source: string): boolean {
 export class Sources {
   constructor(
     private readonly ledger: Ledger,
-    private readonly watchList: WatchList,
+    private readonly watchList: Pick<WatchList, 'entries' | 'delegatesOf'>,
     private readonly ownAid: string,
   ) {}
 

@@ -52,10 +52,10 @@ interface Knowledge {
 
 export interface WitnessStatesParts {
   readonly ledger: Ledger;
-  readonly config: Config;
-  readonly watchList: WatchList;
+  readonly config: Pick<Config, 'role' | 'watch' | 'silent-seconds'>;
+  readonly watchList: Pick<WatchList, 'isWatched' | 'isFollowed'>;
   readonly sources: Sources;
-  readonly servers: Servers;
+  readonly servers: Pick<Servers, 'find'>;
   readonly ownAid: string;
   /** Whether this node is a witness that is not held back from signing a log. */
   readonly maySign: (aid: string) => boolean;

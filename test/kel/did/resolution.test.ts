@@ -1,21 +1,16 @@
 import { createPublicKey, verify } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { withAttachments } from '../../../src/kel/cesr/attachment-writer.js';
-import { writeClaim } from '../../../src/kel/dialects/keri1/write.js';
 import { parseDid } from '../../../src/kel/did/did.js';
 import { designate } from '../../support/aliases.js';
 import { Log } from '../../support/controller.js';
 import { Key, keys, witnessKeys } from '../../support/keys.js';
+import { locationOf } from '../../support/static-site.js';
 import { verified } from '../../support/verdicts.js';
 
 const resolve = (log: Log, ...more: Buffer[]) =>
   verified(log.stream(), ...more).verifier.resolveDid(`did:keri:${log.aid}`);
 const errorOf = ({ didDocument, didResolutionMetadata }: any) =>
   didDocument ?? didResolutionMetadata.error.type.split('#')[1];
-const located = (key: Key, url: string) => {
-  const raw = writeClaim({ type: 'location', aid: key.text, scheme: 'http', url }, 1000);
-  return withAttachments(raw, { couples: [key.couple(raw)] });
-};
 const { aid } = Log.incept();
 
 test.for([
@@ -90,7 +85,7 @@ test('services are the located witnesses and mailboxes, and the way to the deleg
   const child = Log.incept({ delegator: parent, witnesses: [witness, unlocated] });
   const approval = parent.approve(child);
   const role = child.reply('/end/role/add', { cid: child.aid, role: 'mailbox', eid: mailbox.text });
-  const more = [approval.stream(), located(witness, 'http://w.example/'), located(mailbox, 'http://m.example/'), role];
+  const more = [approval.stream(), locationOf(witness, 'http://w.example/'), locationOf(mailbox, 'http://m.example/'), role];
   expect(resolve(child, ...more).didDocument!.service).toEqual([
     { id: `#${witness.text}/witness`, type: 'witness', serviceEndpoint: { http: 'http://w.example/' } },
     { id: `#${mailbox.text}/mailbox`, type: 'mailbox', serviceEndpoint: { http: 'http://m.example/' } },

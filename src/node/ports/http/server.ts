@@ -12,6 +12,8 @@ import { readTextFile } from '../../base/files.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes } from './monitoring-routes.js';
 import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
+import { addDidRoute } from './did-route.js';
+import type { DidResolver } from '../../resolve/did-resolver.js';
 import { addGate } from './gate.js';
 import { addOobiRoutes, type OobiParts } from './oobi-routes.js';
 import { addReadRoutes, type ReadParts } from './read-routes.js';
@@ -24,6 +26,7 @@ import type { Metrics } from '../../ops/metrics.js';
 interface HttpParts extends SubmitParts, ReadParts, OobiParts {
   readonly throttle: Throttle;
   readonly attestation: Attestation;
+  readonly didResolver: DidResolver;
   readonly health: Health;
   readonly metrics: Metrics;
   readonly logger: Logger;
@@ -72,6 +75,7 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   addSubmitRoutes(app, parts);
   addReadRoutes(app, parts);
   addOobiRoutes(app, parts);
+  addDidRoute(app, parts.didResolver);
   addIssuerRoute(app, parts.attestation);
   addHealthRoutes(app, parts.health);
   parts.metrics.timeRequests(app.server);

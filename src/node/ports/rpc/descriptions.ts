@@ -20,7 +20,7 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     '`{state, current, superseded}`; `current` says that these keys still rule',
   ],
   signature_verify: [
-    'Checks `signatures` on the bytes in `base64` against the whole threshold: of the current keys, or of those at `sn`.',
+    'Checks `signatures` on the bytes in `base64` against the whole threshold: of the current keys, or of those at `sn`. `maxAgeSeconds` is as for `kel_state`.',
     '`{valid, current, sn, signers, code, message}`; `signers` are places in the key list',
   ],
   did_stream: ["Gives an AID's verified log with its endpoints, as a did:webs publishes it.", '`{base64}`'],
