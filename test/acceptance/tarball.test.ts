@@ -31,10 +31,11 @@ test("the library's examples run", async () => {
 });
 
 test('it exports what it means to, and nothing else', async () => {
-  const script = `const names = ['keld', 'keld/rpc', 'keld/credentials', 'keld/dist/node/daemon.js'];
+  const script = `const names = ['keld', 'keld/resolve', 'keld/rpc', 'keld/credentials', 'keld/dist/node/daemon.js'];
       console.log(JSON.stringify(await Promise.all(names.map((name) => import(name).then(Object.keys, ({ code }) => code)))));`;
   expect(JSON.parse(await evaluate(script))).toEqual([
     ['Refusal', 'Verifier', 'verifyRequest', 'verifyStream'],
+    ['resolve', 'resolveDid'],
     ['RpcError', 'connect'],
     ['CredentialRefusal', 'createRelyingParty', 'httpAction', 'jsonRpcAction'],
     'ERR_PACKAGE_PATH_NOT_EXPORTED',
@@ -45,7 +46,7 @@ test('a contract can load its proof classes', async () => {
   expect(await evaluate("console.log(typeof (await import('keld/zkapp')).SimplePresentationProof)")).toBe('function\n');
 });
 
-test("the client's types catch a wrong parameter and a wrong field", async () => {
+test("the client's types need no other package's, and catch a wrong parameter and a wrong field", async () => {
   writeFileSync(
     join(project, 'use.ts'),
     `import { connect } from 'keld/rpc';
@@ -53,8 +54,8 @@ test("the client's types catch a wrong parameter and a wrong field", async () =>
       await node.call('kel_state', { aid: 7 });
       (await node.call('kel_state', { aid: '' })).head.colour;`,
   );
-  const types = ['--types', 'node', '--typeRoots', resolve('node_modules/@types')];
-  const args = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', ...types, 'use.ts'];
+  const args = ['--noEmit', '--strict', '--module', 'nodenext', '--listFiles', 'use.ts'];
   const { stdout } = await new Running(resolve('node_modules/.bin/tsc'), args, { cwd: project }).finished();
   expect(stdout.match(/^\S+\(\d+/gm)).toEqual(['use.ts(3', 'use.ts(4']);
+  expect(new Set(stdout.match(/(?<=node_modules\/)[^/]+/g))).toEqual(new Set(['typescript', 'keld']));
 });
