@@ -32,9 +32,11 @@ async function measure(node: Node, calls: Call[], { count, bare }: Clients) {
   });
   const client = async () => {
     const connection = bare ? new Connection(Number(port)) : undefined;
-    for (let next; (next = queue.pop()); ) {
+    for (let next; (next = queue.pop());) {
       const { method, params, expected, request } = next;
-      const answer = connection ? await connection.send(request) : JSON.stringify(await rpc.call(method, params as never));
+      const answer = connection
+        ? await connection.send(request)
+        : JSON.stringify(await rpc.call(method, params as never));
       if (!answer.includes(expected)) throw new Error(`Expected ${expected} in ${answer}`);
     }
     connection?.socket.destroy();
@@ -87,7 +89,11 @@ export async function benchLookups() {
       return ['signature_verify', { aid, base64, signatures }, '"valid":true'];
     };
   }
-  for (const clients of [{ count: 1, bare: false }, { count: CLIENTS, bare: false }, { count: CLIENTS, bare: true }]) {
+  for (const clients of [
+    { count: 1, bare: false },
+    { count: CLIENTS, bare: false },
+    { count: CLIENTS, bare: true },
+  ]) {
     const results = await compare(node, kinds, CALLS_PER_ROUND, clients);
     console.log(`${signers.length} logs, ${clients.count} at a time, by ${clients.bare ? 'bare sockets' : 'keld/rpc'}`);
     console.table(
@@ -121,7 +127,10 @@ export async function benchPastStates() {
       if (by !== 'time') return ['kel_state_at', { aid, [by]: by === 'sn' ? sn.toString(16) : said }, `"d":"${said}"`];
       return ['kel_state_at', { aid, time: new Date(from + random.below(span + 1)).toISOString() }, '"state"'];
     });
-    const [short, long] = await compare(node, { short: kinds[0]!, long: kinds[1]! }, CALLS_PER_ROUND, { count: 1, bare: true });
+    const [short, long] = await compare(node, { short: kinds[0]!, long: kinds[1]! }, CALLS_PER_ROUND, {
+      count: 1,
+      bare: true,
+    });
     rows[`by ${by}`] = {
       '100 events, µs': Math.round(1e6 / short!.rate),
       [`${SIZE} events, µs`]: Math.round(1e6 / long!.rate),

@@ -22,7 +22,8 @@ export function didWebsChecks(folder: string): Check[] {
 function differencesOf(pair: string, notes: (typeof NOTES)[string] = {}) {
   const found: string[] = [];
   const compare = (what: string, actual: unknown, wanted: unknown) =>
-    isDeepStrictEqual(actual, wanted) || found.push(`${what} is ${JSON.stringify(actual)}, not ${JSON.stringify(wanted)}`);
+    isDeepStrictEqual(actual, wanted) ||
+    found.push(`${what} is ${JSON.stringify(actual)}, not ${JSON.stringify(wanted)}`);
   const published = JSON.parse(readFileSync(join(pair, 'did.json'), 'utf8'));
   const did = parseDid(published.id.replace(/^did:web:/, 'did:webs:'));
   const { verifier } = verified(readFileSync(join(pair, 'keri.cesr')));
@@ -36,13 +37,18 @@ function differencesOf(pair: string, notes: (typeof NOTES)[string] = {}) {
     const { id, verificationMethod } = asDidWeb(did, asWebs);
     compare('did.json', [id, verificationMethod], [published.id, published.verificationMethod]);
   }
-  const keysOf = ({ verificationMethod }: any) => verificationMethod.map(({ id, publicKeyJwk }: any) => [id, publicKeyJwk]);
+  const keysOf = ({ verificationMethod }: any) =>
+    verificationMethod.map(({ id, publicKeyJwk }: any) => [id, publicKeyJwk]);
   compare('the keys', keysOf(document), keysOf(published));
   for (const field of ['authentication', 'assertionMethod'] as const)
     if (published[field]) compare(field, document[field], published[field]);
   const designated = document.alsoKnownAs.filter((alias) => !alias.startsWith('did:keri:'));
   compare('the aliases', designated, notes.aliases ?? published.alsoKnownAs);
-  compare('the services', document.service.map(({ type }) => type), notes.services ?? published.service);
+  compare(
+    'the services',
+    document.service.map(({ type }) => type),
+    notes.services ?? published.service,
+  );
 
   const again = verified(...replayForDid(ledger, did.aid, verifier.aliasCredentials));
   compare('the document, published again', again.verifier.resolveDid(document.id).didDocument, document);

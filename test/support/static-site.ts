@@ -14,7 +14,8 @@ export async function serveSite(pages: (url: URL) => Page | undefined) {
     requests.push(url);
     const page = pages(new URL(url, origin));
     if (typeof page === 'function') page(response);
-    else response.writeHead(page === undefined ? 404 : 200, { 'content-length': Buffer.byteLength(page ?? '') }).end(page);
+    else
+      response.writeHead(page === undefined ? 404 : 200, { 'content-length': Buffer.byteLength(page ?? '') }).end(page);
   });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
   const { port } = server.address() as AddressInfo;

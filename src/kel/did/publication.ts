@@ -63,7 +63,11 @@ function* replayWithEndpoints(ledger: Ledger, aid: string): Generator<Buffer> {
 }
 
 /** The content of keri.cesr. A replay has one side of a fork, and would pass for sound, so a forked log is refused. */
-export function replayForDid(ledger: Ledger, aid: string, credentials: readonly AliasCredential[] = []): Iterable<Buffer> {
+export function replayForDid(
+  ledger: Ledger,
+  aid: string,
+  credentials: readonly AliasCredential[] = [],
+): Iterable<Buffer> {
   const lapse = lapseOf(aid, lineageIn(ledger, aid));
   if (lapse && lapse.code !== 'abandoned')
     throw new Refusal(lapse.code === 'unverified' ? 'not-found' : lapse.code, lapse.message);

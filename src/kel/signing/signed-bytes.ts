@@ -82,7 +82,9 @@ export function verifySignedBytes(
   }
   const current = !lapse && lineage[0]?.establishmentEvent === authority.said;
   const pending = lineage[0]?.status === 'verified' ? '' : ' A later event is not fully verified yet.';
-  const message = current ? `${tally}, which are current.${pending}` : `${tally}. ${lapse?.message ?? 'They have been retired.'}`;
+  const message = current
+    ? `${tally}, which are current.${pending}`
+    : `${tally}. ${lapse?.message ?? 'They have been retired.'}`;
   return { valid: true, current, sn: at, signers, code: null, message };
 }
 

@@ -39,9 +39,17 @@ export function defineResolveCommands(program: Command): void {
   )
     .option('--text <text|@file>', 'what was signed, as it was given to kli')
     .option('--file <file>', 'what was signed, as the bytes of a file; - is standard input')
-    .option('--signature <text|file>', 'what kli printed, or a file of it; repeatable (default: standard input)', repeated)
+    .option(
+      '--signature <text|file>',
+      'what kli printed, or a file of it; repeatable (default: standard input)',
+      repeated,
+    )
     .option('--at <number|said|time>', 'use the keys at this event, though they may be retired')
-    .addOption(new Option('--max-age-seconds <n>', 'have the node confirm the state first, unless it has since then').conflicts('log'))
+    .addOption(
+      new Option('--max-age-seconds <n>', 'have the node confirm the state first, unless it has since then').conflicts(
+        'log',
+      ),
+    )
     .option('--log <file>', 'take the key state from this stream, not from the node; repeatable', repeated)
     .action(
       run(
@@ -51,7 +59,9 @@ export function defineResolveCommands(program: Command): void {
     );
 
   const did = command(program, 'did', 'work with DID documents', 'keld did publish did:webs:example.com:$AID');
-  fetching(command(did, 'resolve <did>', "print a DID's document, with no node", 'keld did resolve did:webs:example.com:$AID'))
+  fetching(
+    command(did, 'resolve <did>', "print a DID's document, with no node", 'keld did resolve did:webs:example.com:$AID'),
+  )
     .option('--version-id <hex>', 'as of the event with this sequence number')
     .action(run(resolving, (module) => module.printDocument));
   withJson(

@@ -10,7 +10,10 @@ export function eventChoiceOf(at: string): EventChoice {
   if (/^(?:\d{1,15}|0x[\da-f]{1,13})$/i.test(at)) return { sn: Number(at).toString(16) };
   if (isAid(at)) return { said: at };
   if (parseMicroseconds(at) !== undefined) return { time: at };
-  throw new OperatorError(`--at takes an event's number, its SAID, or a time such as 2026-01-31T12:00:00Z, not ${quote(at)}.`, 2);
+  throw new OperatorError(
+    `--at takes an event's number, its SAID, or a time such as 2026-01-31T12:00:00Z, not ${quote(at)}.`,
+    2,
+  );
 }
 
 /** Reads `--anchor`: a digest, or a seal in JSON. */

@@ -14,9 +14,12 @@ type ResolveFlags = Flags & {
 export async function resolve(target: string, flags: ResolveFlags): Promise<void> {
   const resolved = await resolveState(target, optionsOf(flags));
   const { ok, status, confirmedAt, warnings } = resolved;
-  const cause = status !== 'verified' ? `its status is ${status}` : confirmedAt ? 'see the warning' : 'it is not confirmed';
+  const cause =
+    status !== 'verified' ? `its status is ${status}` : confirmedAt ? 'see the warning' : 'it is not confirmed';
   const verdict = ok ? 'Verified and confirmed.' : `Do not rely on this state: ${cause}.`;
-  print(flags, resolved, () => [describeLog(resolved), ...warnings.map((each) => `warning: ${each}`), verdict].join('\n'));
+  print(flags, resolved, () =>
+    [describeLog(resolved), ...warnings.map((each) => `warning: ${each}`), verdict].join('\n'),
+  );
   process.exitCode = ok ? 0 : 1;
 }
 

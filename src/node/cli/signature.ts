@@ -23,7 +23,8 @@ export async function verifySignature(id: string, flags: SignatureFlags): Promis
   const [bytes, signatures] = [await readSigned(flags), await readSignatureTexts(flags)];
   const verdict = flags.log
     ? await withLogs(flags.log, async (verifier) => {
-        if (choice?.time) throw new OperatorError('A file does not say when its events were seen here: give --at a number.', 2);
+        if (choice?.time)
+          throw new OperatorError('A file does not say when its events were seen here: give --at a number.', 2);
         const sn = await numberOf(choice, (named) => verifier.stateAt(aid, named));
         return verifier.verifySignature(aid, bytes, signatures, { sn });
       })

@@ -33,14 +33,16 @@ export class DidResolver {
 
   async resolve(question: DidQuestion): Promise<DidResolution> {
     const { did, oobi } = question;
-    if (this.parts.config['did-fetch'] === 'off' || (did.folder ?? oobi) === undefined) return this.fromHeld(question, []);
+    if (this.parts.config['did-fetch'] === 'off' || (did.folder ?? oobi) === undefined)
+      return this.fromHeld(question, []);
     if (this.fetching >= NODE_LIMITS.didFetch.atOnce) throw new Refusal('busy', 'Too many DIDs are being fetched.');
     this.fetching++;
     try {
       return await this.fromElsewhere(question);
     } catch (error) {
       if (!(error instanceof Refusal) || error.code === 'busy') throw error;
-      if (await this.parts.pipeline.run(({ ledger }) => ledger.log(did.aid))) return await this.fromHeld(question, [error.message]);
+      if (await this.parts.pipeline.run(({ ledger }) => ledger.log(did.aid)))
+        return await this.fromHeld(question, [error.message]);
       throw new DidError('NOT_FOUND', error.message);
     } finally {
       this.fetching--;
@@ -53,7 +55,11 @@ export class DidResolver {
       const resolution = resolveIn(ledger, did, { versionId });
       // Why it is not confirmed would tell the public where the node watches it.
       const at = confirmations.at(did.aid);
-      return withConfirmation(resolution, { confirmedAt: at === undefined ? null : new Date(at).toISOString() }, warnings);
+      return withConfirmation(
+        resolution,
+        { confirmedAt: at === undefined ? null : new Date(at).toISOString() },
+        warnings,
+      );
     });
   }
 
@@ -76,7 +82,11 @@ export class DidResolver {
 }
 
 /** Asks the witnesses of a log that has been fetched, and derives its document. */
-export async function resolveFetched(did: Did, versionId: string | undefined, fetched: Fetched): Promise<DidResolution> {
+export async function resolveFetched(
+  did: Did,
+  versionId: string | undefined,
+  fetched: Fetched,
+): Promise<DidResolution> {
   const { survey, warnings } = fetched;
   await survey.askWitnesses();
   const resolution = resolveIn(survey.ledger, did, { versionId, credentials: survey.verifier.aliasCredentials });
@@ -85,7 +95,8 @@ export async function resolveFetched(did: Did, versionId: string | undefined, fe
 
 function* heldOf(ledger: Ledger, aid: string): Generator<Buffer> {
   yield* replayPublished(ledger, aid);
-  for (const each of [aid, ...ledger.delegators(aid)]) for (const { stream } of duplicityProofs(ledger, each)) yield* stream;
+  for (const each of [aid, ...ledger.delegators(aid)])
+    for (const { stream } of duplicityProofs(ledger, each)) yield* stream;
 }
 
 function withConfirmation(

@@ -38,7 +38,10 @@ export function foldersOf({ folder }: Did): URL[] {
 }
 
 async function aidAt(url: URL, { client, signal, typedOrigins }: Reach): Promise<string> {
-  const aid = await identifyOobi({ client, signal, typedOrigin: typedOrigins.find((each) => each === url.origin) }, url);
+  const aid = await identifyOobi(
+    { client, signal, typedOrigin: typedOrigins.find((each) => each === url.origin) },
+    url,
+  );
   if (typeof aid === 'string') return aid;
   throw new Refusal('not-found', unusable(url, aid));
 }

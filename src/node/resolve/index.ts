@@ -80,20 +80,33 @@ export async function resolveDid(
   } catch (error) {
     if (error instanceof DidError) return failedResolution(error);
     if (!(error instanceof Refusal)) throw error;
-    return failedResolution({ code: error.code === 'not-found' ? 'NOT_FOUND' : 'INVALID_OPTIONS', message: error.message });
+    return failedResolution({
+      code: error.code === 'not-found' ? 'NOT_FOUND' : 'INVALID_OPTIONS',
+      message: error.message,
+    });
   }
 }
 
-async function withFetched<T>(target: URL | Did, options: ResolveOptions, use: (fetched: Fetched) => Promise<T>): Promise<T> {
+async function withFetched<T>(
+  target: URL | Did,
+  options: ResolveOptions,
+  use: (fetched: Fetched) => Promise<T>,
+): Promise<T> {
   const { allow = [], untrusted = false, timeoutSeconds = NODE_LIMITS.resolve.seconds } = options;
   const oobis = (options.oobis ?? []).map(oobiUrl);
   if (!settings.shape['outbound-allow'].safeParse(allow).success)
     throw new Refusal('bad-request', 'What is allowed must be IP addresses or ranges, such as 10.0.0.0/8.');
   if (!(timeoutSeconds > 0 && timeoutSeconds <= NODE_LIMITS.resolve.mostSeconds))
-    throw new Refusal('bad-request', `The timeout must be above 0 and at most ${NODE_LIMITS.resolve.mostSeconds} seconds.`);
+    throw new Refusal(
+      'bad-request',
+      `The timeout must be above 0 and at most ${NODE_LIMITS.resolve.mostSeconds} seconds.`,
+    );
 
   const typed = untrusted ? [] : [...(target instanceof URL ? [target] : foldersOf(target)), ...oobis];
-  const guard = new AddressGuard(allow, typed.some((url) => isLoopback(hostOf(url))));
+  const guard = new AddressGuard(
+    allow,
+    typed.some((url) => isLoopback(hostOf(url))),
+  );
   const proxyVariables = Object.entries(process.env).filter(([name]) => /^(?:https?|no)_proxy$/i.test(name));
   const client = new OutboundClient(guard, undefined, await loadConfig({}, Object.fromEntries(proxyVariables)));
   const signal = AbortSignal.timeout(Math.ceil(timeoutSeconds * 1000));

@@ -107,7 +107,8 @@ export class Survey {
         witnessStates.failed(log, witness, unreachable('the time or the requests ran out before it was asked'));
     }
     // A witness that has moved may fail at one URL and answer at another.
-    for (const [log, source, finding] of this.findings) if ('reason' in finding) witnessStates.failed(log, source, finding);
+    for (const [log, source, finding] of this.findings)
+      if ('reason' in finding) witnessStates.failed(log, source, finding);
     for (const [log, source, finding] of this.findings) if ('at' in finding) witnessStates.saw(log, source, finding);
     return { witnessStates, confirmations: new Confirmations(ledger, sources, witnessStates) };
   }
@@ -173,7 +174,8 @@ export class Survey {
       const { trouble, askedAt, doubt } = await intake.from((take) =>
         request((messages) => {
           for (const { message } of messages) bytes += message.raw.length;
-          if (bytes > reach.answerBytes) throw new Refusal('too-large', `its answer is over ${reach.answerBytes} bytes`);
+          if (bytes > reach.answerBytes)
+            throw new Refusal('too-large', `its answer is over ${reach.answerBytes} bytes`);
           return take(messages);
         }),
       );

@@ -26,7 +26,10 @@ test('the two agree on honest signatures, and on any with one bit changed', () =
     const both = Buffer.concat([signer.sign(message).raw, signer.publicKey]);
     if (bit !== null) both[bit >> 3]! ^= 1 << (bit & 7);
     const input = [both.subarray(0, 64), message, both.subarray(64)] as const;
-    expect([verifyAsLibsodium(...input), libraries.sodium().crypto_sign_verify_detached(...input)]).toEqual([bit === null, bit === null]);
+    expect([verifyAsLibsodium(...input), libraries.sodium().crypto_sign_verify_detached(...input)]).toEqual([
+      bit === null,
+      bit === null,
+    ]);
   });
   fc.assert(property, { seed: 1, numRuns: 60 });
 });

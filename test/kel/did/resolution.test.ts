@@ -85,7 +85,12 @@ test('services are the located witnesses and mailboxes, and the way to the deleg
   const child = Log.incept({ delegator: parent, witnesses: [witness, unlocated] });
   const approval = parent.approve(child);
   const role = child.reply('/end/role/add', { cid: child.aid, role: 'mailbox', eid: mailbox.text });
-  const more = [approval.stream(), locationOf(witness, 'http://w.example/'), locationOf(mailbox, 'http://m.example/'), role];
+  const more = [
+    approval.stream(),
+    locationOf(witness, 'http://w.example/'),
+    locationOf(mailbox, 'http://m.example/'),
+    role,
+  ];
   expect(resolve(child, ...more).didDocument!.service).toEqual([
     { id: `#${witness.text}/witness`, type: 'witness', serviceEndpoint: { http: 'http://w.example/' } },
     { id: `#${mailbox.text}/mailbox`, type: 'mailbox', serviceEndpoint: { http: 'http://m.example/' } },

@@ -20,7 +20,12 @@ afterAll(cleanUp);
 async function get(did: string, { at = node, accept = undefined as string | undefined } = {}) {
   const { status, headers, text } = await at.request(`/1.0/identifiers/${did}`, { headers: accept ? { accept } : {} });
   const body = JSON.parse(text);
-  return { status, type: headers.get('content-type'), body, error: body.didResolutionMetadata?.error?.type.split('#')[1] };
+  return {
+    status,
+    type: headers.get('content-type'),
+    body,
+    error: body.didResolutionMetadata?.error?.type.split('#')[1],
+  };
 }
 
 const keysOf = (log: Log) => log.keys.map(({ text }) => `#${text}`);
@@ -34,8 +39,11 @@ function saved(content: Buffer) {
 /** A web server for a folder, and the command that publishes to it. */
 async function host() {
   const root = scratchFolder();
-  const site = await serveSite(({ pathname }) => (existsSync(root + pathname) ? readFileSync(root + pathname) : undefined));
-  const publish = (log: Log, ...args: string[]) => node.cli('did', 'publish', site.didWebs(log.aid), '--out', root, ...args);
+  const site = await serveSite(({ pathname }) =>
+    existsSync(root + pathname) ? readFileSync(root + pathname) : undefined,
+  );
+  const publish = (log: Log, ...args: string[]) =>
+    node.cli('did', 'publish', site.didWebs(log.aid), '--out', root, ...args);
   return { ...site, root, publish };
 }
 
@@ -99,15 +107,22 @@ test('what is published resolves, but the public port fetches it only if the ope
   const first = Log.incept().rotate();
   const did = site.didWebs(first.aid);
   const { tip, credential } = designate(first, [did, did.replace('did:webs', 'did:web')]);
-  expect(await site.publish(tip, '--log', saved(tip.stream()), '--aliases', saved(credential))).toMatchObject({ code: 0 });
-  expect(JSON.parse(readFileSync(join(site.root, tip.aid, 'did.json'), 'utf8')).id).toBe(did.replace('did:webs', 'did:web'));
+  expect(await site.publish(tip, '--log', saved(tip.stream()), '--aliases', saved(credential))).toMatchObject({
+    code: 0,
+  });
+  expect(JSON.parse(readFileSync(join(site.root, tip.aid, 'did.json'), 'utf8')).id).toBe(
+    did.replace('did:webs', 'did:web'),
+  );
 
   expect((await get(did)).error).toBe('NOT_FOUND');
   expect((await get(`did:keri:${tip.aid}?oobi=${site.origin}/${tip.aid}/keri.cesr`)).error).toBe('NOT_FOUND');
   expect(site.requests).toEqual([]);
 
   const { body } = await get(did, { at: fetcher });
-  expect(body).toMatchObject({ didDocument: { authentication: keysOf(tip) }, didDocumentMetadata: { equivalentId: [did] } });
+  expect(body).toMatchObject({
+    didDocument: { authentication: keysOf(tip) },
+    didDocumentMetadata: { equivalentId: [did] },
+  });
   expect(body.didResolutionMetadata.warnings).toBeUndefined();
   expect((await fetcher.rpcResponse('kel_state', { aid: did })).error.data.code).toBe('unknown-aid');
   expect(await resolve(did)).toMatchObject({ ok: true, verified: { d: tip.said }, warnings: [] });
@@ -139,7 +154,9 @@ test('a did.json with other keys, a damaged stream, and a host that is not desig
   };
   await site.publish(log, '--log', saved(log.stream()));
   expect((await resolve(did)).warnings).toEqual([expect.stringContaining('nothing ties it to this host')]);
-  expect(await failureAfter('did.json', (text) => text.replace('"x": "', '"x": "A'))).toContain('does not list the keys');
+  expect(await failureAfter('did.json', (text) => text.replace('"x": "', '"x": "A'))).toContain(
+    'does not list the keys',
+  );
   expect(await failureAfter('did.json', () => '<html>')).toContain('is not a document for that DID');
   expect(await failureAfter('keri.cesr', (text) => text.slice(0, -200))).toContain('cannot be used');
   const elsewhere = designate(log, [`did:webs:elsewhere.example:${log.aid}`]);

@@ -15,7 +15,10 @@ const TEXT = 'line one\nline two\n';
 const base64 = Buffer.from(TEXT).toString('base64');
 const digest = newSaid();
 const group = Log.incept({ keys: keys(3), fields: { kt: '2' } });
-const anchoring = group.rotate().grow(240).interact({ seals: [{ d: digest }] });
+const anchoring = group
+  .rotate()
+  .grow(240)
+  .interact({ seals: [{ d: digest }] });
 const log = anchoring.rotate();
 const { aid } = log;
 let node: Node;
@@ -37,10 +40,17 @@ test('a restarted node finds a past state in each way, under an AID or a DID', a
   const { state } = await node.rpc('kel_state_at', { aid, sn: '00f2' });
   expect(state.d).toBe(anchoring.said);
   for (const choice of [{ said: anchoring.said }, { seal: digest }, { seal: { d: digest } }])
-    expect(await node.rpc('kel_state_at', { aid: `did:keri:${aid}`, ...choice })).toEqual({ state, current: false, superseded: false });
+    expect(await node.rpc('kel_state_at', { aid: `did:keri:${aid}`, ...choice })).toEqual({
+      state,
+      current: false,
+      superseded: false,
+    });
   const now = await node.rpc('kel_state_at', { aid: `did:webs:a.example:${aid}`, time: new Date().toISOString() });
   expect(now).toMatchObject({ state: { d: log.said }, current: true });
-  for (const flags of [['--at', '242'], ['--anchor', digest]])
+  for (const flags of [
+    ['--at', '242'],
+    ['--anchor', digest],
+  ])
     expect((await node.cli('state', `did:keri:${aid}`, ...flags)).stdout).toMatch(/event +242 [^]*current +no/);
 });
 
@@ -82,8 +92,12 @@ test.for(['a node', 'a file'])('the command checks signatures on %s', async (whe
   };
   const [current, retired] = [kliSign(log, TEXT), kliSign(group, TEXT, [2, 0])];
   expect(await verify(['--text', TEXT], current)).toMatch(/^0 Valid\. /);
-  expect(await verify(['--text', `@${saved(TEXT)}`, '--signature', saved(retired), '--at', aid])).toMatch(/^0 Valid, but not current/);
-  expect(await verify(['--file', saved(TEXT.replaceAll('\n', '\r\n')), '--signature', current])).toMatch(/^1 Not valid\. The line endings/);
+  expect(await verify(['--text', `@${saved(TEXT)}`, '--signature', saved(retired), '--at', aid])).toMatch(
+    /^0 Valid, but not current/,
+  );
+  expect(await verify(['--file', saved(TEXT.replaceAll('\n', '\r\n')), '--signature', current])).toMatch(
+    /^1 Not valid\. The line endings/,
+  );
   expect(await verify(['--text', TEXT, '--signature', current.slice(3, 80)])).toMatch(/^2 keld: .*wrong length/);
 });
 
@@ -107,5 +121,8 @@ test("the example service takes signify-ts's requests once each, and follows a r
 
   caller = caller.rotate();
   await node.rpc('kel_state', { aid: caller.aid, maxAgeSeconds: 0 });
-  expect([await call(signedBy(caller.prior!)), await call(signedBy(caller))]).toEqual(['401 bad-signature', `200 ${caller.aid}`]);
+  expect([await call(signedBy(caller.prior!)), await call(signedBy(caller))]).toEqual([
+    '401 bad-signature',
+    `200 ${caller.aid}`,
+  ]);
 });

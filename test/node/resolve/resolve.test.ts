@@ -19,7 +19,11 @@ async function witnessesAt(count: number) {
       });
       const ownLog = Log.incept({ keys: [key], next: [], basic: true });
       const location = locationOf(key, `${site.origin}/`);
-      return Object.assign(shown, site, { key, location, oobi: ({ aid }: Log) => `${site.origin}/oobi/${aid}/witness` });
+      return Object.assign(shown, site, {
+        key,
+        location,
+        oobi: ({ aid }: Log) => `${site.origin}/oobi/${aid}/witness`,
+      });
     }),
   );
   const show = (...logs: Log[]) => logs.forEach((log, place) => (pool[place]!.streams = [log.stream()]));
@@ -61,7 +65,11 @@ test('so is one that shows one side of a fork', async () => {
   const [left, right] = [first.interact(), first.interact().interact()];
   show(left, right, right);
   const { code, stdout } = await keld(['resolve', pool[0]!.oobi(first), '--json']);
-  expect([code, JSON.parse(stdout).status, standings(JSON.parse(stdout))]).toEqual([1, 'duplicitous', ['even', 'forked', 'forked']]);
+  expect([code, JSON.parse(stdout).status, standings(JSON.parse(stdout))]).toEqual([
+    1,
+    'duplicitous',
+    ['even', 'forked', 'forked'],
+  ]);
 });
 
 test('a recovery that one witness lacks is no fork', async () => {
@@ -107,7 +115,7 @@ test('an event that one witness has, short of its receipts, leaves the state unc
   expect(await resolve(pool[0]!.oobi(first))).toMatchObject({ ok: false, status: 'awaiting-receipts' });
 });
 
-test("a delegate is confirmed only with its delegator, whose own witness is asked", async () => {
+test('a delegate is confirmed only with its delegator, whose own witness is asked', async () => {
   const { pool, keys } = await witnessesAt(2);
   const parent = Log.incept({ witnesses: [keys[1]!] });
   const child = Log.incept({ delegator: parent, witnesses: [keys[0]!] });
@@ -116,11 +124,17 @@ test("a delegate is confirmed only with its delegator, whose own witness is aske
   pool[1]!.streams = [approval.stream()];
   expect((await resolve(pool[0]!.oobi(child))).ok).toBe(true);
   pool[1]!.streams = [parent.interact().stream()];
-  expect(await resolve(pool[0]!.oobi(child))).toMatchObject({ ok: false, warnings: [expect.stringContaining('is duplicitous')] });
+  expect(await resolve(pool[0]!.oobi(child))).toMatchObject({
+    ok: false,
+    warnings: [expect.stringContaining('is duplicitous')],
+  });
   pool[1]!.streams = [parent.rotate().stream()];
   expect(await resolve(pool[0]!.oobi(child))).toMatchObject({ ok: false, status: 'awaiting-delegator' });
   pool[1]!.stop();
-  expect(await resolve(pool[0]!.oobi(child))).toMatchObject({ ok: false, problem: expect.stringContaining('its delegator') });
+  expect(await resolve(pool[0]!.oobi(child))).toMatchObject({
+    ok: false,
+    problem: expect.stringContaining('its delegator'),
+  });
 });
 
 test('a log with no witnesses is confirmed by its OOBI, which a did:keri has to be given', async () => {

@@ -32,7 +32,10 @@ export function addDidRoute(app: FastifyInstance, resolver: DidResolver): void {
       const result = await resolver.resolve(question);
       if (result.didDocumentMetadata.deactivated) return await send(reply, 410, resultType, result);
       if (wantsMetadata || type === resultType) return await send(reply, 200, resultType, result);
-      return await send(reply, 200, type, { ...(type.includes('ld+') && { '@context': CONTEXT }), ...result.didDocument });
+      return await send(reply, 200, type, {
+        ...(type.includes('ld+') && { '@context': CONTEXT }),
+        ...result.didDocument,
+      });
     } catch (error) {
       if (!(error instanceof DidError)) throw error;
       return send(reply, STATUS[error.code], resultType, failedResolution(error));
@@ -41,8 +44,16 @@ export function addDidRoute(app: FastifyInstance, resolver: DidResolver): void {
 }
 
 function send(reply: FastifyReply, status: number, type: string, body: DidResolution | object): FastifyReply {
-  const headers = { 'content-type': type, vary: 'accept', 'cache-control': 'no-cache', 'x-content-type-options': 'nosniff' };
-  return reply.code(status).headers(headers).send(Buffer.from(JSON.stringify(body)));
+  const headers = {
+    'content-type': type,
+    vary: 'accept',
+    'cache-control': 'no-cache',
+    'x-content-type-options': 'nosniff',
+  };
+  return reply
+    .code(status)
+    .headers(headers)
+    .send(Buffer.from(JSON.stringify(body)));
 }
 
 /** The router would decode the `%3A` before a did:webs's port, so this reads the URL as it was sent. */
