@@ -5,7 +5,7 @@ type Encode = (this: Buffer, encoding?: string, start?: number, end?: number) =>
 type Decode = (value: unknown, encoding?: unknown, length?: number) => Buffer;
 
 const packaged = {
-  toString: Reflect.get(Buffer.prototype, 'toString') as Encode,
+  toString: (Buffer.prototype as { toString: Encode }).toString,
   from: Buffer.from.bind(Buffer) as Decode,
 };
 const lenient = new TextDecoder('utf-8', { ignoreBOM: true });

@@ -26,6 +26,8 @@ export interface VerificationMethod {
 
 type Condition = Omit<VerificationMethod, 'id' | 'type' | 'controller'>;
 
+const expanded = new WeakMap<PublicKey, PublicKeyJwk>();
+
 /** The keys and their threshold as DID methods. `sufficient` names those that can each speak for the AID alone. */
 export function verificationMethodsOf(
   { text: controller, aid }: Did,
@@ -78,7 +80,14 @@ function greatestDivisor(first: bigint, second: bigint): bigint {
   return second === 0n ? first : greatestDivisor(second, first % second);
 }
 
-function jwkOf({ text: kid, suite, raw }: PublicKey): PublicKeyJwk {
+/** Anyone may ask for a document, and an ECDSA key takes a square root to expand. */
+function jwkOf(key: PublicKey): PublicKeyJwk {
+  const jwk = expanded.get(key) ?? expand(key);
+  expanded.set(key, jwk);
+  return { ...jwk };
+}
+
+function expand({ text: kid, suite, raw }: PublicKey): PublicKeyJwk {
   const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
   if (suite === 'ed25519') return { kid, kty: 'OKP', crv: 'Ed25519', x: base64(raw) };
   const { Point } = suite === 'p256' ? libraries.nist().p256 : libraries.koblitz().secp256k1;

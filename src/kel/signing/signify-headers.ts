@@ -67,7 +67,7 @@ export function readSignifyHeaders(request: HttpRequest): SignifyClaim {
   };
 }
 
-function readSignatureInput(text: string): InnerList {
+function readSignatureInput(text: string): [items: [unknown, unknown][], parameters: Map<string, unknown>] {
   let member: Item | InnerList | undefined;
   try {
     member = parseDictionary(text).get('signify');
