@@ -17,7 +17,7 @@ import { CredentialRefusal } from './refusal.js';
 import type { RequestStore } from './request-store.js';
 import { loadCircuitKey } from './snark-keys/circuit-keys.js';
 import { type Circuit, circuitFor } from './snark-keys/pins.js';
-import type { Lineage, Standing } from '../kel/views/lineage.js';
+import type { Lineage, AidState } from '../kel/views/lineage.js';
 import { requireSound } from './standing.js';
 import { describeTime, nowInSeconds } from './time.js';
 
@@ -85,7 +85,7 @@ export class PresentationVerifier {
   }
 
   /** The keys come from the verifier's own log. Those that the credential commits to may have been rotated out. */
-  private async signerOf({ did, claims }: Presentation, { owner }: PresentationRequest): Promise<Standing | undefined> {
+  private async signerOf({ did, claims }: Presentation, { owner }: PresentationRequest): Promise<AidState | undefined> {
     if (owner === 'pk' && !did) return undefined;
     const aid = claims[0]?.aid ?? '';
     if (owner === 'pk' || did?.id !== didOf(aid) || claims.some((claim) => claim.aid !== aid)) {

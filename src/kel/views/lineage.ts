@@ -12,8 +12,8 @@ export interface SigningKeys {
   readonly threshold: Threshold;
 }
 
-/** Where an AID stands at its latest verified event, or at its head if it has none. */
-export interface Standing extends SigningKeys {
+/** An AID's status, and its keys at its latest verified event, or at its head if it has none. */
+export interface AidState extends SigningKeys {
   readonly aid: string;
   readonly status: Status;
   readonly hasVerifiedEvent: boolean;
@@ -22,8 +22,8 @@ export interface Standing extends SigningKeys {
   readonly isAbandoned: boolean;
 }
 
-/** An AID's standing, then its delegators', nearest first. Empty if the AID is unknown. */
-export type Lineage = readonly Standing[];
+/** An AID's state, then its delegators', nearest first. Empty if the AID is unknown. */
+export type Lineage = readonly AidState[];
 
 export type KeyStateLookup = (aid: string) => LogState | undefined | Promise<LogState | undefined>;
 
@@ -70,17 +70,17 @@ export function lineageIn(ledger: Ledger, first: string): Lineage {
 }
 
 export async function lookUpLineage(lookUp: KeyStateLookup, first: string): Promise<Lineage> {
-  const lineage = new Map<string, Standing>();
+  const lineage = new Map<string, AidState>();
   for (let aid = first; aid !== '' && !lineage.has(aid);) {
     const state = await lookUp(aid);
     if (!state) break;
-    lineage.set(aid, standingOf(state));
+    lineage.set(aid, aidStateOf(state));
     aid = state.head.di;
   }
   return [...lineage.values()];
 }
 
-function standingOf({ status, verified, head }: LogState): Standing {
+function aidStateOf({ status, verified, head }: LogState): AidState {
   const state = verified ?? head;
   const dialect = DIALECTS.find(({ name }) => name === state.dialect);
   const keys = state.k.map((text) => {

@@ -6,7 +6,7 @@ import { loadConfig } from '../config/config.js';
 import { DataDir } from '../config/data-dir.js';
 import { OperatorError } from '../base/errors.js';
 import { type ResultOf, RpcClient, RpcError } from '../ports/rpc/client.js';
-import { describeHold } from '../witness/signing-guard.js';
+import { describeHold } from '../witness/holds.js';
 import {
   describeCredential,
   describeEvent,
@@ -45,6 +45,8 @@ export async function status(flags: Flags): Promise<void> {
         ['AID', node.aid],
         ['OOBI', node.oobi],
         ['signing', node.hold && node.role === 'witness' ? describeHold(node.hold) : []],
+        ['held', describeHeld(node.held)],
+        ['damage', describeDamage(node.damage)],
         ['URLs', node.urls],
         ['issuer', node.issuer ?? []],
         ['p2p', node.p2p.length > 0 ? [...node.p2p, `${node.peers} peers`] : 'off'],
@@ -53,7 +55,12 @@ export async function status(flags: Flags): Promise<void> {
           `${store.entries} journal entries${store.writable ? '' : '; the disk is nearly full, and writes are refused'}`,
         ],
         ['polling', node.following.servers.map(describeRound)],
-        ['unconfirmed', node.following.unconfirmed > 0 ? `${node.following.unconfirmed} watched logs; "keld watch list" says why` : []],
+        [
+          'unconfirmed',
+          node.following.unconfirmed > 0
+            ? `${node.following.unconfirmed} watched logs; "keld watch list" says why`
+            : [],
+        ],
         ['escrow', `${escrow.waiting} waiting, ${escrow.dropped} dropped`],
         ['guests', `${guests.count}, with ${guests.bytes} bytes`],
         ['mail', `${mail.dropped} dropped, ${mail.undelivered} not delivered elsewhere`],
@@ -68,6 +75,7 @@ export async function state(id: string, flags: Flags & { at?: string; anchor?: s
   const choice = at === undefined ? anchor !== undefined && sealChoiceOf(anchor) : eventChoiceOf(at);
   const node = await connect(flags);
   if (choice) {
+    if (maxAgeSeconds !== undefined) await node.call('kel_state', { aid, maxAgeSeconds });
     const past = await node.call('kel_state_at', { aid, ...choice });
     print(flags, past, () => describePastState(past));
     return;
@@ -80,7 +88,8 @@ export async function state(id: string, flags: Flags & { at?: string; anchor?: s
   const found = await unlessRefused('not-found', node.call('tel_state', { said: aid }));
   if (!found) throw new OperatorError(`${aid} is not an AID, a registry or a credential that this node knows.`);
   const { registry, credentials } = found;
-  for (const { issuer } of maxAgeSeconds === undefined ? [] : credentials) await node.call('kel_state', { aid: issuer, maxAgeSeconds });
+  for (const { issuer } of maxAgeSeconds === undefined ? [] : credentials)
+    await node.call('kel_state', { aid: issuer, maxAgeSeconds });
   print(flags, found, () =>
     [...(registry ? [describeRegistry(registry)] : []), ...credentials.map(describeCredential)].join('\n\n'),
   );
@@ -114,11 +123,39 @@ function printAllowList(flags: Flags, list: AllowList): void {
   );
 }
 
+function describeHeld(held: ResultOf<'node_status'>['held']): string[] {
+  if (!held) return [];
+  const unknowable = `${held.unknowable} with no other witness or with a fork: only "keld signing resume" releases those`;
+  return [
+    `${countOfLogs(held.logs)} not signed for until the other witnesses have answered`,
+    ...Object.entries(held.waitingFor).map(([witness, logs]) => `${logs} waiting for ${witness}`),
+    ...(held.unknowable > 0 ? [unknowable] : []),
+  ];
+}
+
+function describeDamage(damage: ResultOf<'node_status'>['damage']): string[] {
+  if (!damage) return [];
+  const lost = `${countOfLogs(damage.lostLogs)} missing events that this witness signed, until a peer or a client sends them:`;
+  return [...damage.problems, ...(damage.lostLogs > 0 ? [lost, ...damage.aids] : [])];
+}
+
+function countOfLogs(count: number): string {
+  return count === 1 ? '1 log is' : `${count} logs are`;
+}
+
 function describeRound({ origin, logs, roundSeconds, problem }: RoundReport): string {
   return `${origin}: ${logs} ${logs === 1 ? 'log' : 'logs'}, a round in ${roundSeconds} s${problem === null ? '' : `; ${problem}`}`;
 }
 
-export function describeLog({ status, verified, head, receipts, witnesses = [], confirmedAt, problem }: ResultOf<'kel_state'>): string {
+export function describeLog({
+  status,
+  verified,
+  head,
+  receipts,
+  witnesses = [],
+  confirmedAt,
+  problem,
+}: ResultOf<'kel_state'>): string {
   const standings = witnesses.map(({ aid, state, sn, ageSeconds, reason }) => {
     const seen =
       ageSeconds === null
@@ -129,7 +166,13 @@ export function describeLog({ status, verified, head, receipts, witnesses = [], 
   return `AID ${head.i}\n${table([
     ['status', status],
     ['verified to', verified ? describeEvent(verified) : 'no event yet'],
-    ['confirmed', [confirmedAt ? `${confirmedAt.slice(0, 19)}Z` : 'never', ...(problem === undefined ? [] : [`cannot be now: ${problem}`])]],
+    [
+      'confirmed',
+      [
+        confirmedAt ? `${confirmedAt.slice(0, 19)}Z` : 'never',
+        ...(problem === undefined ? [] : [`cannot be now: ${problem}`]),
+      ],
+    ],
     ['head', verified?.d === head.d ? [] : describeEvent(head)],
     ...keyStateRows(verified ?? head),
     ['receipts', head.b.length === 0 ? [] : `${receipts.length} of ${head.b.length} witnesses have signed the head`],

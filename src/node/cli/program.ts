@@ -53,6 +53,7 @@ defineResolveCommands(program);
 
 viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
 viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID')
+  .option('--max-age-seconds <n>', 'fail unless its witnesses confirm the state this recently')
   .option('--at <number|said|time>', 'show the state at an earlier event')
   .addOption(new Option('--anchor <digest|seal>', 'show the state at the event that anchors this').conflicts('at'))
   .action(run(nodeCommands, (module) => module.state));

@@ -81,7 +81,8 @@ export class LogIntake {
     const { ledger } = this.parts;
     if (ledger.find(event) && !ledger.isOn('head', event)) this.displaced.add(event.said);
     if (!outcome || !('code' in outcome)) return;
-    const isDisplaced = ['superseded', 'duplicity', 'contested'].includes(outcome.code) || this.displaced.has(event.prior ?? '');
+    const isDisplaced =
+      ['superseded', 'duplicity', 'contested'].includes(outcome.code) || this.displaced.has(event.prior ?? '');
     if (isDisplaced) this.displaced.add(event.said);
     else if (!this.parts.ledger.find(event))
       this.trouble ??= unreadable(`its event ${event.sn} was not accepted here: ${outcome.message}`);
@@ -105,7 +106,8 @@ export class LogIntake {
 
 /** Most of each answer is known already, and need not be verified again. */
 function isNews(ledger: Ledger, { message, attachments }: Signed): boolean {
-  if (message.kind === 'reply') return !ledger.replies(message.claim?.aid ?? '').some(({ reply }) => reply.raw.equals(message.raw));
+  if (message.kind === 'reply')
+    return !ledger.replies(message.claim?.aid ?? '').some(({ reply }) => reply.raw.equals(message.raw));
   const held = message.kind === 'event' ? ledger.find(message) : undefined;
   if (!held) return true;
   const { witnesses } = ledger.authorityOf(held);

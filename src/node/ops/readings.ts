@@ -44,15 +44,22 @@ export const READINGS: Readonly<Record<string, Reading>> = {
   },
   keld_signing_stopped: {
     help: '1 while a witness signs nothing, after a restore or a conflict with its own signature.',
-    read: ({ config, store }) => Number(config.role === 'witness' && store.hold !== undefined),
+    read: ({ config, store }) =>
+      Number(
+        config.role === 'witness' && store.signing.hold.get() !== undefined && !store.signing.hold.get()?.caughtUp,
+      ),
   },
   keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alerts }) => alerts.counts },
   keld_poll_round_seconds: {
     help: 'How long it takes until every log that is followed at a server has had its turn.',
     label: 'server',
-    read: ({ follower }) => Object.fromEntries(follower.report().servers.map(({ origin, roundSeconds }) => [origin, roundSeconds])),
+    read: ({ follower }) =>
+      Object.fromEntries(follower.report().servers.map(({ origin, roundSeconds }) => [origin, roundSeconds])),
   },
-  keld_unconfirmed_logs: { help: 'Watched logs that can no longer be confirmed.', read: ({ follower }) => follower.report().unconfirmed },
+  keld_unconfirmed_logs: {
+    help: 'Watched logs that can no longer be confirmed.',
+    read: ({ follower }) => follower.report().unconfirmed,
+  },
   keld_journal_entries: { help: 'Entries written to the journal.', read: ({ store }) => store.journal.length },
   keld_guests: { help: 'AIDs held within the guest quota.', read: ({ store }) => store.retention.guests.size },
   keld_escrow_messages: {

@@ -23,6 +23,7 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   duplicity: 409,
   duplicitous: 409,
   superseded: 409,
+  'already-signed': 409,
   'registry-conflict': 409,
   'too-large': 413,
   'escrow-full': 429,

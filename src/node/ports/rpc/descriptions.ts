@@ -4,7 +4,7 @@ import type { Methods } from './methods.js';
 export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: string, result: string]>> = {
   node_status: [
     'Describes the node.',
-    '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null',
+    '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null. `hold`, `held` and `damage` are null unless the witness is holding back',
   ],
   node_health: ['Answers as the health routes do, even while the pipeline is stuck.', '`{live, ready, problems}`'],
   kel_submit: [
@@ -12,8 +12,8 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     '`{counts, problems}`, once stored; an error if no message could be read',
   ],
   kel_state: [
-    "Gives an AID's status and key state.",
-    '`{status, verified, head, receipts}`, and `witnesses` for a watched AID',
+    "Gives an AID's status and key state. With `maxAgeSeconds`, it asks the witnesses first if need be, and fails with `stale` unless they [confirm](watching.md#confirmation) it.",
+    '`{status, verified, head, receipts, confirmedAt}`; `problem` if it cannot be confirmed now; `witnesses` for a watched AID',
   ],
   kel_state_at: [
     'Gives the state at an earlier event, named by one of `sn` (hex), `said`, `time` (as first seen here) and `seal` (a digest or a seal that it anchors).',
@@ -45,10 +45,16 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'Pages through escrow, oldest first.',
     '`{total, messages}`, each `{id, aid, type, sn, tier, arrived, code, reason}`',
   ],
-  tel_state: ['Gives the state of a registry or a credential.', '`{registry, credentials}`'],
-  watch_add: ['Follows a log, named by either `aid` or `oobi`.', '`{aid}`'],
+  tel_state: [
+    'Gives the state of a registry or a credential.',
+    '`{registry, credentials}`. A `status` of `in-doubt` comes with a `reason`',
+  ],
+  watch_add: [
+    'Follows a log, named by either `aid` or `oobi`.',
+    '`{aid}`, and `problem` if there is nowhere to ask for it',
+  ],
   watch_remove: ['Stops following a log, and keeps it as it is.', '`{aid}`'],
-  watch_list: ['Lists what is followed.', '`{all, watches}`, each `{aid, status, sn, clients}`'],
+  watch_list: ['Lists what is followed.', '`{all, watches}`, each `{aid, status, sn, confirmedAt, problem, clients}`'],
   alert_list: [
     'Gives up to 500 alerts that follow the id `after`, waiting for one if need be. By default, only new ones.',
     '`{alerts, last}`',
