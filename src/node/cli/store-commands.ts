@@ -1,11 +1,8 @@
 import { createReadStream, createWriteStream } from 'node:fs';
-import { readdir, rename, rm, stat } from 'node:fs/promises';
+import { rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { formatTime } from '../../kel/time.js';
 import { readBackup, writeBackup } from '../../store/backup.js';
-import { auditJournal, type CheckReport, checkStore } from '../../store/check.js';
-import { storeFrom } from '../../store/copy.js';
-import { StoreFolder } from '../../store/store-folder.js';
+import { type CheckReport, checkStore } from '../../store/check.js';
 import { DamagedStoreError, StoreError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { readChunks } from './input.js';
@@ -18,8 +15,8 @@ import { OperatorError, reasonOf } from '../base/errors.js';
 import { exists, readTextFile, syncFolderOf, writeFileDurably } from '../base/files.js';
 import { claimStore, Identity } from '../core/identity.js';
 import { readKeyFile } from '../config/key-file.js';
-import { Holds } from '../witness/holds.js';
-import { collectingRecord, recordProblems, recordsToBackUp, restoreRecord } from '../witness/record-backup.js';
+import { recordProblems, recordsToBackUp } from '../witness/record-backup.js';
+import { restoreBackup } from '../witness/restore.js';
 
 export async function backup(file: string, flags: Flags): Promise<void> {
   const partial = `${file}.${process.pid}.part`;
@@ -64,35 +61,10 @@ async function* backupChunks(flags: Flags): AsyncGenerator<Buffer> {
 export async function restore(file: string, flags: Flags): Promise<void> {
   const config = await loadConfig(flags);
   const dataDir = new DataDir(config['data-dir']);
-  if ((await readdir(dataDir.store).catch(() => [])).length > 0) {
-    throw new OperatorError(
-      `${dataDir.path} already has a store, which may know more than the backup. Restore into an empty folder.`,
-    );
-  }
-  await dataDir.create();
-  // The store gets its place only when it is whole, checked, and marked as restored.
-  const partial = `${dataDir.store}.restoring`;
-  await rm(partial, { recursive: true, force: true });
-  let store: Store | undefined;
-  try {
-    const record: Buffer[] = [];
-    store = await storeFrom(collectingRecord(readBackup(readChunks(file)), record), partial);
-    const { entries, problems } = await auditJournal(store);
-    if (problems[0] !== undefined) throw new OperatorError(`The backup is not sound. ${problems[0]}`);
-    await adoptKey(config, dataDir, store);
-    const aid = store.owner ?? '';
-    new Holds(store.signing, dataDir.holdFile).impose({ reason: 'restored', since: formatTime(Date.now()) });
-    await restoreRecord(dataDir.signingRecord, aid, record);
-    await store.durable();
-    await store.close();
-    await new StoreFolder(dataDir.store).adopt(partial);
-    const next =
-      "Next: keld start, with its key. A witness signs for a log only once it has asked that log's other witnesses.";
-    print(flags, { aid, entries }, () => `Restored and checked ${entries} journal entries of ${aid}.\n${next}`);
-  } finally {
-    await store?.close();
-    await rm(partial, { recursive: true, force: true });
-  }
+  const restored = await restoreBackup(dataDir, readChunks(file), (store) => adoptKey(config, dataDir, store));
+  const next =
+    "Next: keld start, with its key. A witness signs for a log only once it has asked that log's other witnesses.";
+  print(flags, restored, () => `Restored and checked ${restored.entries} journal entries of ${restored.aid}.\n${next}`);
 }
 
 async function adoptKey(config: Config, dataDir: DataDir, store: Store): Promise<void> {
