@@ -12,8 +12,7 @@ const REASONS: Record<Exclude<Status, 'verified'>, string> = {
 export function requireSound(aid: string, lineage: Lineage): AidState {
   const [own] = lineage;
   if (own?.aid !== aid) throw new CredentialRefusal('unknown-aid', `The AID ${aid} is not known here.`);
-  if (own.status !== 'verified')
-    throw new CredentialRefusal(own.status, `The log of ${aid} ${REASONS[own.status]}.`);
+  if (own.status !== 'verified') throw new CredentialRefusal(own.status, `The log of ${aid} ${REASONS[own.status]}.`);
   const lapse = lapseOf(aid, lineage);
   if (lapse) throw new CredentialRefusal(lapse.code === 'unverified' ? 'malformed' : lapse.code, lapse.message);
   return own;

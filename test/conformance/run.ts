@@ -4,6 +4,7 @@ import { join, relative, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/processes.js';
 import { browserCheck } from './browser.js';
+import { didWebsChecks } from './did-webs.js';
 import { draftChecks } from './drafts.js';
 import { fieldChecks } from './field.js';
 import { minaChecks } from './mina.js';
@@ -12,7 +13,10 @@ import { streamChecks } from './streams.js';
 import { runTendermintVectors } from './tendermint.js';
 
 const located = (path: string) => resolve(process.env.INIT_CWD ?? '.', path);
-const { positionals, values } = parseArgs({ allowPositionals: true, options: { field: { type: 'string' } } });
+const { positionals, values } = parseArgs({
+  allowPositionals: true,
+  options: { field: { type: 'string' }, 'did-webs': { type: 'string' } },
+});
 const [corpus, specification] = positionals.map(located);
 const field = values.field === undefined ? undefined : located(values.field);
 if (
@@ -20,7 +24,7 @@ if (
   !existsSync(join(corpus, 'rules', 'expected.json')) ||
   (field && !existsSync(join(field, 'expected.json')))
 ) {
-  console.error('Usage: npm run conformance -- CORPUS [KERI_SPECIFICATION.md] [--field FOLDER]');
+  console.error('Usage: npm run conformance -- CORPUS [KERI_SPECIFICATION.md] [--field FOLDER] [--did-webs PAIRS]');
   console.error('CORPUS must hold rules/expected.json, and FOLDER must hold expected.json.');
   process.exit(2);
 }
@@ -42,8 +46,9 @@ if (field) {
       checks.map(({ file }) => file),
     ),
   );
-  queue.push(...checks);
+  queue.push(...checks, browserCheck(field));
 }
+if (values['did-webs'] !== undefined) queue.push(...didWebsChecks(located(values['did-webs'])));
 
 function unchecked(folder: string, checked: string[]) {
   return readdirSync(folder, { recursive: true, withFileTypes: true })

@@ -5,7 +5,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import { LIMITS } from '../limits.js';
 import type { EventRef, Message } from '../messages.js';
 import { Refusal } from '../refusal.js';
-import { anchorOf, standingEvents } from '../rules/registries.js';
+import { anchorOf, anchoredTel } from '../rules/registries.js';
 
 const ALIASES_SCHEMA = 'EN6Oh5XSD5_q2Hgu-aqpdfbVepdpYpFlgz6zvJL5b_r5';
 
@@ -34,7 +34,7 @@ export function readAliasCredential({ kind, raw, dialect }: Message): AliasCrede
 /** Those that a log had issued by one of its verified events, revoked or not. */
 export function issuedBy(ledger: Ledger, at: EventRef, credentials: readonly AliasCredential[]): AliasCredential[] {
   return credentials.filter(({ issuer, registry, said }) => {
-    const [issuance] = standingEvents(ledger, registry, said);
+    const [issuance] = anchoredTel(ledger, registry, said);
     const anchor = issuance?.issuer === at.aid ? anchorOf(ledger, at.aid, issuance.event) : undefined;
     return issuer === at.aid && anchor !== undefined && anchor.sn <= at.sn;
   });

@@ -8,7 +8,15 @@ export class OperatorError extends Error {
   }
 }
 
-const WRONG_USAGE = ['invalid-params', 'bad-request', 'INVALID_OPTIONS', 'malformed-signature', 'unsigned', 'INVALID_DID', 'METHOD_NOT_SUPPORTED'];
+const WRONG_USAGE = [
+  'invalid-params',
+  'bad-request',
+  'INVALID_OPTIONS',
+  'malformed-signature',
+  'unsigned',
+  'INVALID_DID',
+  'METHOD_NOT_SUPPORTED',
+];
 
 /** A command ends with 2 if what it was given is malformed, and with 1 if it was understood and refused. */
 export function exitCodeFor(code: string): 1 | 2 {

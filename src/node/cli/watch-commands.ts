@@ -9,9 +9,10 @@ import { type Flags, print, printLine, table } from './output.js';
 const WAIT_SECONDS = 30;
 
 export async function watchAdd(target: string, flags: Flags): Promise<void> {
-  if (!isAid(target) && !/^https?:\/\//.test(target))
+  const aid = target.startsWith('did:') ? checkedAid(target) : target;
+  if (!isAid(aid) && !/^https?:\/\//.test(target))
     throw new OperatorError(`${quote(target)} is neither an AID nor an OOBI URL.`, 2);
-  const result = await (await connect(flags)).call('watch_add', isAid(target) ? { aid: target } : { oobi: target });
+  const result = await (await connect(flags)).call('watch_add', isAid(aid) ? { aid } : { oobi: target });
   print(flags, result, () =>
     result.problem === undefined
       ? `Watching ${result.aid}.`

@@ -23,7 +23,8 @@ const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
       'unconfirmed',
       'not-ready',
       'own-signature',
-      'signing-stopped', 'damage',
+      'signing-stopped',
+      'damage',
     ].map((name) => [name, 'bad']),
   ),
 };

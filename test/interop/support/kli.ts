@@ -168,7 +168,8 @@ export class KeripyWitness implements Witness {
   static async start(passcode?: string, environment: Environment = 'keripy') {
     // A witness makes its own keystore, unless that is to have a passcode.
     // That of keripy 1.1 would have a fixed salt, and so the same AID as any other.
-    const kli = passcode || environment === 'oldKeripy' ? await Kli.create([], environment, passcode) : new Kli(environment);
+    const kli =
+      passcode || environment === 'oldKeripy' ? await Kli.create([], environment, passcode) : new Kli(environment);
     const witness = new KeripyWitness(kli, await freePort(), await freePort());
     const folder = join(witness.kli.home, 'keri', 'cf', 'main');
     const dt = '2026-01-01T00:00:00.000000+00:00';

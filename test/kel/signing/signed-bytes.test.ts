@@ -85,6 +85,17 @@ test('nor has the delegate of a duplicitous AID', () => {
   expect(check(child, kliSign(child, TEXT), { more })).toMatchObject({ valid: false, code: 'duplicitous' });
 });
 
+test("a delegate's keys fall back when its delegator's recovery withdraws their approval", () => {
+  const parent = Log.incept();
+  const child = Log.incept({ delegator: parent });
+  const [rotated, approval] = [child.rotate(), parent.approve(child)];
+  const more = [approval.approve(rotated).stream()];
+  const validity = () => [child, rotated].map((signer) => check(rotated, kliSign(signer, TEXT), { more }).valid);
+  expect(validity()).toEqual([false, true]);
+  more.push(approval.rotate().signed());
+  expect(validity()).toEqual([true, false]);
+});
+
 test('an abandoned AID has no current keys, but a non-transferable one has', () => {
   const first = Log.incept();
   const ended = first.rotate({ next: [] });

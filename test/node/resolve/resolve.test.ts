@@ -59,7 +59,19 @@ test('a witness that holds back a rotation is caught by the others', async () =>
   expect(resolved.witnesses[0]).toMatchObject({ state: 'behind', reason: 'it lacks an event that it has signed' });
 });
 
-test('so is one that shows one side of a fork', async () => {
+test('so is a did:webs host', async () => {
+  const { pool, show, keys } = await witnessesAt(1);
+  const first = Log.incept({ witnesses: keys });
+  const rotated = first.rotate();
+  show(rotated);
+  const stream = Buffer.concat([first.stream(), pool[0]!.location]);
+  const host = await serveSite(({ pathname }) => (pathname.endsWith('keri.cesr') ? stream : undefined));
+  expect(await resolve(host.didWebs(first.aid))).toMatchObject({ ok: true, verified: { d: rotated.said } });
+  pool[0]!.stop();
+  expect((await resolve(host.didWebs(first.aid))).ok).toBe(false);
+});
+
+test('and so is a witness that shows one side of a fork', async () => {
   const { pool, show, keys } = await witnessesAt(3);
   const first = Log.incept({ witnesses: keys, ...twoOfThree });
   const [left, right] = [first.interact(), first.interact().interact()];

@@ -26,7 +26,10 @@ export function AidsPage(): JSX.Element {
     return () => clearTimeout(timer);
   }, [typed]);
   const live = useLive(
-    async () => (/^(?:did:(?:keri|webs):\S*[\w-]{44}|[\w-]*)$/.test(search) ? call('kel_list', { search, guests, cursor }) : NO_AIDS),
+    async () =>
+      /^(?:did:(?:keri|webs):\S*[\w-]{44}|[\w-]*)$/.test(search)
+        ? call('kel_list', { search, guests, cursor })
+        : NO_AIDS,
     [search, guests, cursor],
   );
   const showGuests = (wanted: boolean): void => {
