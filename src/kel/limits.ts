@@ -34,6 +34,12 @@ export const LIMITS = {
   registriesPerCredential: 16,
   topicsPerQuery: 64,
   urlLength: 2048,
+  didLength: 1024,
+  /** In one designated-aliases credential. */
+  aliases: 256,
+  /** What a relying party asks to have signatures checked on. */
+  signedBytes: 16 * MIB,
+  signedHeaderLength: 8 * KIB,
 } as const;
 
 /** The daemon's ports, mail and outbound requests. The quotas for guests, mailboxes, rate and disk are settings. */
@@ -118,6 +124,10 @@ export const NODE_LIMITS = {
   proxiedAddresses: 4,
   outboundResponseBytes: 64 * KIB,
   outboundQueueBytes: 32 * MIB,
+  /** One run of `keld resolve`. `answerBytes` counts the message bodies from one source. */
+  resolve: { seconds: 60, mostSeconds: 3600, answerBytes: 64 * MIB, answers: 2048 },
+  /** The same, when the public asks a node that may fetch. */
+  didFetch: { ms: 15 * SECOND, answerBytes: 2 * MIB, answers: 32, atOnce: 8 },
   outboundRedirects: 5,
   outboundOrigins: 256,
   outboundRetry: { retries: 2, minTimeout: SECOND, factor: 5 },

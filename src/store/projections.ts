@@ -29,6 +29,7 @@ type PlainLog = [
   pinned: number,
   delegator: Maybe<string>,
   forks: readonly Fork[],
+  verifiedKeys: Maybe<[sn: number, version: number]>,
 ];
 type PlainVersion = [
   entries: readonly number[],
@@ -52,13 +53,15 @@ export function openProjections(database: Database, journal: Journal): Projectio
     firstSeen: database.table(PREFIX.firstSeen, plainCodec()),
     anchors: withHashedKeys(database.table(PREFIX.anchors, plainCodec<Anchor>())),
     places: database.table(PREFIX.places, plainCodec()),
+    saids: withHashedKeys(database.table(PREFIX.saids, plainCodec<number>())),
+    times: database.table(PREFIX.times, plainCodec()),
     replies: database.table(PREFIX.replies, repliesCodec(journal)),
     registryEvents: database.table(PREFIX.registryEvents, registryEventCodec(journal)),
     credentials: database.table(PREFIX.credentials, plainCodec()),
   };
 }
 
-/** An anchor's key holds three digests, and would be larger than the seal that it indexes. */
+/** These keys hold several digests, and would be larger than what they index. */
 function withHashedKeys<Value>(table: Table<Value>): Table<Value> {
   const short = (key: string): string => hash('sha256', key, 'base64url');
   return {
@@ -69,7 +72,7 @@ function withHashedKeys<Value>(table: Table<Value>): Table<Value> {
 }
 
 const logCodec: Codec<Log, PlainLog> = {
-  encode: ({ head, verified, length, firstSeenCount, pinned, delegator, forks }) => [
+  encode: ({ head, verified, length, firstSeenCount, pinned, delegator, forks, verifiedKeys }) => [
     [head.sn, head.said],
     verified && [verified.sn, verified.said],
     length,
@@ -77,12 +80,14 @@ const logCodec: Codec<Log, PlainLog> = {
     pinned,
     delegator,
     forks,
+    verifiedKeys && [verifiedKeys.sn, verifiedKeys.version],
   ],
-  decode: ([head, verified, length, firstSeenCount, pinned, delegator, forks], aid) => ({
+  decode: ([head, verified, length, firstSeenCount, pinned, delegator, forks, verifiedKeys], aid) => ({
     aid,
     delegator,
     head: { aid, sn: head[0], said: head[1] },
     verified: verified && { aid, sn: verified[0], said: verified[1] },
+    verifiedKeys: verifiedKeys && { sn: verifiedKeys[0], version: verifiedKeys[1] },
     length,
     firstSeenCount,
     pinned,

@@ -1,5 +1,6 @@
 import { aidOf } from '../crypto/signatures.js';
 import { type Establishment, type EventRef, isNamedBy, type KeyEvent, otherNamesOf } from '../messages.js';
+import { countSeenBy, findBySaid } from './history.js';
 import type { Anchor, HeldRegistryEvent, HeldReply, Log, LoggedEvent, Slot, Terms } from './records.js';
 import { anchorKey, numberedKey, placeKey, registryKey, type Tables } from './tables.js';
 
@@ -33,6 +34,10 @@ export class Ledger {
     return this.versions(aid, sn).find(({ event }) => isNamedBy(event, said));
   }
 
+  findBySaid(aid: string, said: string): LoggedEvent | undefined {
+    return findBySaid(this.tables, this, aid, said);
+  }
+
   get(ref: EventRef): LoggedEvent {
     return present(this.find(ref), 'an event');
   }
@@ -59,10 +64,20 @@ export class Ledger {
     return this.inSlot(aid, this.tables.firstSeen.get(numberedKey(aid, number)) ?? { sn: number, version: 0 });
   }
 
+  /** How many of a log's events had been first seen by a time. */
+  countSeenBy(aid: string, time: number): number {
+    return countSeenBy(this.tables, this, aid, time);
+  }
+
   authorityOf(logged: LoggedEvent): Authority {
     const { event, terms } = logged.terms ? logged : this.inSlot(logged.event.aid, logged.establishment);
     const { witnesses, traits } = present(terms, 'an establishment event');
     return { event: event as Establishment, witnesses, traits };
+  }
+
+  /** The establishment event in force at the latest verified event, or at the head if there is none. */
+  establishmentOf({ aid, head, verified, verifiedKeys }: Log): Establishment {
+    return this.authorityOf(verifiedKeys ? this.inSlot(aid, verifiedKeys) : this.get(verified ?? head)).event;
   }
 
   /** The AIDs of the witnesses in force at the head. */

@@ -1,4 +1,4 @@
-import { isAid } from '../../kel/cesr/primitives.js';
+import { aidIn, parseDid } from '../../kel/did/did.js';
 import { quote } from '../../kel/refusal.js';
 import type { AllowList } from '../core/admission.js';
 import type { RoundReport } from '../follow/rounds.js';
@@ -16,14 +16,22 @@ import {
   print,
   table,
 } from './output.js';
+import { describePastState, eventChoiceOf, sealChoiceOf } from './past-state.js';
 
 export async function connect(flags: Flags): Promise<RpcClient> {
   return RpcClient.connect(new DataDir((await loadConfig(flags))['data-dir']));
 }
 
 export function checkedAid(text: string): string {
-  if (isAid(text)) return text;
+  const aid = text.startsWith('did:') ? parseDid(text).aid : aidIn(text);
+  if (aid !== undefined) return aid;
   throw new OperatorError(`${quote(text)} is not an AID or a SAID.`, 2);
+}
+
+export function maxAgeOf({ maxAgeSeconds: text }: Flags): number | undefined {
+  if (typeof text !== 'string') return undefined;
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new OperatorError('--max-age-seconds must be a whole number.', 2);
 }
 
 export async function status(flags: Flags): Promise<void> {
@@ -60,12 +68,18 @@ export async function status(flags: Flags): Promise<void> {
   );
 }
 
-export async function state(id: string, flags: Flags & { maxAgeSeconds?: string }): Promise<void> {
+export async function state(id: string, flags: Flags & { at?: string; anchor?: string }): Promise<void> {
+  const { at, anchor } = flags;
   const aid = checkedAid(id);
-  if (!/^\d+$/.test(flags.maxAgeSeconds ?? '0'))
-    throw new OperatorError('--max-age-seconds must be a whole number.', 2);
-  const maxAgeSeconds = flags.maxAgeSeconds === undefined ? undefined : Number(flags.maxAgeSeconds);
+  const maxAgeSeconds = maxAgeOf(flags);
+  const choice = at === undefined ? anchor !== undefined && sealChoiceOf(anchor) : eventChoiceOf(at);
   const node = await connect(flags);
+  if (choice) {
+    if (maxAgeSeconds !== undefined) await node.call('kel_state', { aid, maxAgeSeconds });
+    const past = await node.call('kel_state_at', { aid, ...choice });
+    print(flags, past, () => describePastState(past));
+    return;
+  }
   const log = await unlessRefused('unknown-aid', node.call('kel_state', { aid, maxAgeSeconds }));
   if (log) {
     print(flags, log, () => describeLog(log));
@@ -133,7 +147,7 @@ function describeRound({ origin, logs, roundSeconds, problem }: RoundReport): st
   return `${origin}: ${logs} ${logs === 1 ? 'log' : 'logs'}, a round in ${roundSeconds} s${problem === null ? '' : `; ${problem}`}`;
 }
 
-function describeLog({
+export function describeLog({
   status,
   verified,
   head,

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
+import { aidIn } from '../../kel/did/did.js';
 import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { LOOPBACK, proxyUrl } from '../base/addresses.js';
 
@@ -53,7 +54,9 @@ function multiaddr(example: string, suffix = ''): z.ZodType<string> {
   }, `must be a TCP multiaddr, such as ${example}`);
 }
 
-const aid = text.refine(isAid, 'must be an AID');
+/** A DID stands for its AID. */
+const textOrAid = text.overwrite((value) => aidIn(value) ?? value);
+const aid = textOrAid.refine(isAid, 'must be an AID');
 
 function choice<const Options extends readonly [string, ...string[]]>(
   ...options: Options
@@ -99,7 +102,7 @@ export const settings = z.object({
   discovery: choice('on', 'off').default('on'),
   'sync-seconds': count(1, 15),
   watch: list(
-    text.refine(
+    textOrAid.refine(
       (value) => value === 'all' || isAid(value) || httpUrl.safeParse(value).success,
       'must be an AID, an OOBI URL or "all"',
     ),
@@ -131,6 +134,7 @@ export const settings = z.object({
   'rate-limit': count(0, 1000),
   'rate-exempt': list(subnet, LOOPBACK),
   'trusted-proxy': list(subnet),
+  'did-fetch': choice('on', 'off').default('off'),
   'outbound-allow': list(subnet),
   'https-proxy': proxy.optional(),
   'http-proxy': proxy.optional(),

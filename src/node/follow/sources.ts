@@ -22,7 +22,7 @@ export class Sources {
 
   constructor(
     private readonly ledger: Ledger,
-    private readonly watchList: WatchList,
+    private readonly watchList: Pick<WatchList, 'entries' | 'delegatesOf'>,
     private readonly ownAid: string,
   ) {}
 
