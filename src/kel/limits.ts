@@ -133,6 +133,32 @@ export const P2P_LIMITS = {
   /** A peer whose penalties reach this is dropped. A forgery costs `forgery`, and a claim that it cannot back up costs 1. */
   penalty: { ban: 12, forgery: 5, halfLifeMs: 60 * SECOND, banMs: 600 * SECOND },
   redialMs: 2 * SECOND,
+  /** Connections that have not finished their handshake. One more ends the oldest from the busiest address. */
+  handshakes: 256,
+  /** When a peer connects again, its earlier connection has this long to show that it is alive. */
+  probeMs: 3 * SECOND,
+  /** Connections to the public port's peer route from one address. */
+  foundPeersPerAddress: 16,
+  /** Witnesses whose locations the node tries, and those of them that it stays connected to. */
+  locations: 10_000,
+  dialledPeers: 200,
+  dialsPerSecond: 10,
+  /** The wait before a location is tried again: at most, if it was keld or cannot be reached; and if it is not keld. */
+  locationRetryMs: { keld: 10 * SECOND, unreachable: 300 * SECOND, notKeld: 1800 * SECOND },
+  webSocketFrameBytes: 256 * KIB,
+  /** Of a log's past and present witnesses, the latest so many count as named by it. */
+  witnessesRemembered: 1024,
+  /** AIDs that one peer may subscribe to. Found peers also share that many, beyond a few each that are always free. */
+  subscriptions: 1_000_000,
+  freeSubscriptions: 1024,
+  /** Heads remembered from one peer, of logs that were not subscribed to by AID. */
+  headsPerPeer: 200_000,
+  changesPerPage: 1000,
+  pushQueueBytes: 2 * MIB,
+  /** Changes that a peer has not collected. With more, its session ends. */
+  changesWaiting: 100_000,
+  /** Up to this many logs are asked for by AID where otherwise a whole store would be compared. */
+  fewLogs: 64,
 } as const;
 
 /** Credentials and proofs. The first three are built into the circuits. */

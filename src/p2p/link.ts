@@ -4,13 +4,20 @@ import { P2P_LIMITS } from '../kel/limits.js';
 import type { Signed } from '../kel/messages.js';
 import { Refusal } from '../kel/refusal.js';
 import type { Type } from './amino/index.js';
-import type { Request, Response, ValueOf } from './messages.js';
+import type { FeedRequest, FeedResponse, Request, Response, ValueOf } from './messages.js';
+import type { Source } from './replica.js';
 
 /** A connected peer that has proved its AID. */
 export interface Link {
   readonly id: string;
   readonly key: PublicKey;
+  /** It was met on a public port, and no operator chose it. It learns only of AIDs that it names, or that name it. */
+  readonly isFound?: boolean;
   request(request: Request): Promise<Response>;
+  /** Fails with UnspokenProtocol if the peer is of a release that has no feed. */
+  feed?(request: FeedRequest): Promise<FeedResponse>;
+  /** Whether gossipsub carries this AID's shard to it. */
+  hearsGossipOf?(aid: string): boolean;
   penalise(error: Misbehaviour): void;
 }
 
@@ -20,6 +27,8 @@ export interface Service<Asked, Answer> {
   readonly request: Type<Asked>;
   readonly response: Type<Answer>;
 }
+
+export class UnspokenProtocol extends Error {}
 
 /** Something that no honest peer sends. */
 export class Misbehaviour extends Error {
@@ -41,6 +50,10 @@ export async function ask<Tag extends Response['type']>(
   if (type === 'unavailable') return undefined;
   if (type !== expected) throw new Misbehaviour(`It answered a request for ${request.type} with ${type}.`);
   return value as never;
+}
+
+export function sourceOf(link: Link | undefined, via: Source['via']): Source {
+  return { via, isFound: link?.isFound ?? false };
 }
 
 export function readFromPeer(bytes: Uint8Array): Signed {

@@ -1,4 +1,4 @@
-import { P2P_LIMITS } from '../kel/limits.js';
+import { LIMITS, P2P_LIMITS } from '../kel/limits.js';
 import {
   bitArray,
   bool,
@@ -80,6 +80,37 @@ const gossipItem = union({
 
 export const gossip = union({ batch: ['keld/Gossip', struct({ items: list(gossipItem, 2048) })] });
 
+/** An AID as the sender holds it. With no log, `state.said` is empty. A heartbeat covers it only if `isVouched`. */
+const change = struct({ listing, replies: text, isVouched: bool });
+export const changes = list(change, P2P_LIMITS.changesPerPage);
+
+export const heartbeatClaim = struct({ asker: text, nonce: bytes, number: uint, digest: bytes, isCurrent: bool });
+
+export const feedRequest = union({
+  open: ['keld/OpenFeed', struct({ session: text })],
+  named: ['keld/GetNamed', struct({ session: text, after: text })],
+  subscribe: [
+    'keld/Subscribe',
+    struct({ session: text, logs: list(struct({ aid: text, digest: bytes }), P2P_LIMITS.changesPerPage) }),
+  ],
+  heartbeat: ['keld/GetHeartbeat', struct({ session: text, nonce: bytes, after: uint })],
+  replies: ['keld/GetReplies', struct({ aid: text })],
+  push: ['keld/Push', struct({ items: list(gossipItem, 2048) })],
+  changed: ['keld/Changed', struct({})],
+});
+
+export const feedResponse = union({
+  done: ['keld/Done', struct({})],
+  /** `next` is where a further page starts, or empty. */
+  changes: ['keld/Changes', struct({ changes, next: text })],
+  heartbeat: ['keld/Heartbeat', struct({ number: uint, changes, hasMore: bool, isSigning: bool, signature })],
+  replies: ['keld/Replies', struct({ messages: list(bytes, LIMITS.repliesPerAid) })],
+  noSession: ['keld/NoSession', struct({})],
+});
+
+export type Change = Infer<typeof change>;
+export type FeedRequest = Infer<typeof feedRequest>;
+export type FeedResponse = Infer<typeof feedResponse>;
 export type LogState = Infer<typeof logState>;
 export type Listing = Infer<typeof listing>;
 export type Hello = Infer<typeof hello>;

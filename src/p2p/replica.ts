@@ -11,6 +11,13 @@ export interface Hint {
   readonly delegator: string | undefined;
 }
 
+/** How something came from a peer. */
+export interface Source {
+  /** `gossip` is gossipsub's, which this node's neighbours have heard too. */
+  readonly via: 'gossip' | 'push' | 'sync';
+  readonly isFound: boolean;
+}
+
 /** All that the network needs from the node. */
 export interface Replica {
   readonly aid: string;
@@ -30,9 +37,23 @@ export interface Replica {
   registryEvent(issuer: string, number: number): Buffer | undefined;
   /** A signed key-state notice. */
   notice(aid: string): Buffer | undefined;
-  wants(hint: Hint): boolean;
+  isKept(aid: string): boolean;
+  /** Every witness that a log has ever named. */
+  witnessesOf(aid: string): readonly string[];
+  /** The durable logs that have ever named a witness, in order, a page at a time. */
+  logsOf(witness: string, after?: string): AsyncIterable<string[]>;
+  readonly isWitness: boolean;
+  /** False for a watcher, and for a witness that signs nothing. */
+  isSigning(): boolean;
+  /** Whether the node may have forgotten what it signed of this log. */
+  isHeldBack(aid: string): boolean;
+  followed(): readonly string[];
+  isFollowed(aid: string): boolean;
+  /** The shards of which the node keeps every log that the operator's peers have. */
+  readonly wholeShards: readonly string[];
+  wants(hint: Hint, source: Pick<Source, 'isFound'>): boolean;
   /** Gives the validator those messages that concern this log, with no more authority than the public port has. */
-  take(aid: string, messages: readonly Signed[], via: 'gossip' | 'sync'): Promise<Outcome[]>;
+  take(aid: string, messages: readonly Signed[], source: Source): Promise<Outcome[]>;
   /** Runs the first fetch of a log, and afterwards drops the log if it proves to be none of this node's business. */
   introduce(aid: string, fetch: () => Promise<void>): Promise<void>;
 }

@@ -26,6 +26,8 @@ export const PREFIX = {
   summaries: 'ps',
   issued: 'pi',
   issuances: 'pm',
+  witnessesOfLog: 'px',
+  logsOfWitness: 'py',
 } as const;
 
 export function rangeOf(prefix: string): { gte: string; lt: string } {

@@ -14,6 +14,7 @@ import { plainCodec } from './record.js';
 import { Retention } from './retention.js';
 import { Summaries } from './summaries.js';
 import { Watches } from './watches.js';
+import { Witnessed } from './witnessed.js';
 
 const ENTRIES_PER_REBUILD_BATCH = 2000;
 
@@ -38,6 +39,7 @@ export class Store {
   readonly retention: Retention;
   readonly summaries: Summaries;
   readonly watches: Watches;
+  readonly witnessed: Witnessed;
   readonly alerts: AlertLog;
   readonly attestations: Attestations;
   readonly mail: MailStore;
@@ -52,6 +54,7 @@ export class Store {
     this.retention = new Retention(database);
     this.summaries = new Summaries(database);
     this.watches = new Watches(database);
+    this.witnessed = new Witnessed(database);
     this.alerts = new AlertLog(database);
     this.attestations = new Attestations(database);
     this.mail = new MailStore(database);
@@ -116,6 +119,7 @@ export class Store {
         this.journal.remove(number);
       }
       this.summaries.remove(aid);
+      this.witnessed.remove(aid);
       for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
     }
   }
@@ -159,6 +163,7 @@ export class Store {
     if (!isPolicy(entry)) project(this.tables, entry, number);
     if (entry.kind === 'watch') this.watches.project(entry);
     if (entry.kind === 'issuance') this.attestations.project(entry, number);
+    this.witnessed.project(entry);
     this.retention.project(entry, number);
     this.summaries.project(entry, this.retention.isKept(entry.aid));
   }

@@ -35,8 +35,8 @@ const rowCodec: Codec<Row, [number, string, number, number, number, boolean, num
 
 /** Projects what peers compare: a summary of each log, sorted by its path, and each issuer's registry events in order. */
 export class Summaries {
-  /** Told of the path of each shared summary that changes. */
-  onChange: (path: string) => void = () => undefined;
+  /** Told of each shared summary that changes. */
+  onChange: (path: string, aid: string) => void = () => undefined;
   private readonly rows: StoredTable<Row>;
   private readonly issued: StoredTable<RegistryPlace>;
   private readonly keys = new Map<string, string>();
@@ -76,10 +76,11 @@ export class Summaries {
       this.issued.set(numberedKey(aid, registryEvents++), [entry.event.registry, entry.event.subject, entry.event.sn]);
     }
     this.rows.set(key, { summary, shared, registryEvents });
-    if (shared) this.onChange(key.slice(0, PATH_LENGTH));
+    if (shared) this.onChange(key.slice(0, PATH_LENGTH), aid);
   }
 
   remove(aid: string): void {
+    if (this.isShared(aid)) this.onChange(pathOf(aid), aid);
     const count = this.rows.get(this.keyOf(aid))?.registryEvents ?? 0;
     for (let number = 0; number < count; number++) this.issued.delete(numberedKey(aid, number));
     this.rows.delete(this.keyOf(aid));

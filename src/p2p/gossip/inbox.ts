@@ -4,13 +4,13 @@ import { aidOf, verifySignature } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
-import { signedEventOf } from '../../kel/rules/witnessing.js';
 import { verifyStream } from '../../kel/verifier.js';
 import { AminoError, decode } from '../amino/index.js';
-import { Misbehaviour, readFromPeer } from '../link.js';
+import { type Link, Misbehaviour, readFromPeer, sourceOf } from '../link.js';
 import { gossip, type GossipItem, type LogState } from '../messages.js';
-import type { Hint, Replica } from '../replica.js';
-import { isSame, type Sync } from '../sync/sync.js';
+import type { Hint, Replica, Source } from '../replica.js';
+import { showsGap } from '../sync/listing.js';
+import type { Sync } from '../sync/sync.js';
 import { shardOf } from './topics.js';
 
 /** Receipts that are on their way get this long to close the gap that a notice shows. */
@@ -44,9 +44,27 @@ export class Inbox {
     if (data.length > P2P_LIMITS.gossipBytes) throw new Misbehaviour('Its gossip is too large.');
     const items = decodeItems(data).map((item) => this.read(item));
     if (items.some(({ aid }) => shardOf(aid) !== shard)) throw new Misbehaviour('Its gossip is on the wrong topic.');
+    return this.checkAndAct(items);
+  }
+
+  /** The same, for items that a peer sent to this node alone. */
+  receivePush(from: Link, pushed: readonly GossipItem[]): Promise<unknown> {
+    if (pushed.some(({ type }) => type === 'notice')) throw new Misbehaviour('It pushed a notice.');
+    return this.checkAndAct(pushed.map((item) => this.read(item)), from);
+  }
+
+  /** Gives receipts that are on their way the time to close a gap. */
+  async awaitReceipts(): Promise<void> {
+    for (let [graces, heard] = [0, -1]; graces < BUSY_GRACES && heard !== this.receiptsHeard; graces++) {
+      heard = this.receiptsHeard;
+      await new Promise((resolve) => setTimeout(resolve, NOTICE_GRACE_MS).unref());
+    }
+  }
+
+  private checkAndAct(items: readonly Read[], pusher?: Link): Promise<unknown> {
     // Signatures come last, being the dearest.
     for (const item of items) checkSignatures(item);
-    return Promise.all(items.map((item) => this.act(item)));
+    return Promise.all(items.map((item) => this.act(item, pusher)));
   }
 
   private read({ type, value }: GossipItem): Read {
@@ -72,18 +90,19 @@ export class Inbox {
     return { type, aid: message.aid, signed: { message, attachments }, hint };
   }
 
-  private async act(item: Read): Promise<void> {
+  private async act(item: Read, pusher: Link | undefined): Promise<void> {
     const { replica } = this;
-    if (item.type === 'receipt') return this.takeReceipt(item.signed, item.hint);
+    const source = sourceOf(pusher, pusher ? 'push' : 'gossip');
+    if (item.type === 'receipt') return this.takeReceipt(item.signed, item.hint, source, pusher);
     if (item.type === 'notice') return this.followNotice(item);
-    if (!replica.wants({ aid: item.aid, namesMe: false, delegator: undefined })) return;
+    if (!replica.wants({ aid: item.aid, namesMe: false, delegator: undefined }, source)) return;
     const messages = parseAll(item.stream)
       .map(interpret)
       .flatMap((each) => ('signed' in each ? each.signed : []));
-    await replica.take(item.aid, messages, 'gossip');
+    await replica.take(item.aid, messages, source);
   }
 
-  private async takeReceipt(signed: Signed<KeyEvent>, hint: Hint): Promise<void> {
+  private async takeReceipt(signed: Signed<KeyEvent>, hint: Hint, source: Source, pusher?: Link): Promise<void> {
     const { replica } = this;
     const event = signed.message;
     const witness = signerOf(signed);
@@ -93,9 +112,11 @@ export class Inbox {
       event.type !== 'ixn' && event.sn === 0
         ? event.witnessChange.adds.some((key) => aidOf(key) === replica.aid)
         : hint.namesMe;
-    if (!replica.wants({ ...hint, namesMe })) return;
-    if (event.sn > 0 && !replica.ledger.log(event.aid)) return this.fetch(event.aid, witness);
-    const [outcome] = await replica.take(event.aid, [signed], 'gossip');
+    if (!replica.wants({ ...hint, namesMe }, source)) return;
+    // From the witness itself if it is a peer. A relay may not keep the log, so otherwise every peer is asked.
+    const fetch = (aid: string): Promise<void> => this.sync.fetch(aid, pusher?.id ?? this.linkTo(witness));
+    if (event.sn > 0 && !replica.ledger.log(event.aid)) return fetch(event.aid);
+    const [outcome] = await replica.take(event.aid, [signed], source);
     if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) this.onReceipt(witness, event);
     const lacksPrior =
       outcome &&
@@ -103,8 +124,8 @@ export class Inbox {
       ['awaiting-prior', 'wrong-prior'].includes(outcome.code) &&
       !replica.ledger.find(event);
     const delegator = replica.ledger.log(event.aid)?.delegator;
-    if (lacksPrior) await this.fetch(event.aid, witness);
-    else if (delegator !== undefined && event.type !== 'ixn') await this.fetch(delegator, witness);
+    if (lacksPrior) await fetch(event.aid);
+    else if (delegator !== undefined && event.type !== 'ixn') await fetch(delegator);
   }
 
   private async followNotice({ signed, notice, state }: Extract<Read, { type: 'notice' }>): Promise<void> {
@@ -112,34 +133,19 @@ export class Inbox {
     const { aid, witnesses, delegator } = notice;
     const oldSpelling = encodePrimitive('B', replica.signer.publicKey, 'trailing');
     const namesMe = witnesses.includes(replica.aid) || witnesses.includes(oldSpelling);
-    const showsGap = (): boolean => {
-      const ours = replica.summary(aid);
-      const isOld = ours !== undefined && ours.sn > state.sn && replica.ledger.isOn('head', { aid, ...state });
-      // Sums do not show who has more. With every receipt for that head, it is hardly the sender.
-      const head = ours && ours.said === state.said ? signedEventOf(replica.ledger, ours) : undefined;
-      const hasAll = head?.signatures.witness.length === head?.authority.witnesses.length;
-      const theirs = ours && head && hasAll ? { ...state, receipts: ours.receipts } : state;
-      return !replica.ledger.find(notice) || !(isOld || isSame(ours, theirs));
-    };
-    if (this.noticesWaiting >= P2P_LIMITS.hintsWaiting || !replica.wants({ aid, namesMe, delegator }) || !showsGap())
-      return;
+    const hasGap = (): boolean => !replica.ledger.find(notice) || showsGap(replica, aid, state);
+    const isWanted = replica.wants({ aid, namesMe, delegator }, { isFound: false });
+    if (this.noticesWaiting >= P2P_LIMITS.hintsWaiting || !isWanted || !hasGap()) return;
     this.noticesWaiting++;
-    for (let [graces, heard] = [0, -1]; graces < BUSY_GRACES && heard !== this.receiptsHeard; graces++) {
-      heard = this.receiptsHeard;
-      await new Promise((resolve) => setTimeout(resolve, NOTICE_GRACE_MS).unref());
-    }
+    await this.awaitReceipts();
     this.noticesWaiting--;
     const signer = this.linkTo(signerOf(signed));
-    if (showsGap()) await this.sync.fetch(aid, signer, signer === undefined ? undefined : { ...state, sn: notice.sn });
+    if (hasGap()) await this.sync.fetch(aid, signer, signer === undefined ? undefined : { ...state, sn: notice.sn });
   }
 
-  /** From the witness itself if it is a peer. A relay may not keep the log, so otherwise every peer is asked. */
-  private fetch(aid: string, witness: string): Promise<void> {
-    return this.sync.fetch(aid, this.linkTo(witness));
-  }
-
+  /** Gossipsub is the operators' network, so its word leads to no found peer. */
   private linkTo(aid: string): string | undefined {
-    return this.sync.links.find(({ key }) => key.text === aid)?.id;
+    return this.sync.links.find(({ key, isFound }) => key.text === aid && !isFound)?.id;
   }
 }
 

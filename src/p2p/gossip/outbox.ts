@@ -21,7 +21,14 @@ function pauseAfter(items: number, { least, perItem, most }: typeof PAUSE_MS): n
   return Math.max(least, Math.min(most, perItem * items));
 }
 
-const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
+export const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
+
+export interface Made {
+  readonly aid: string;
+  readonly item: GossipItem;
+  /** An upper bound. */
+  readonly bytes: number;
+}
 
 interface Queued {
   readonly aid: string;
@@ -39,6 +46,7 @@ export class Outbox {
   constructor(
     private readonly replica: Replica,
     private readonly publish: (shard: string, data: Uint8Array) => void,
+    private readonly push: (made: readonly Made[]) => void,
     private readonly onFailure: (error: unknown) => void,
   ) {}
 
@@ -109,7 +117,9 @@ export class Outbox {
     while (this.queue.length > 0) {
       const taken = this.queue.splice(0, 1000);
       try {
-        for (const [shard, items] of await this.replica.read(() => inBatches(taken))) {
+        const made = await this.replica.read(() => taken.flatMap(makeIfSmall));
+        this.push(made);
+        for (const [shard, items] of inBatches(made)) {
           this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
         }
       } catch (error) {
@@ -123,13 +133,16 @@ export class Outbox {
   }
 }
 
-function inBatches(queued: readonly Queued[]): [shard: string, items: GossipItem[]][] {
+function makeIfSmall({ aid, make }: Queued): Made | [] {
+  const item = make();
+  const bytes = item ? sizeOf(item) : Infinity;
+  return item && bytes <= ITEM_BYTES ? { aid, item, bytes } : [];
+}
+
+function inBatches(made: readonly Made[]): [shard: string, items: GossipItem[]][] {
   const batches: [string, GossipItem[]][] = [];
   const open = new Map<string, { items: GossipItem[]; bytes: number }>();
-  for (const { aid, make } of queued) {
-    const item = make();
-    const bytes = item ? sizeOf(item) : Infinity;
-    if (!item || bytes > ITEM_BYTES) continue;
+  for (const { aid, item, bytes } of made) {
     const shard = shardOf(aid);
     let batch = open.get(shard);
     if (!batch || batch.bytes > ITEM_BYTES) {
@@ -142,7 +155,6 @@ function inBatches(queued: readonly Queued[]): [shard: string, items: GossipItem
   return batches;
 }
 
-/** An upper bound. */
 function sizeOf({ type, value }: GossipItem): number {
   return (
     256 +

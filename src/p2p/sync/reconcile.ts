@@ -6,13 +6,14 @@ import { keyOf } from './segments.js';
 import { childrenOf, type DigestTree } from './tree.js';
 
 /**
- * Walks down a peer's tree to the logs on which the two differ, and hands those to `repair`, which says if it succeeded.
+ * Walks down these shards of a peer's tree to the logs on which the two differ, and hands those to `repair`, which says if it succeeded.
  * Peers keep different logs, so some branches differ for good: `examined` holds the peer's hashes that have been dealt
  * with, and such a branch is left alone until it changes. Returns whether every repair succeeded.
  */
 export async function reconcile(
   link: Link,
   tree: DigestTree,
+  shards: readonly string[],
   examined: Map<string, string>,
   repair: (listing: Listing) => Promise<boolean>,
 ): Promise<boolean> {
@@ -25,6 +26,7 @@ export async function reconcile(
     ]);
     if (answer?.hashes.length !== ours.length) throw new Misbehaviour('It sent the wrong number of hashes.');
     paths = paths.flatMap(childrenOf).filter((path, place) => {
+      if (!shards.includes(path.charAt(0))) return false;
       const theirs = keyOf((answer.hashes[place] ?? new Uint8Array()).subarray(0, 32));
       const differs =
         theirs !== '' && theirs !== keyOf(ours[place] ?? new Uint8Array()) && theirs !== examined.get(path);

@@ -4,7 +4,7 @@ import type { Ledger } from '../../kel/ledger/ledger.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { OutcomeCode } from '../../kel/outcome.js';
 import { BitArray } from '../amino/index.js';
-import { ask, type Link, Misbehaviour, readFromPeer } from '../link.js';
+import { ask, type Link, Misbehaviour, readFromPeer, sourceOf } from '../link.js';
 import type { Listing, LogState, Request, ValueOf } from '../messages.js';
 import type { Replica } from '../replica.js';
 import { Downloads } from './downloads.js';
@@ -23,7 +23,8 @@ export class Repairer {
   constructor(
     private readonly replica: Replica,
     network: string,
-    private readonly links: () => readonly Link[],
+    /** The peers that may be asked about a log. */
+    private readonly links: (aid: string) => readonly Link[],
   ) {
     this.downloads = new Downloads(network);
   }
@@ -40,7 +41,7 @@ export class Repairer {
       await this.fetchReceipts(link, aid, Math.min(heldBefore, state.sn), () => !differs('receipts'));
     const mayHaveNewWitnesses = replica.ledger.get(head).establishment.sn > heldBefore;
     if (mayHaveNewWitnesses || differs('forks')) {
-      await this.take(aid, (await ask(link, { type: 'extras', value: { aid } }, 'messages'))?.messages);
+      await this.take(link, aid, (await ask(link, { type: 'extras', value: { aid } }, 'messages'))?.messages);
     }
     if (differs('registries')) await this.fetchRegistryEvents(link, aid);
   }
@@ -57,9 +58,9 @@ export class Repairer {
       const events = await this.downloads.complete(
         link,
         transfer,
-        this.links().filter((other) => other !== link),
+        this.links(aid).filter((other) => other !== link),
       );
-      await this.take(aid, events);
+      await this.take(link, aid, events);
       const last = events.at(-1);
       const { message } = readFromPeer(last ?? new Uint8Array());
       if (message.kind !== 'event' || message.aid !== aid || message.sn !== header.to)
@@ -91,7 +92,7 @@ export class Repairer {
       });
       while (holdings.length > 0) {
         const value = { aid, holdings: holdings.splice(0, P2P_LIMITS.holdingsPerRequest) };
-        await this.take(aid, (await ask(link, { type: 'receipts', value }, 'messages'))?.messages);
+        await this.take(link, aid, (await ask(link, { type: 'receipts', value }, 'messages'))?.messages);
       }
       await new Promise(setImmediate);
     }
@@ -102,7 +103,7 @@ export class Repairer {
     let from = this.registryCursors.get(key) ?? 0;
     for (let pages = 0; pages < MAX_REGISTRY_PAGES; pages++) {
       const page = await ask(link, { type: 'registry', value: { aid, from } }, 'messages');
-      const settled = await this.take(aid, page?.messages);
+      const settled = await this.take(link, aid, page?.messages);
       if (!page) return;
       // Events that still wait for an anchor may be dropped from escrow, so they are asked for again next time.
       if (settled && from === (this.registryCursors.get(key) ?? 0))
@@ -113,8 +114,8 @@ export class Repairer {
   }
 
   /** Returns whether every message was settled. */
-  private async take(aid: string, messages: readonly Uint8Array[] = []): Promise<boolean> {
-    const outcomes = await this.replica.take(aid, messages.map(readFromPeer), 'sync');
+  async take(link: Link, aid: string, messages: readonly Uint8Array[] = []): Promise<boolean> {
+    const outcomes = await this.replica.take(aid, messages.map(readFromPeer), sourceOf(link, 'sync'));
     for (const outcome of outcomes) {
       if (outcome.verdict !== 'rejected') continue;
       if (FORGED.includes(outcome.code)) throw new Misbehaviour(outcome.message);

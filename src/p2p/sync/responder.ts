@@ -1,6 +1,6 @@
 import type { EventId } from '../../kel/cesr/attachments.js';
 import { isAid } from '../../kel/cesr/primitives.js';
-import { PATH_LENGTH, type Summary } from '../../kel/ledger/summary.js';
+import { PATH_LENGTH } from '../../kel/ledger/summary.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { locationsOf, replayReply } from '../../kel/views/endpoints.js';
 import { writeReceipt } from '../../kel/views/receipts.js';
@@ -8,6 +8,7 @@ import { signBytes } from '../amino/index.js';
 import { Misbehaviour } from '../link.js';
 import { type Listing, type Request, type Response, transferHeader, type ValueOf } from '../messages.js';
 import type { Replica } from '../replica.js';
+import { listingFor, publicReplies } from './listing.js';
 import { plainEvent, Segments } from './segments.js';
 import type { DigestTree } from './tree.js';
 
@@ -37,7 +38,7 @@ export class Responder {
     if (!summary) return UNAVAILABLE;
     switch (type) {
       case 'listing':
-        return replica.read(() => ({ type: 'listings', value: { listings: [this.listing(summary, asker)] } }));
+        return replica.read(() => ({ type: 'listings', value: { listings: [listingFor(replica, summary, asker)] } }));
       case 'transfer':
         return this.transfer(value.aid, value.locator);
       case 'part': {
@@ -57,13 +58,8 @@ export class Responder {
     checkPaths(paths, (length) => length === PATH_LENGTH);
     const listings: Listing[] = [];
     for (const path of paths)
-      for await (const [, summary] of this.replica.summaries(path)) listings.push(this.listing(summary, asker));
+      for await (const [, summary] of this.replica.summaries(path)) listings.push(listingFor(this.replica, summary, asker));
     return { type: 'listings', value: { listings } };
-  }
-
-  private listing({ aid, ...state }: Summary, asker: string): Listing {
-    const { ledger } = this.replica;
-    return { aid, state, namesYou: ledger.witnesses(aid).includes(asker), delegator: ledger.log(aid)?.delegator ?? '' };
   }
 
   /** The asker lists some of its own events, and is sent what follows the latest that both have. */
@@ -84,7 +80,7 @@ export class Responder {
     }
   }
 
-  /** What a log's trunk leaves out: where its witnesses are, and the two events of each fork. */
+  /** What a log's trunk leaves out: where its witnesses are, the two events of each fork, and its own roles. */
   private *extras(aid: string): Generator<Buffer> {
     const { ledger } = this.replica;
     for (const witness of ledger.witnesses(aid))
@@ -93,6 +89,7 @@ export class Responder {
     for (const { sn, held, rival } of (ledger.log(aid)?.forks ?? []).toReversed()) {
       for (const said of [held, rival]) yield plainEvent(ledger.get({ aid, sn, said }));
     }
+    yield* publicReplies(ledger, aid).map(replayReply);
   }
 
   private *registryEvents(aid: string, from: number): Generator<Buffer> {

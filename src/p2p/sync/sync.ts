@@ -1,60 +1,76 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isAid } from '../../kel/cesr/primitives.js';
+import { LRUCache } from 'lru-cache';
+import PQueue from 'p-queue';
 import { P2P_LIMITS } from '../../kel/limits.js';
-import { ask, type Link, Misbehaviour } from '../link.js';
+import { Follower } from '../feed/follower.js';
+import type { Heads } from '../feed/heads.js';
+import { type Link, Misbehaviour } from '../link.js';
 import type { Listing, LogState } from '../messages.js';
 import type { Replica } from '../replica.js';
+import { isSame, isWanted, listingOf } from './listing.js';
+import { OtherLogs } from './other-logs.js';
 import { reconcile } from './reconcile.js';
 import { Repairer } from './repair.js';
-import type { DigestTree } from './tree.js';
+import { type DigestTree, DIGITS } from './tree.js';
 
 /** How long one peer's repair of a log keeps another peer's from starting. */
 const COURTESY_MS = 1000;
 const MAX_DELEGATORS_AT_ONCE = 64;
 
+/** `afresh` looks again at what was passed over. `whole` does too, and at every log that an operator's peer has. */
+type Depth = 'changes' | 'afresh' | 'whole';
+
 /** One peer's work. Each peer has its own, so one that stalls delays nobody else's. */
 class Lane {
   readonly examined = new Map<string, string>();
   readonly hinted = new Set<string>();
+  readonly repairs = new PQueue({ concurrency: P2P_LIMITS.repairsPerPeer });
+  readonly follower: Follower;
   round: Promise<void> | undefined;
   failures = 0;
   /** When the latest round that repaired all it found began, or else when the peer connected. */
   evenAt = performance.now();
-  private running = 0;
-  private readonly waiting: (() => void)[] = [];
 
-  constructor(readonly link: Link) {}
-
-  async run<T>(task: () => Promise<T>): Promise<T> {
-    if (this.running < P2P_LIMITS.repairsPerPeer) this.running++;
-    else await new Promise<void>((resolve) => this.waiting.push(resolve));
-    try {
-      return await task();
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.running--;
-    }
+  constructor(
+    readonly link: Link,
+    follow: (lane: Lane) => Follower,
+  ) {
+    this.follower = follow(this);
   }
 }
 
-/** Pulls from peers whatever this node wants and lacks. Nothing is ever pushed: each side repairs itself. */
+export interface SyncOptions {
+  readonly network: string;
+  readonly awaitReceipts: () => Promise<void>;
+  /** Called when the feeds may have come to cover more logs, or fewer. */
+  readonly onCoverage: () => void;
+  readonly onRemove: (link: Link) => void;
+  readonly onFailure: (link: Link, error: unknown) => void;
+}
+
+/** Pulls from peers whatever this node wants and lacks. Each side repairs itself. */
 export class Sync {
   private readonly lanes = new Map<string, Lane>();
   private readonly underRepair = new Map<string, Promise<unknown>>();
+  private readonly headsByWitness = new LRUCache<string, Heads>({ max: 2 * P2P_LIMITS.connections });
   private readonly repairer: Repairer;
+  private readonly otherLogs: OtherLogs;
 
   constructor(
     private readonly replica: Replica,
     private readonly tree: DigestTree,
-    network: string,
-    private readonly onFailure: (link: Link, error: unknown) => void,
+    private readonly options: SyncOptions,
   ) {
-    this.repairer = new Repairer(replica, network, () => this.links);
+    this.repairer = new Repairer(replica, options.network, (aid) => this.links.filter((link) => this.mayTell(link, aid)));
+    this.otherLogs = new OtherLogs(replica);
   }
 
   get links(): Link[] {
     return [...this.lanes.values()].map(({ link }) => link);
+  }
+
+  get isAlone(): boolean {
+    return this.lanes.size === 0;
   }
 
   /** The longest that this node has gone without catching up with any one of its peers. */
@@ -66,58 +82,126 @@ export class Sync {
     return this.lanes.get(id)?.link;
   }
 
+  /** When a witness last proved that it keeps this log, and has the same head with nothing newer. */
+  evenAt(witness: string, aid: string): number | undefined {
+    return this.headsByWitness.get(witness)?.evenAt(aid, this.replica.summary(aid)?.said);
+  }
+
+  /** The watched AIDs that need gossipsub, since no peer's feed covers them. None while all are still being asked. */
+  uncovered(): string[] {
+    const lanes = [...this.lanes.values()].filter(({ link }) => !link.isFound);
+    if (lanes.every(({ follower }) => follower.state === 'starting')) return [];
+    return this.replica.followed().filter((aid) => !lanes.some(({ follower }) => follower.covers(aid)));
+  }
+
   add(link: Link): Promise<void> {
-    const lane = new Lane(link);
+    this.remove(link.id);
+    const lane = new Lane(link, (made) => this.followerFor(made));
     this.lanes.set(link.id, lane);
     return this.roundWith(lane);
   }
 
   remove(id: string): void {
+    const lane = this.lanes.get(id);
+    if (!lane) return;
     this.lanes.delete(id);
+    lane.follower.stop();
+    this.options.onRemove(lane.link);
+    if (!lane.link.isFound) this.options.onCoverage();
   }
 
   /** Compares with every peer. `afresh` looks again at what was passed over, for when this node's wants have grown. */
   async round(afresh = false): Promise<void> {
     await Promise.all(
-      [...this.lanes].map<Promise<unknown>>(([id, lane]) => (afresh ? this.catchUpWith(id) : this.roundWith(lane))),
+      [...this.lanes.values()].map<Promise<unknown>>((lane) =>
+        afresh ? this.lookAgain(lane, 'afresh') : this.roundWith(lane),
+      ),
     );
   }
 
-  /** Compares afresh with one peer. True if it is connected, and nothing failed. */
+  /** Compares afresh with one peer, and with the whole store of an operator's. True if it is connected, and nothing failed. */
   async catchUpWith(id: string): Promise<boolean> {
     const lane = this.lanes.get(id);
-    if (!lane) return false;
-    await lane.round;
-    lane.examined.clear();
-    const { failures } = lane;
-    await this.roundWith(lane);
-    return lane.failures === failures && this.lanes.get(id) === lane;
+    return lane !== undefined && this.lookAgain(lane, 'whole');
   }
 
-  /** Asks one peer, or all, about one log. `claimed` is what that peer said it has. */
+  /** Asks one peer, or all, for a heartbeat. */
+  beat(id?: string): void {
+    for (const { link, follower } of this.lanes.values()) if ((id ?? link.id) === link.id) follower.beatSoon();
+  }
+
+  changed(aid: string, witnesses: readonly string[]): void {
+    for (const { follower } of this.lanes.values()) follower.consider(aid, witnesses);
+  }
+
+  /** Must be told of each log that changes, whether or not there is a peer. */
+  noteLog(aid: string): void {
+    this.otherLogs.consider(aid);
+  }
+
+  /** Asks about an AID that has come to be watched. */
+  follow(aid: string): void {
+    for (const { link, follower } of this.lanes.values()) {
+      if (follower.state === 'none') void this.fetch(aid, link.id);
+      else follower.askAgain(aid);
+    }
+  }
+
+  /** Asks about one log: a peer that spoke of it, or all that may be told of it. `claimed` is what that peer said it has. */
   async fetch(aid: string, from?: string, claimed?: LogState): Promise<void> {
     const lanes = [...this.lanes.values()].filter(
-      ({ link, hinted }) => (from ?? link.id) === link.id && !hinted.has(aid) && hinted.size < P2P_LIMITS.hintsWaiting,
+      ({ link, hinted }) =>
+        (from === undefined ? this.mayTell(link, aid) : from === link.id) &&
+        !hinted.has(aid) &&
+        hinted.size < P2P_LIMITS.hintsWaiting,
     );
     await Promise.all(
       lanes.map((lane) => {
         lane.hinted.add(aid);
-        return this.attempt(lane, async () => {
+        return this.attempt(lane, () => {
           lane.hinted.delete(aid);
-          const listing = await listingOf(lane.link, aid);
-          if (claimed && (listing?.state.sn ?? -1) < claimed.sn)
-            throw new Misbehaviour('Its notice is for an event that it does not have.', 1);
-          if (listing) await this.repairChain(lane, listing);
+          return this.askAbout(lane, aid, claimed);
         });
       }),
     );
   }
 
-  private roundWith(lane: Lane): Promise<void> {
+  private mayTell({ isFound, key }: Link, aid: string): boolean {
+    return !isFound || this.replica.witnessesOf(aid).includes(key.text);
+  }
+
+  private followerFor(lane: Lane): Follower {
+    const { link } = lane;
+    return new Follower({
+      replica: this.replica,
+      link,
+      network: this.options.network,
+      otherLogs: this.otherLogs,
+      attempt: (task) => this.attempt(lane, task),
+      repair: async ({ listing }, lackedReplies) => {
+        if (listing.state.said !== '') await this.repairChain(lane, listing);
+        const replies = await lackedReplies();
+        if (replies.length > 0) await this.repairer.take(link, listing.aid, replies);
+      },
+      awaitReceipts: this.options.awaitReceipts,
+      onHeads: (heads) => void (heads.saids.size > 0 && this.headsByWitness.set(link.key.text, heads)),
+      onLostSession: () => void this.roundWith(lane),
+      onFailure: (error) => this.fail(lane, error),
+    });
+  }
+
+  private async lookAgain(lane: Lane, depth: Depth): Promise<boolean> {
+    // A round that is under way may have passed over something already.
+    while (lane.round) await lane.round;
+    lane.examined.clear();
+    const { failures } = lane;
+    await this.roundWith(lane, depth);
+    return lane.failures === failures && this.lanes.get(lane.link.id) === lane;
+  }
+
+  private roundWith(lane: Lane, depth: Depth = 'changes'): Promise<void> {
     const startedAt = performance.now();
-    const repair = (listing: Listing): Promise<boolean> =>
-      this.needs(listing) ? this.attempt(lane, () => this.repairChain(lane, listing)) : Promise.resolve(true);
-    return (lane.round ??= reconcile(lane.link, this.tree, lane.examined, repair)
+    return (lane.round ??= this.compare(lane, depth)
       .then((isEven) => {
         if (isEven) lane.evenAt = startedAt;
       })
@@ -125,8 +209,31 @@ export class Sync {
       .finally(() => (lane.round = undefined)));
   }
 
+  /** The feed finds the differences in what the two share. The tree, or asking by AID, is for what it cannot. */
+  private async compare(lane: Lane, depth: Depth): Promise<boolean> {
+    const { replica } = this;
+    const { link, follower } = lane;
+    const isFeedEven = await follower.compare(depth !== 'changes');
+    if (link.isFound) return isFeedEven;
+    this.options.onCoverage();
+
+    const wantsAll = depth === 'whole' || replica.wholeShards.length === DIGITS.length;
+    const others = wantsAll ? undefined : await this.otherLogs.list();
+    const byAid = others && follower.state === 'none' ? [...replica.followed(), ...others] : [];
+    const needsWholeTree =
+      !others || (follower.state === 'none' && replica.isWitness) || byAid.length > P2P_LIMITS.fewLogs;
+    const shards = needsWholeTree ? DIGITS : replica.wholeShards;
+    const repair = (listing: Listing): Promise<boolean> =>
+      this.needs(link, listing) ? this.attempt(lane, () => this.repairChain(lane, listing)) : Promise.resolve(true);
+    const results = await Promise.all([
+      shards.length === 0 || reconcile(link, this.tree, shards, lane.examined, repair),
+      ...(needsWholeTree ? [] : byAid).map((aid) => this.attempt(lane, () => this.askAbout(lane, aid))),
+    ]);
+    return isFeedEven && !results.includes(false);
+  }
+
   private attempt(lane: Lane, task: () => Promise<void>): Promise<boolean> {
-    return lane.run(async () => {
+    return lane.repairs.add(async () => {
       try {
         if (this.lanes.get(lane.link.id) !== lane) return false;
         await task();
@@ -136,6 +243,13 @@ export class Sync {
         return false;
       }
     });
+  }
+
+  private async askAbout(lane: Lane, aid: string, claimed?: LogState): Promise<void> {
+    const listing = await listingOf(lane.link, aid);
+    if (claimed && (listing?.state.sn ?? -1) < claimed.sn)
+      throw new Misbehaviour('Its notice is for an event that it does not have.', 1);
+    if (listing) await this.repairChain(lane, listing);
   }
 
   /** A log, then its delegators, which the node may have come to want only now. */
@@ -153,7 +267,7 @@ export class Sync {
     const { aid } = listing;
     const other = this.underRepair.get(aid);
     if (other) await Promise.race([other, sleep(COURTESY_MS, undefined, { ref: false })]);
-    if (!this.needs(listing)) return;
+    if (!this.needs(link, listing)) return;
     const repair = (): Promise<void> => this.repairer.repair(link, listing);
     const work = this.replica.ledger.log(aid) ? repair() : this.replica.introduce(aid, repair);
     const settled = work.catch(() => undefined);
@@ -161,33 +275,14 @@ export class Sync {
     await work.finally(() => this.underRepair.get(aid) === settled && this.underRepair.delete(aid));
   }
 
-  private needs({ aid, state, namesYou, delegator }: Listing): boolean {
-    if (
-      !isAid(aid) ||
-      !this.replica.wants({ aid, namesMe: namesYou, delegator: isAid(delegator) ? delegator : undefined })
-    )
-      return false;
-    return !isSame(this.replica.summary(aid), state);
+  private needs(link: Link, listing: Listing): boolean {
+    return isWanted(this.replica, link, listing) && !isSame(this.replica.summary(listing.aid), listing.state);
   }
 
   private fail(lane: Lane, error: unknown): void {
     const { link } = lane;
     lane.failures++;
     if (error instanceof Misbehaviour) link.penalise(error);
-    else this.onFailure(link, error);
+    else this.options.onFailure(link, error);
   }
-}
-
-export function isSame(ours: LogState | undefined, theirs: LogState): boolean {
-  return (
-    ours?.said === theirs.said &&
-    ours.receipts === theirs.receipts &&
-    ours.forks === theirs.forks &&
-    ours.registries === theirs.registries
-  );
-}
-
-async function listingOf(link: Link, aid: string): Promise<Listing | undefined> {
-  const listings = (await ask(link, { type: 'listing', value: { aid } }, 'listings'))?.listings;
-  return listings?.find((listing) => listing.aid === aid);
 }
