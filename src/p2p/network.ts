@@ -1,320 +1,212 @@
-import { P2P_LIMITS } from '../kel/limits.js';
-import { createTransport, namesOf, readAll, type Transport, withDeadline } from './transport.js';
-import { setMaxListeners } from 'node:events';
-import { TopicValidatorResult } from '@libp2p/gossipsub';
-import type { Connection, PeerId, Stream } from '@libp2p/interface';
-import { peerIdFromString } from '@libp2p/peer-id';
-import { type Multiaddr, multiaddr } from '@multiformats/multiaddr';
+import { EventEmitter, setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
-import { AminoError, decode, encode, toJson, type Type } from './amino/index.js';
-import { SHARDS } from './gossip/topics.js';
-import { checkHello, writeHello } from './hello.js';
+import { P2P_LIMITS } from '../kel/limits.js';
+import { SHARDS, shardOf } from './gossip/topics.js';
+import type { HostContext, PoolOptions } from './hosts/context.js';
+import type { PoolHost } from './hosts/pool-host.js';
+import type { PublicHost } from './hosts/public-host.js';
+import type { PeerSocket } from './hosts/websocket-connection.js';
 import { type Link, Misbehaviour, type Service } from './link.js';
-import { gossip, type Hello, request, type Request, response, type Response } from './messages.js';
 import { Peer } from './peer.js';
 import type { Replica } from './replica.js';
 import { Reputation } from './reputation.js';
-import { stayConnected } from './static-peers.js';
 
-/** Branches that were passed over are looked at again after this many rounds. */
+/** What was passed over is looked at again after this many rounds. */
 const ROUNDS_PER_FRESH_LOOK = 240;
+/** Choosing shards reads the whole watch list, so it is done at most this often. */
+const REJOIN_MS = 250;
 
-export interface Traced {
-  readonly direction: 'in' | 'out';
-  /** Empty for gossip that this node publishes. */
-  readonly peer: string;
-  readonly protocol: string;
-  readonly bytes: number;
-  /** The message as Amino JSON. */
-  readonly message: () => unknown;
-}
-
-export interface NetworkOptions {
-  readonly seed: Uint8Array;
-  readonly network: string;
-  readonly listen: string;
-  readonly announce: readonly string[];
-  readonly peers: readonly string[];
+export interface NetworkOptions extends Pick<HostContext, 'seed' | 'network' | 'trace' | 'log'> {
+  /** Absent if the operator gave neither a p2p address nor a peer. */
+  readonly pool: PoolOptions | undefined;
   /** If not empty, the only peer ids to talk to. */
   readonly allowedPeers: readonly string[];
-  readonly discovery: boolean;
   readonly syncIntervalMs: number;
-  /** Whether an IP address that a peer has named may be dialled. */
-  readonly mayDial: (ip: string) => boolean;
-  readonly trace: (traced: Traced) => void;
-  readonly log: (level: 'debug' | 'info' | 'warn', details: object, message: string) => void;
+  readonly heartbeatIntervalMs: number;
 }
 
-/** Runs the protocol over libp2p. */
-export class Network {
+/** Runs the protocol over two libp2p nodes, each loaded only when it is needed: the operator's pool, and found peers. */
+export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
   readonly peer: Peer;
-  private transport!: Transport;
-  private readonly names;
+  private readonly context: HostContext;
   private readonly reputation = new Reputation();
   private readonly gossipBytes = new LRUCache<string, { bytes: number }>({ max: P2P_LIMITS.connections, ttl: 1000 });
   private readonly stopping = new AbortController();
-  /** Who was last found at each address that the operator gave. */
-  private readonly named = new Map<string, string>();
-  private timer: NodeJS.Timeout | undefined;
+  private readonly timers: NodeJS.Timeout[] = [];
+  private pool: PoolHost | undefined;
+  private found: Promise<PublicHost> | undefined;
+  private rejoining: NodeJS.Timeout | undefined;
+  private needsRejoin = false;
 
   constructor(
     private readonly replica: Replica,
     private readonly options: NetworkOptions,
   ) {
-    this.names = namesOf(options.network);
+    super();
     setMaxListeners(0, this.stopping.signal);
     this.peer = new Peer(replica, {
       network: options.network,
-      publish: (shard, data) => this.publish(shard, data),
+      publish: (shard, data) => this.pool?.publish(shard, data),
+      onCoverage: () => this.rejoin(),
       onFailure: (error, peer) => this.note(error, peer),
     });
+    this.context = {
+      ...options,
+      peer: this.peer,
+      replica,
+      stopping: this.stopping.signal,
+      refuses: (id) =>
+        this.reputation.isBanned(id) || (options.allowedPeers.length > 0 && !options.allowedPeers.includes(id)),
+      penaltyOf: (id) => this.reputation.penaltyOf(id),
+      onLink: (link) => this.link(link),
+      onUnlink: (link) => this.unlink(link),
+      blame: (id, error) => this.blame(id, error),
+      allowsGossip: (id, bytes) => this.allowsGossip(id, bytes),
+    };
   }
 
+  /** Of the p2p port, if there is one. */
   get addresses(): string[] {
-    return this.transport.getMultiaddrs().map(String);
+    return this.pool?.addresses ?? [];
   }
 
   get peers(): { id: string; aid: string }[] {
     return this.peer.sync.links.map(({ id, key }) => ({ id, aid: key.text }));
   }
 
-  async start(shards: Iterable<string>): Promise<void> {
-    const { options, reputation } = this;
-    const typed = options.peers.map((address) => multiaddr(address));
-    const transport = (this.transport = await createTransport({
-      ...options,
-      refuses: (id) =>
-        reputation.isBanned(id) || (options.allowedPeers.length > 0 && !options.allowedPeers.includes(id)),
-      mayDial: (address) =>
-        typed.some((each) => socketOf(each) === socketOf(address)) || options.mayDial(ipOf(address)),
-      penaltyOf: (id) => reputation.penaltyOf(id),
-    }));
-    await transport.handle(this.names.sync, (stream, connection) => this.serve(stream, connection), {
-      maxInboundStreams: P2P_LIMITS.requestsPerPeer,
-      maxOutboundStreams: P2P_LIMITS.requestsPerPeer,
-    });
-    transport.addEventListener('peer:connect', ({ detail }) => void this.greet(detail));
-    transport.addEventListener('peer:disconnect', ({ detail }) => this.peer.sync.remove(detail.toString()));
-    for (const shard of SHARDS) {
-      transport.services.gossip.topicValidators.set(this.names.topic(shard), (from, { data }) =>
-        this.validate(from, shard, data),
-      );
-    }
-    await transport.start();
-    this.join(shards);
-    for (const address of typed) {
-      const onLost = (reason: unknown): void => {
-        if (!this.stopping.signal.aborted)
-          options.log('warn', { peer: String(address), reason: String(reason) }, 'Cannot reach a peer; still trying');
-      };
-      void stayConnected(transport, address, this.stopping.signal, onLost, (id) => this.named.set(String(address), id));
+  get isRunning(): boolean {
+    return this.timers.length > 0 && !this.stopping.signal.aborted;
+  }
+
+  async start(): Promise<void> {
+    const { options, peer } = this;
+    if (options.pool) {
+      this.pool = await (await import('./hosts/pool-host.js')).PoolHost.create(this.context, options.pool);
+      await this.pool.start();
+      this.rejoin();
     }
     let rounds = 0;
-    this.timer = setInterval(
-      () => void this.peer.sync.round(++rounds % ROUNDS_PER_FRESH_LOOK === 0),
-      options.syncIntervalMs,
+    this.timers.push(
+      setInterval(() => void peer.sync.round(++rounds % ROUNDS_PER_FRESH_LOOK === 0), options.syncIntervalMs),
+      setInterval(() => peer.sync.beat(), options.heartbeatIntervalMs),
     );
-  }
-
-  /** Compares afresh with each peer that the operator named. True if there is one, and all went well with each. */
-  async catchUp(): Promise<boolean> {
-    const ids = this.options.peers.map((address) => this.named.get(String(multiaddr(address))) ?? '');
-    const results = await Promise.all(ids.map((id) => this.peer.sync.catchUpWith(id)));
-    return ids.length > 0 && !results.includes(false);
-  }
-
-  /** Listens to these gossip shards, and no others. */
-  join(shards: Iterable<string>): void {
-    const wanted = new Set(shards);
-    const { gossip: topics } = this.transport.services;
-    for (const shard of this.stopping.signal.aborted ? [] : SHARDS) {
-      const topic = this.names.topic(shard);
-      if (wanted.has(shard) === topics.getTopics().includes(topic)) continue;
-      if (wanted.has(shard)) topics.subscribe(topic);
-      else topics.unsubscribe(topic);
-    }
-  }
-
-  /** Answers a service's requests, from peers that have proved their AID. */
-  offer<Asked, Answer>(service: Service<Asked, Answer>, respond: (asked: Asked) => Promise<Answer>): Promise<void> {
-    const serve = (stream: Stream, { remotePeer: id }: Connection): Promise<void> =>
-      withDeadline(stream, async () => {
-        const asked = await this.receive(stream, id, service.request, P2P_LIMITS.requestBytes);
-        if (!this.peer.sync.link(id.toString())) throw new Error('The peer has not said hello.');
-        await this.send(stream, id, service.response, await respond(asked));
-      }).catch((error: unknown) => this.blame(id, error));
-    return this.transport.handle(this.protocolOf(service), serve, { maxInboundStreams: P2P_LIMITS.requestsPerPeer });
-  }
-
-  /** Fails if the peer does not offer the service. */
-  call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
-    return this.converse(peerIdFromString(peer), this.protocolOf(service), service, asked);
   }
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    clearInterval(this.timer);
+    for (const timer of [...this.timers, this.rejoining]) clearTimeout(timer);
     this.peer.outbox.stop();
-    for (const { id } of this.peers) this.peer.sync.remove(id);
-    await this.transport.stop();
+    await Promise.all([this.pool?.stop(), this.found?.then((host) => host.stop())]);
   }
 
-  private async greet(id: PeerId): Promise<void> {
-    try {
-      const answer = await this.exchange(id, { type: 'hello', value: this.hello() });
-      if (answer.type !== 'hello') throw new Misbehaviour('It did not answer a hello with its own.');
-      this.welcome(id, answer.value);
-    } catch (error) {
-      this.blame(id, error);
-      // Most likely it is on another network.
-      if (!this.peer.sync.link(id.toString())) await this.transport.hangUp(id).catch(() => undefined);
-    }
+  linkTo(aid: string): Link | undefined {
+    return this.peer.sync.links.find(({ key }) => key.text === aid);
   }
 
-  private hello(): Hello {
-    return writeHello(this.options.network, this.transport.peerId.toString(), this.replica.signer);
+  /**
+   * The latest time, taken before the request was sent, at which a witness proved that it keeps this log and has the
+   * same head with nothing newer. Undefined if it has not, or is held back from signing.
+   */
+  evenAt(witness: string, aid: string): number | undefined {
+    return this.peer.sync.evenAt(witness, aid);
   }
 
-  private welcome(id: PeerId, hello: Hello): void {
-    const key = checkHello(this.options.network, id.toString(), hello);
-    if (
-      this.peer.sync.link(id.toString()) ||
-      this.transport.getConnections(id).length === 0 ||
-      this.stopping.signal.aborted
-    )
-      return;
-    const link: Link = {
-      id: id.toString(),
-      key,
-      request: (asked) => this.exchange(id, asked),
-      penalise: (error) => this.blame(id, error),
-    };
-    this.options.log('info', { peer: link.id, aid: key.text }, 'Connected to a peer');
+  /** Compares afresh with each peer that the operator named. True if there is one, and all went well with each. */
+  async catchUp(): Promise<boolean> {
+    const results = await Promise.all((this.pool?.namedPeers ?? []).map((id) => this.peer.sync.catchUpWith(id)));
+    return results.length > 0 && !results.includes(false);
+  }
+
+  /** True if this AID is a linked peer, and a fresh comparison with it ended with no failure. */
+  async catchUpWithWitness(aid: string): Promise<boolean> {
+    const link = this.linkTo(aid);
+    return link !== undefined && this.peer.sync.catchUpWith(link.id);
+  }
+
+  /** For an AID that has come to be watched, or ceased to be. */
+  follow(aid: string): void {
+    this.peer.sync.follow(aid);
+    this.rejoin();
+  }
+
+  /** Takes a connection that came to the public port. */
+  async accept(socket: PeerSocket): Promise<void> {
+    await (await this.publicHost()).accept(socket);
+  }
+
+  /** Takes a connection made to a witness's location, and fails unless that witness answers. */
+  async meet(witness: string, socket: PeerSocket): Promise<void> {
+    await (await this.publicHost()).meet(witness, socket);
+  }
+
+  /** Answers a service's requests, from the pool's peers alone. */
+  async offer<Asked, Answer>(service: Service<Asked, Answer>, respond: (asked: Asked) => Promise<Answer>): Promise<void> {
+    await this.pool?.offer(service, respond);
+  }
+
+  /** Fails if the peer is not of the pool, or does not offer the service. */
+  async call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
+    if (!this.pool) throw new Error('The node is in no pool.');
+    return this.pool.call(service, peer, asked);
+  }
+
+  private async publicHost(): Promise<PublicHost> {
+    this.stopping.signal.throwIfAborted();
+    return (this.found ??= import('./hosts/public-host.js').then(async ({ PublicHost }) => {
+      const host = await PublicHost.create(this.context);
+      await host.start();
+      return host;
+    }));
+  }
+
+  /** A link in the pool outranks one by the public port. */
+  private link(link: Link): boolean {
+    const { id, key, isFound = false } = link;
+    const held = this.peer.sync.link(id);
+    if (held && isFound) return false;
+    this.options.log('info', { peer: id, aid: key.text, by: isFound ? 'public port' : 'p2p' }, 'Connected to a peer');
     void this.peer.sync.add(link);
+    if (held) void this.found?.then((host) => host.drop(id, new Error('The peer has joined the pool.')));
+    return true;
   }
 
-  private protocolOf({ name }: { name: string }): string {
-    return `/keld/${this.options.network}/${name}`;
+  private unlink(link: Link): void {
+    if (this.peer.sync.link(link.id) !== link) return;
+    this.peer.sync.remove(link.id);
+    this.emit('unlinked', link.key.text);
   }
 
-  private exchange(id: PeerId, asked: Request): Promise<Response> {
-    return this.converse(id, this.names.sync, { request, response }, asked);
+  /** Any AID may come to name a witness, so a witness hears every shard. A watcher hears what no feed brings it. */
+  private rejoin(): void {
+    const { pool, replica } = this;
+    this.needsRejoin = this.rejoining !== undefined;
+    if (!pool || this.needsRejoin || this.stopping.signal.aborted) return;
+    pool.join(replica.isWitness ? SHARDS : [...replica.wholeShards, ...this.peer.sync.uncovered().map(shardOf)]);
+    this.rejoining = setTimeout(() => {
+      this.rejoining = undefined;
+      if (this.needsRejoin) this.rejoin();
+    }, REJOIN_MS);
   }
 
-  private async converse<Asked, Answer>(
-    id: PeerId,
-    protocol: string,
-    types: Omit<Service<Asked, Answer>, 'name'>,
-    asked: Asked,
-  ): Promise<Answer> {
-    const connection = this.transport.getConnections(id).findLast(({ status }) => status === 'open');
-    if (!connection) throw new Error('The peer is not connected.');
-    const stream = await connection.newStream(protocol, { signal: AbortSignal.timeout(P2P_LIMITS.requestMs) });
-    return withDeadline(stream, async () => {
-      const reading = this.receive(stream, id, types.response, P2P_LIMITS.responseBytes);
-      const [answer] = await Promise.all([reading, this.send(stream, id, types.request, asked)]);
-      return answer;
-    });
+  private allowsGossip(id: string, bytes: number): boolean {
+    const spent = this.gossipBytes.get(id) ?? { bytes: 0 };
+    if (spent.bytes === 0) this.gossipBytes.set(id, spent);
+    return (spent.bytes += bytes) <= P2P_LIMITS.gossipBytesPerPeerSecond && !this.reputation.isBanned(id);
   }
 
-  private async serve(stream: Stream, { remotePeer: id }: Connection): Promise<void> {
-    await withDeadline(stream, async () => {
-      const asked = await this.receive(stream, id, request, P2P_LIMITS.requestBytes);
-      if (asked.type === 'hello') this.welcome(id, asked.value);
-      const asker = this.peer.sync.link(id.toString())?.key.text ?? '';
-      const answer: Response =
-        asked.type === 'hello'
-          ? { type: 'hello', value: this.hello() }
-          : await this.peer.responder.respond(asked, asker);
-      await this.send(stream, id, response, answer);
-    }).catch((error: unknown) => this.blame(id, error));
-  }
-
-  private async send<T>(stream: Stream, id: PeerId, type: Type<T>, value: T): Promise<void> {
-    const data = encode(type, value);
-    this.options.trace({
-      direction: 'out',
-      peer: id.toString(),
-      protocol: stream.protocol,
-      bytes: data.length,
-      message: () => toJson(type, value),
-    });
-    stream.send(data);
-    await stream.close();
-  }
-
-  private async receive<T>(stream: Stream, id: PeerId, type: Type<T>, maxBytes: number): Promise<T> {
-    const data = await readAll(stream, maxBytes);
-    try {
-      const value = decode(type, data);
-      this.options.trace({
-        direction: 'in',
-        peer: id.toString(),
-        protocol: stream.protocol,
-        bytes: data.length,
-        message: () => toJson(type, value),
-      });
-      return value;
-    } catch (error) {
-      // A stream that a closing connection cut short looks the same, so this costs only a little.
-      throw error instanceof AminoError ? new Misbehaviour(error.message, data.length === 0 ? 0 : 2) : error;
-    }
-  }
-
-  private validate(from: PeerId, shard: string, data: Uint8Array): TopicValidatorResult {
-    const peer = from.toString();
-    const spent = this.gossipBytes.get(peer) ?? { bytes: 0 };
-    if (spent.bytes === 0) this.gossipBytes.set(peer, spent);
-    if ((spent.bytes += data.length) > P2P_LIMITS.gossipBytesPerPeerSecond || this.reputation.isBanned(peer))
-      return TopicValidatorResult.Ignore;
-    try {
-      this.peer.inbox.receive(shard, data).catch((error: unknown) => this.note(error, peer));
-      this.traceGossip('in', peer, shard, data);
-      return TopicValidatorResult.Accept;
-    } catch (error) {
-      this.blame(from, error);
-      return error instanceof Misbehaviour ? TopicValidatorResult.Reject : TopicValidatorResult.Ignore;
-    }
-  }
-
-  private publish(shard: string, data: Uint8Array): void {
-    this.traceGossip('out', '', shard, data);
-    this.transport.services.gossip.publish(this.names.topic(shard), data).catch((error: unknown) => this.note(error));
-  }
-
-  private traceGossip(direction: Traced['direction'], peer: string, shard: string, data: Uint8Array): void {
-    this.options.trace({
-      direction,
-      peer,
-      protocol: this.names.topic(shard),
-      bytes: data.length,
-      message: () => toJson(gossip, decode(gossip, data)),
-    });
-  }
-
-  private blame(id: PeerId, error: unknown): void {
-    const peer = id.toString();
-    if (!(error instanceof Misbehaviour) || error.penalty === 0) return this.note(error, peer);
+  private blame(peer: string | undefined, error: unknown): void {
+    if (peer === undefined || !(error instanceof Misbehaviour) || error.penalty === 0) return this.note(error, peer);
     if (this.reputation.isBanned(peer)) return;
     this.reputation.penalise(peer, error.penalty);
     const dropped = this.reputation.isBanned(peer);
     this.options.log('warn', { peer, reason: error.message }, dropped ? 'Dropped a peer' : 'A peer misbehaved');
     if (!dropped) return;
-    this.peer.sync.remove(peer);
-    for (const connection of this.transport.getConnections(id)) connection.abort(error);
+    this.pool?.drop(peer, error);
+    void this.found?.then((host) => host.drop(peer, error));
   }
 
   private note(error: unknown, peer?: string): void {
     if (!this.stopping.signal.aborted)
       this.options.log('debug', { peer, reason: String(error) }, 'An exchange with a peer failed');
   }
-}
-
-function socketOf(address: Multiaddr): string {
-  return address.toString().split('/p2p/')[0] ?? '';
-}
-
-/** Empty for a name, which could resolve to anything. */
-function ipOf(address: Multiaddr): string {
-  return /^\/ip[46]\/([^/]+)/.exec(address.toString())?.[1] ?? '';
 }

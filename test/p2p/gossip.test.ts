@@ -1,6 +1,7 @@
 import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
-import '../../src/p2p/polyfill.js';
+import '../../src/p2p/hosts/polyfill.js';
 import { randomBytes } from 'node:crypto';
+import { lookup } from 'node:dns';
 import { multiaddr } from '@multiformats/multiaddr';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { writeReply } from '../../src/kel/dialects/keri1/write.js';
@@ -9,7 +10,9 @@ import { SHARDS, shardOf } from '../../src/p2p/gossip/topics.js';
 import { checkHello, writeHello } from '../../src/p2p/hello.js';
 import { Misbehaviour } from '../../src/p2p/link.js';
 import { gossip, type GossipItem, response } from '../../src/p2p/messages.js';
-import { createTransport, namesOf, readAll, type Transport } from '../../src/p2p/transport.js';
+import { readAll } from '../../src/p2p/hosts/exchanges.js';
+import { createTransport, type Transport } from '../../src/p2p/hosts/tcp-transport.js';
+import { namesOf } from '../../src/p2p/protocols.js';
 import { Identity } from '../../src/node/core/identity.js';
 import { Log } from '../support/controller.js';
 import { type Key, keys, witnessKey } from '../support/keys.js';
@@ -112,7 +115,8 @@ describe('over real sockets', () => {
       announce: [],
       discovery: false,
       refuses: () => false,
-      mayDial: () => true,
+      peers: [first.info.p2p[0]!],
+      lookup,
       penaltyOf: () => 0,
     });
     const hello = writeHello('keld', forger.peerId.toString(), new Identity(witness.seed).signer);

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { isAid } from '../../kel/cesr/primitives.js';
 import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
-import { LOOPBACK } from '../outbound/address-guard.js';
+import { LOOPBACK } from '../base/addresses.js';
 
 export interface Address {
   readonly host: string;
@@ -102,6 +102,7 @@ export const settings = z.object({
       'must be an AID, an OOBI URL or "all"',
     ),
   ),
+  'watch-shards': list(z.coerce.string().regex(/^[\da-f]$/, 'must be hex digits, from 0 to f')),
   'poll-seconds': count(1, 5),
   'silent-seconds': count(0, 60),
   webhook: httpUrl.optional(),

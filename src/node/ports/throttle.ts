@@ -1,8 +1,9 @@
-import { isIP, SocketAddress } from 'node:net';
+import { isIP } from 'node:net';
+import ipaddr from 'ipaddr.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import type { Config } from '../config/config.js';
-import { Ranges } from '../outbound/address-guard.js';
+import { Ranges } from '../base/addresses.js';
 import { recentMap } from '../base/recent-map.js';
 
 interface Bucket {
@@ -16,6 +17,8 @@ export interface Pass {
   readonly refusal: Refusal | undefined;
   /** Charges the sender, or returns how many seconds it must wait. What is `alreadyTaken` is charged all the same. */
   spend(bytes: number, forwardedFor?: string, alreadyTaken?: boolean): number;
+  /** The sender's address, or undefined if it is exempt from limits. */
+  sender(forwardedFor?: string): string | undefined;
   /** Takes bytes from the budget for buffering, or with a negative number gives them back. False if there is no room. */
   buffer(bytes: number): boolean;
   close(): void;
@@ -52,11 +55,14 @@ export class Throttle {
       this.buffered += bytes;
       return true;
     };
+    const sender = (forwardedFor?: string): string | undefined =>
+      isProxy && forwardedFor ? this.behindProxies(forwardedFor, own) : own;
     return {
+      sender,
       refusal: this.refusalOf(counted === undefined ? 0 : fromThere),
       spend: (bytes, forwardedFor, alreadyTaken = false) =>
         this.spend(
-          isProxy && forwardedFor ? this.behindProxies(forwardedFor, own) : own,
+          sender(forwardedFor),
           Math.max(1, bytes / 1024),
           alreadyTaken,
         ),
@@ -108,9 +114,7 @@ export class Throttle {
   private clientOf(address: string): string | undefined {
     if (this.exempt.has(address)) return undefined;
     if (isIP(address) !== 6) return address;
-    const canonical = new SocketAddress({ address, family: 'ipv6' }).address;
-    if (canonical.includes('.')) return canonical.slice(canonical.lastIndexOf(':') + 1);
-    const [head = [], tail = []] = canonical.split('::').map((half) => half.split(':').filter(Boolean));
-    return [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail].slice(0, 4).join(':');
+    const parsed = ipaddr.process(address.replace(/%.*/, ''));
+    return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
   }
 }

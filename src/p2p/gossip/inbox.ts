@@ -29,8 +29,6 @@ type Read = { readonly aid: string } & (
  * never blamed for what it could not know.
  */
 export class Inbox {
-  /** Told of each receipt for a log that this node holds, as news of where that witness stands. */
-  onReceipt: (witness: string, event: KeyEvent) => void = () => undefined;
   private noticesWaiting = 0;
   private receiptsHeard = 0;
 
@@ -117,7 +115,7 @@ export class Inbox {
     const fetch = (aid: string): Promise<void> => this.sync.fetch(aid, pusher?.id ?? this.linkTo(witness));
     if (event.sn > 0 && !replica.ledger.log(event.aid)) return fetch(event.aid);
     const [outcome] = await replica.take(event.aid, [signed], source);
-    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) this.onReceipt(witness, event);
+    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) replica.heardReceipt(witness, event);
     const lacksPrior =
       outcome &&
       'code' in outcome &&

@@ -1,4 +1,4 @@
-import type { Traced } from '../../../p2p/network.js';
+import type { Traced } from '../../../p2p/hosts/context.js';
 import { Notifier } from '../../base/notifier.js';
 
 export interface TraceLine extends Omit<Traced, 'message'> {

@@ -1,0 +1,179 @@
+import { createTransport, type Transport } from './tcp-transport.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { TopicValidatorResult } from '@libp2p/gossipsub';
+import type { Connection, PeerId } from '@libp2p/interface';
+import { peerIdFromString } from '@libp2p/peer-id';
+import { multiaddr } from '@multiformats/multiaddr';
+import { P2P_LIMITS } from '../../kel/limits.js';
+import { decode, toJson } from '../amino/index.js';
+import { SHARDS, shardOf } from '../gossip/topics.js';
+import { type Link, Misbehaviour, type Service } from '../link.js';
+import { gossip } from '../messages.js';
+import type { HostContext, PoolOptions, Traced } from './context.js';
+import { Host } from './host.js';
+import { stayConnected } from './static-peers.js';
+
+const FORGET_MS = 3_600_000;
+const PING = '/ipfs/ping/1.0.0';
+/** Lets the peer see every connection close before a new one comes. */
+const RECONNECT_MS = 200;
+
+/** The network that operators form: TCP, with gossipsub, the DHT and services. Its peers may learn of every log. */
+export class PoolHost extends Host<Transport> {
+  /** Who was last found at each address that the operator gave. */
+  private readonly named = new Map<string, string>();
+  private absent = new Set<string>();
+  private timer: NodeJS.Timeout | undefined;
+
+  private constructor(
+    node: Transport,
+    context: HostContext,
+    private readonly options: PoolOptions,
+  ) {
+    super(node, context);
+  }
+
+  static async create(context: HostContext, options: PoolOptions): Promise<PoolHost> {
+    return new PoolHost(await createTransport({ ...context, ...options }), context, options);
+  }
+
+  get addresses(): string[] {
+    return this.node.getMultiaddrs().map(String);
+  }
+
+  /** Empty for an address that has not answered yet. */
+  get namedPeers(): string[] {
+    return this.options.peers.map((address) => this.named.get(address) ?? '');
+  }
+
+  override async start(): Promise<void> {
+    const { node } = this;
+    for (const shard of SHARDS) {
+      node.services.gossip.topicValidators.set(this.names.topic(shard), (from, { data }) =>
+        this.validate(from.toString(), shard, data),
+      );
+    }
+    node.addEventListener('connection:open', ({ detail }) => this.probeEarlier(detail));
+    node.addEventListener('connection:close', ({ detail }) => void this.startAfresh(detail.remotePeer));
+    await super.start();
+    for (const address of this.options.peers) this.stayConnectedTo(address);
+    this.timer = setInterval(() => void this.forgetAbsent().catch(() => undefined), FORGET_MS);
+  }
+
+  override stop(): Promise<void> {
+    clearInterval(this.timer);
+    return super.stop();
+  }
+
+  /** Listens to these gossip shards, and no others. */
+  join(shards: Iterable<string>): void {
+    const wanted = new Set(shards);
+    const { gossip: topics } = this.node.services;
+    for (const shard of SHARDS) {
+      const topic = this.names.topic(shard);
+      if (wanted.has(shard) === topics.getTopics().includes(topic)) continue;
+      if (wanted.has(shard)) topics.subscribe(topic);
+      else topics.unsubscribe(topic);
+    }
+  }
+
+  publish(shard: string, data: Uint8Array): void {
+    this.traceGossip('out', '', shard, data);
+    this.node.services.gossip
+      .publish(this.names.topic(shard), data)
+      .catch((error: unknown) => this.context.blame(undefined, error));
+  }
+
+  offer<Asked, Answer>(service: Service<Asked, Answer>, respond: (asked: Asked) => Promise<Answer>): Promise<void> {
+    return this.handle(this.protocolOf(service), service, (id, asked) => this.linkWith(id).then(() => respond(asked)));
+  }
+
+  call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
+    return this.ask(peerIdFromString(peer), this.protocolOf(service), service, asked);
+  }
+
+  protected traitsOf(id: PeerId): Pick<Link, 'hearsGossipOf'> {
+    const { gossip: topics } = this.node.services;
+    return {
+      hearsGossipOf: (aid) => topics.getSubscribers(this.names.topic(shardOf(aid))).some((each) => each.equals(id)),
+    };
+  }
+
+  private protocolOf({ name }: { name: string }): string {
+    return `/keld/${this.context.network}/${name}`;
+  }
+
+  private stayConnectedTo(address: string): void {
+    const { stopping, log } = this.context;
+    const onLost = (reason: unknown): void => {
+      if (!stopping.aborted) log('warn', { peer: address, reason: String(reason) }, 'Cannot reach a peer; still trying');
+    };
+    const onReached = (id: string): void => {
+      this.named.set(address, id);
+      // At the limit on connections, libp2p closes those of least value.
+      this.node.peerStore.merge(peerIdFromString(id), { tags: { named: { value: 100 } } }).catch(() => undefined);
+    };
+    void stayConnected(this.node, multiaddr(address), stopping, onLost, onReached);
+  }
+
+  /** A peer that connects again may have lost power, and gossip would go on being written to its dead connection. */
+  private probeEarlier(newest: Connection): void {
+    for (const connection of this.connectionsWith(newest.remotePeer.toString())) {
+      if (connection === newest) continue;
+      // Opening a stream takes an answer from the peer.
+      connection.newStream(PING, { signal: AbortSignal.timeout(P2P_LIMITS.probeMs) }).then(
+        (stream) => stream.abort(new Error('The connection is alive.')),
+        (error: unknown) => (error as Error).name.startsWith('TooMany') || connection.abort(error as Error),
+      );
+    }
+  }
+
+  /** Gossipsub keeps one stream for a peer, and never moves it to another connection. So both ends begin again. */
+  private async startAfresh(id: PeerId): Promise<void> {
+    const { stopping } = this.context;
+    if (stopping.aborted || this.connectionsWith(id.toString()).length === 0) return;
+    // libp2p is still telling its listeners of the close.
+    await Promise.resolve();
+    if (this.connectionsWith(id.toString()).length === 0) return;
+    this.drop(id.toString(), new Error('Another connection to the peer has closed.'));
+    if (!this.options.discovery || this.namedPeers.includes(id.toString())) return;
+    await sleep(RECONNECT_MS, undefined, { signal: stopping })
+      .then(() => this.node.dial(id, { signal: AbortSignal.timeout(P2P_LIMITS.requestMs) }))
+      .catch(() => undefined);
+  }
+
+  /** Addresses do not expire, so peers that were absent at two looks in a row are forgotten. */
+  private async forgetAbsent(): Promise<void> {
+    const { node } = this;
+    const before = this.absent;
+    this.absent = new Set();
+    for (const { id } of await node.peerStore.all()) {
+      if (id.equals(node.peerId) || node.getConnections(id).length > 0) continue;
+      if (before.has(id.toString())) await node.peerStore.delete(id);
+      else this.absent.add(id.toString());
+    }
+  }
+
+  private validate(peer: string, shard: string, data: Uint8Array): TopicValidatorResult {
+    const { context } = this;
+    if (!context.allowsGossip(peer, data.length)) return TopicValidatorResult.Ignore;
+    try {
+      context.peer.inbox.receive(shard, data).catch((error: unknown) => context.blame(undefined, error));
+      this.traceGossip('in', peer, shard, data);
+      return TopicValidatorResult.Accept;
+    } catch (error) {
+      context.blame(peer, error);
+      return error instanceof Misbehaviour ? TopicValidatorResult.Reject : TopicValidatorResult.Ignore;
+    }
+  }
+
+  private traceGossip(direction: Traced['direction'], peer: string, shard: string, data: Uint8Array): void {
+    this.context.trace({
+      direction,
+      peer,
+      protocol: this.names.topic(shard),
+      bytes: data.length,
+      message: () => toJson(gossip, decode(gossip, data)),
+    });
+  }
+}
