@@ -176,12 +176,12 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
     this.emit('unlinked', link.key.text);
   }
 
-  /** Any AID may come to name a witness, so a witness hears every shard. A watcher hears what no feed brings it. */
+  /** Any AID may come to name a witness, so a witness hears every shard. */
   private rejoin(): void {
     const { pool, replica } = this;
     this.needsRejoin = this.rejoining !== undefined;
     if (!pool || this.needsRejoin || this.stopping.signal.aborted) return;
-    pool.join(replica.isWitness ? SHARDS : [...replica.wholeShards, ...this.peer.sync.uncovered().map(shardOf)]);
+    pool.join(replica.isWitness ? SHARDS : [...replica.wholeShards, ...this.peer.sync.needingGossip().map(shardOf)]);
     this.rejoining = setTimeout(() => {
       this.rejoining = undefined;
       if (this.needsRejoin) this.rejoin();

@@ -165,7 +165,7 @@ test('a watch is added, and a bad one is explained', async () => {
   await page.getByLabel('Watch another').fill(aid);
   await page.keyboard.press('Enter');
   await page.getByText('The node has none of this log yet.').waitFor();
-  expect((await watcher.call('watch_list', {})).watches.map((each) => each.aid)).toEqual([aid]);
+  expect((await watcher.call('watch_list', {})).watches.map((each) => each.aid).sort()).toEqual([aid, stay.aid].sort());
 });
 
 test('on a phone and in the dark, no page is wider than the screen', async () => {

@@ -11,8 +11,8 @@ export const KELD = fileURLToPath(new URL('../../bin/keld.js', import.meta.url))
 type Environment = Record<string, string>;
 
 /** Runs the built command, with none of this machine's settings. */
-export function launch(args: string[], options: { env?: Environment; input?: Buffer | string; under?: string[] } = {}) {
-  const [command, ...rest] = [...(options.under ?? []), process.execPath, KELD, ...args];
+export function launch(args: string[], options: { env?: Environment; input?: Buffer | string; under?: string[]; program?: string } = {}) {
+  const [command, ...rest] = [...(options.under ?? []), process.execPath, options.program ?? KELD, ...args];
   const inherited = Object.entries(process.env).filter(([name]) => !/^(?:KELD_|NODE_EXTRA_CA_CERTS$)/.test(name));
   return new Running(command!, rest, {
     ...options,
@@ -38,6 +38,8 @@ export class Node {
   token!: string;
   /** A command that the next start runs under, and that must keep the process id. */
   under: string[] = [];
+  /** The `keld` that the next start runs. */
+  program = KELD;
 
   private constructor(
     readonly dir: string,
@@ -49,9 +51,11 @@ export class Node {
     args = [],
     env = {},
     dir = scratchFolder(),
-  }: { args?: string[]; env?: Environment; dir?: string } = {}) {
-    const node = new Node(dir, args, env);
-    await node.boot(`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`);
+    program = KELD,
+    port,
+  }: { args?: string[]; env?: Environment; dir?: string; program?: string; port?: number } = {}) {
+    const node = Object.assign(new Node(dir, args, env), { program });
+    await node.boot(`127.0.0.1:${port ?? (await freePort())}`, `127.0.0.1:${await freePort()}`);
     return node;
   }
 
@@ -123,7 +127,7 @@ export class Node {
   private async boot(http: string, tcp: string) {
     const nodeFile = join(this.dir, 'node.json');
     const args = ['start', '--data-dir', this.dir, '--http', http, '--tcp', tcp, '--rpc', '127.0.0.1:0', ...this.args];
-    this.process = launch(args, { env: this.env, under: this.under });
+    this.process = launch(args, { env: this.env, under: this.under, program: this.program });
     this.info = await until('the node to start', () => {
       if (!this.process.isRunning) throw new Error(`The node did not start: ${this.process.stderr}`);
       const info = existsSync(nodeFile) && JSON.parse(readFileSync(nodeFile, 'utf8'));

@@ -68,13 +68,14 @@ export async function tail(flags: Flags & { all?: boolean }): Promise<void> {
 
 export async function peers(flags: Flags): Promise<void> {
   const result = await (await connect(flags)).call('p2p_peers', {});
+  // A node of an earlier release gives none.
+  const { unmet = [] } = result as Partial<typeof result>;
   const rows = table([
-    ['listening', result.addresses],
+    ['listening', result.addresses.length > 0 ? result.addresses : 'none'],
     ['peers', result.peers.length > 0 ? result.peers.map(({ id, aid }) => `${id} ${aid}`) : 'none'],
+    ['not peers', unmet.length > 0 ? unmet.map(({ aid, problem }) => `${aid} ${problem}`) : 'none'],
   ]);
-  print(flags, result, () =>
-    result.addresses.length > 0 ? rows : 'The node is on no network: start it with --p2p or --peer.',
-  );
+  print(flags, result, () => rows);
 }
 
 export async function trace(flags: Flags): Promise<void> {

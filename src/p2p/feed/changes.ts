@@ -10,8 +10,13 @@ export type Heartbeat = ValueOf<FeedResponse, 'heartbeat'>;
 
 /** What peers may know of an AID. A witness has locations, but no log that is shared. */
 export function holdingOf(replica: Replica, aid: string): { state: LogState; replies: string } {
-  const summary = replica.shares(aid) ? replica.summary(aid) : undefined;
-  return { state: summary ?? NO_LOG, replies: summary || replica.isKept(aid) ? repliesDigest(replica, aid) : '' };
+  try {
+    const summary = replica.shares(aid) ? replica.summary(aid) : undefined;
+    return { state: summary ?? NO_LOG, replies: summary || replica.isKept(aid) ? repliesDigest(replica, aid) : '' };
+  } catch {
+    // A damaged record must not stop the feed of every other log. Nothing is vouched for an AID with no log.
+    return { state: NO_LOG, replies: '' };
+  }
 }
 
 export function repliesDigest({ ledger }: Replica, aid: string): string {

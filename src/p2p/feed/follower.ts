@@ -43,6 +43,12 @@ export class Follower {
     return !!this.subscription.heads.saids.get(aid);
   }
 
+  /** Whether its heartbeats confirm any log. Those of a watcher do not, and rounds ask for enough of them. */
+  get confirms(): boolean {
+    const { provedAt, saids } = this.subscription.heads;
+    return provedAt !== undefined && saids.size > 0;
+  }
+
   stop(): void {
     this.state = 'stopped';
     clearTimeout(this.timer);
@@ -137,7 +143,7 @@ export class Follower {
 
   private async drainChanges(subscription: Subscription): Promise<void> {
     for (let hasMore = true; hasMore && this.isActive && !subscription.isFull;) hasMore = await subscription.heartbeat();
-    if (subscription.heads.provedAt !== undefined) this.parts.onHeads(subscription.heads);
+    this.parts.onHeads(subscription.heads);
   }
 
   private async inSession<T>(work: (subscription: Subscription) => Promise<T>): Promise<T> {

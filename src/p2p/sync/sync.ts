@@ -42,7 +42,7 @@ class Lane {
 export interface SyncOptions {
   readonly network: string;
   readonly awaitReceipts: () => Promise<void>;
-  /** Called when the feeds may have come to cover more logs, or fewer. */
+  /** Called when the node may have come to need the gossip of more logs, or fewer. */
   readonly onCoverage: () => void;
   readonly onRemove: (link: Link) => void;
   readonly onFailure: (link: Link, error: unknown) => void;
@@ -87,17 +87,19 @@ export class Sync {
     return this.headsByWitness.get(witness)?.evenAt(aid, this.replica.summary(aid)?.said);
   }
 
-  /** The watched AIDs that need gossipsub, since no peer's feed covers them. None while all are still being asked. */
-  uncovered(): string[] {
-    const lanes = [...this.lanes.values()].filter(({ link }) => !link.isFound);
-    if (lanes.every(({ follower }) => follower.state === 'starting')) return [];
-    return this.replica.followed().filter((aid) => !lanes.some(({ follower }) => follower.covers(aid)));
+  /** The watched AIDs whose gossip the node needs: those that no feed covers, or all if it relays between peers. */
+  needingGossip(): readonly string[] {
+    const [only, second] = [...this.lanes.values()].filter(({ link }) => !link.isFound);
+    if (second) return this.replica.followed();
+    if (!only || only.follower.state === 'starting') return [];
+    return this.replica.followed().filter((aid) => !only.follower.covers(aid));
   }
 
   add(link: Link): Promise<void> {
     this.remove(link.id);
     const lane = new Lane(link, (made) => this.followerFor(made));
     this.lanes.set(link.id, lane);
+    if (!link.isFound) this.options.onCoverage();
     return this.roundWith(lane);
   }
 
@@ -125,9 +127,10 @@ export class Sync {
     return lane !== undefined && this.lookAgain(lane, 'whole');
   }
 
-  /** Asks one peer, or all, for a heartbeat. */
+  /** Asks one peer for a heartbeat, or else each whose heartbeats confirm a log. */
   beat(id?: string): void {
-    for (const { link, follower } of this.lanes.values()) if ((id ?? link.id) === link.id) follower.beatSoon();
+    if (id !== undefined) return this.lanes.get(id)?.follower.beatSoon();
+    for (const { follower } of this.lanes.values()) if (follower.confirms) follower.beatSoon();
   }
 
   changed(aid: string, witnesses: readonly string[]): void {
@@ -184,7 +187,10 @@ export class Sync {
         if (replies.length > 0) await this.repairer.take(link, listing.aid, replies);
       },
       awaitReceipts: this.options.awaitReceipts,
-      onHeads: (heads) => void (heads.saids.size > 0 && this.headsByWitness.set(link.key.text, heads)),
+      onHeads: (heads) => {
+        if (heads.saids.size > 0) this.headsByWitness.set(link.key.text, heads);
+        else this.headsByWitness.delete(link.key.text);
+      },
       onLostSession: () => void this.roundWith(lane),
       onFailure: (error) => this.fail(lane, error),
     });

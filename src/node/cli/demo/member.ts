@@ -9,7 +9,7 @@ import { type ResultOf, RpcClient, RpcError } from '../../ports/rpc/client.js';
 import type { DemoEvent } from './controller.js';
 
 const ANY_PORT = '127.0.0.1:0';
-const LISTENERS = { http: ANY_PORT, rpc: ANY_PORT, tcp: 'off', p2p: '/ip4/127.0.0.1/tcp/0' };
+const LISTENERS = { http: ANY_PORT, rpc: ANY_PORT, tcp: 'off' };
 const WAIT_MS = 30_000;
 const POLL_MS = 10;
 
@@ -29,11 +29,10 @@ export class Member {
   ) {}
 
   /** The user's own KELD_ variables are left out, since they may name a real key or real peers. */
-  async start(peers: readonly Member[]): Promise<void> {
-    const peer = peers.flatMap(({ daemon }) => daemon.p2p);
+  async start(): Promise<void> {
     // After a restart, clients must find it where its OOBI said.
     const http = (this.daemon as Daemon | undefined)?.http.replace('http://', '') ?? ANY_PORT;
-    const config = await loadConfig({ ...LISTENERS, http, peer, dataDir: this.dataDir, ...this.settings }, {});
+    const config = await loadConfig({ ...LISTENERS, http, dataDir: this.dataDir, ...this.settings }, {});
     this.daemon = await startDaemon(config, pino({ level: 'silent' }), (error) => this.cancel.abort(error));
     this.isRunning = true;
     this.rpc = await RpcClient.connect(new DataDir(this.dataDir));
@@ -43,6 +42,14 @@ export class Member {
     if (!this.isRunning) return;
     this.isRunning = false;
     await this.daemon.stop();
+  }
+
+  /** Passes on what another witness's OOBI says, as a KERI client does for the witnesses of an identifier. */
+  async introduce({ daemon: { oobi } }: Member): Promise<void> {
+    const { signal } = this.cancel;
+    const body = await (await fetch(oobi, { signal })).arrayBuffer();
+    const response = await fetch(this.daemon.http, { method: 'PUT', headers: { 'content-type': CESR }, body, signal });
+    if (!response.ok) throw new OperatorError(`${this.name} did not take a location: ${await response.text()}`);
   }
 
   /** Posts an event as a KERI client does. Returns the refusal's code, if it gets no receipt. */

@@ -61,8 +61,7 @@ export function OverviewPage({ node }: { node: ResultOf<'node_status'> }): JSX.E
 
 function Peers(): JSX.Element {
   const live = useLive(() => call('p2p_peers', {}), []);
-  const show = ({ addresses, peers }: ResultOf<'p2p_peers'>): JSX.Element => {
-    if (addresses.length === 0) return <Empty>The node is on no network. Start it with --p2p or --peer.</Empty>;
+  const show = ({ peers }: ResultOf<'p2p_peers'>): JSX.Element => {
     if (peers.length === 0) return <Empty>No peer is connected.</Empty>;
     return (
       <ul class="rows">

@@ -44,7 +44,7 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'Gives up to 500 alerts that follow the id `after`, waiting for one if need be. By default, only new ones.',
     '`{alerts, last}`',
   ],
-  p2p_peers: ["Lists the node's addresses and peers.", '`{addresses, peers}`, each peer `{id, aid}`'],
+  p2p_peers: ["Lists the node's addresses, its peers, and the witnesses that it tried in vain.", '`{addresses, peers, unmet}`, each peer `{id, aid}`, each unmet `{aid, problem}`'],
   p2p_trace: [
     'Gives the peer messages that follow `after`. They are recorded only while this is being called.',
     '`{messages, last}`',

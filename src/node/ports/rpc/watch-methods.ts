@@ -10,7 +10,7 @@ import type { DiskGuard } from '../../core/disk-guard.js';
 import type { Alerts } from '../../alerts/alerts.js';
 import type { WatchList } from '../../follow/watch-list.js';
 import type { Watcher } from '../../follow/watcher.js';
-import type { Network } from '../../../p2p/network.js';
+import type { Peering } from '../p2p/peering.js';
 import type { Trace } from '../p2p/trace.js';
 
 export interface WatchParts {
@@ -19,7 +19,7 @@ export interface WatchParts {
   readonly alerts: Alerts;
   readonly watchList: WatchList;
   readonly watcher: Watcher;
-  readonly network: Network | undefined;
+  readonly network: Peering | undefined;
   readonly trace: Trace;
 }
 
@@ -71,11 +71,11 @@ export function watchMethods({ pipeline, watchList, alerts, trace, disk, watcher
     }),
 
     p2p_peers: method(none, () =>
-      Promise.resolve({ addresses: network?.addresses ?? [], peers: network?.peers ?? [] }),
+      Promise.resolve({ addresses: network?.addresses ?? [], peers: network?.peers ?? [], unmet: network?.dialler?.unmet ?? [] }),
     ),
 
     p2p_trace: method(feed, ({ after, waitSeconds }) => {
-      if (!network) throw new Refusal('not-found', 'The node is on no network: start it with --p2p or --peer.');
+      if (!network) throw new Refusal('not-found', 'The node has no peers: discovery is off, and it has no --p2p or --peer.');
       return trace.read(after, waitSeconds * 1000);
     }),
   };
