@@ -153,6 +153,7 @@ export const P2P_LIMITS = {
   freeSubscriptions: 1024,
   /** Heads remembered from one peer, of logs that were not subscribed to by AID. */
   headsPerPeer: 200_000,
+  heartbeatMs: 5 * SECOND,
   changesPerPage: 1000,
   pushQueueBytes: 2 * MIB,
   /** Changes that a peer has not collected. With more, its session ends. */

@@ -135,8 +135,9 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
   }
 
   /** Takes a connection made to a witness's location, and fails unless that witness answers. */
-  async meet(witness: string, socket: PeerSocket): Promise<void> {
-    await (await this.publicHost()).meet(witness, socket);
+  async meet(witness: string, location: string, socket: PeerSocket): Promise<void> {
+    const { id } = await (await this.publicHost()).meet(witness, socket);
+    this.peer.sync.locate(id, location);
   }
 
   /** Answers a service's requests, from the pool's peers alone. */

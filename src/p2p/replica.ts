@@ -49,6 +49,8 @@ export interface Replica {
   isHeldBack(aid: string): boolean;
   followed(): readonly string[];
   isFollowed(aid: string): boolean;
+  /** Whether the AID is watched by an OOBI under this URL. */
+  isWatchedAt(aid: string, url: string): boolean;
   /** The shards of which the node keeps every log that the operator's peers have. */
   readonly wholeShards: readonly string[];
   wants(hint: Hint, source: Pick<Source, 'isFound'>): boolean;

@@ -26,6 +26,10 @@ const BEHIND_PROXY = { ...NO_ROUNDS, KELD_OUTBOUND_ALLOW: '127.0.0.1' };
 const witnessedBy = (...nodes: Node[]) => Log.incept({ witnesses: nodes.map(({ aid }) => aid), fields: { bt: '1' } });
 const unmet = async (node: Node) => (await node.rpc('p2p_peers')).unmet;
 
+/** Amino JSON has KERI's messages in base64. */
+const textOf = (trace: unknown) =>
+  JSON.stringify(trace, (_, each) => (typeof each === 'string' ? each + Buffer.from(each, 'base64').toString('latin1') : each));
+
 function location(witness: Key, url: string) {
   const raw = writeClaim({ type: 'location', aid: witness.text, scheme: url.split(':')[0]!, url }, Date.now());
   return withAttachments(raw, { couples: [witness.couple(raw)] });
@@ -96,9 +100,11 @@ test('a watcher of one log costs a witness of 5,000 under 50 kB, and learns of n
     // Long enough for the notices of those changes.
     await sleep(2500);
 
-    const text = JSON.stringify(trace) + Buffer.from(JSON.stringify(trace).replace(/[^\dA-F]/g, ''), 'hex');
+    const text = textOf(trace);
     expect(logs.filter(({ aid }) => text.includes(aid))).toEqual([log]);
+    expect(trace.some(({ message }: any) => message.value.items?.length === 1), 'the rotation was pushed').toBe(true);
     expect(trace.filter(({ protocol, direction }) => direction === 'in' && protocol.includes('gossip'))).toEqual([]);
+    console.log(counted.bytes);
     expect(counted.bytes).toSatisfy((bytes: number) => bytes > 1000 && bytes < 50_000);
     await watcher.process.stop();
   }
@@ -201,11 +207,11 @@ test('a found peer gets no credential share, no address of the pool, and no log 
   await holdAll([keeper, stranger], last, 2);
 
   const issuers = await Promise.all([keeper, stranger].map(async (node) => (await node.rpc('node_status')).issuer));
-  const { error } = await stranger.rpcResponse('attest_issue', { aid: shared.aid, kind: 'recursive', issuers, threshold: 2 });
+  const { error } = await stranger.rpcResponse('attest_issue', { aid: shared.aid, issuers, threshold: 2 });
   expect(error?.data.code).toBe('too-few-issuers');
   expect([await stateOf(keeper, own), await stateOf(stranger, pooled), await peerCount(stranger)]).toEqual([undefined, undefined, 1]);
   expect(new Set(trace.map(({ protocol }) => protocol))).toEqual(new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.0.0']));
-  expect([own, pooled].filter(({ aid }) => JSON.stringify(trace).includes(aid))).toEqual([]);
+  expect([own, pooled].filter(({ aid }) => textOf(trace).includes(aid))).toEqual([]);
 });
 
 test('a found peer that lost power is a peer again as soon as it is back', async () => {

@@ -33,6 +33,7 @@ export class Follower {
   private readonly repairs = new Map<string, Promise<boolean>>();
   private timer: NodeJS.Timeout | undefined;
   private isBeating = false;
+  private location: string | undefined;
 
   constructor(private readonly parts: FollowerParts) {
     this.subscription = new Subscription(parts.replica, parts.link, parts.network);
@@ -85,6 +86,12 @@ export class Follower {
     this.beatSoon();
   }
 
+  /** A watched log that is not held yet may be asked of the server that its OOBI names. */
+  locate(url: string): void {
+    this.location = url;
+    for (const aid of this.parts.replica.followed()) if (this.isIntroducedThere(aid)) this.consider(aid, []);
+  }
+
   beatSoon(): void {
     if (!this.isActive) return;
     this.timer ??= setTimeout(() => {
@@ -100,6 +107,11 @@ export class Follower {
     return this.state === 'starting' || this.state === 'following';
   }
 
+  private isIntroducedThere(aid: string): boolean {
+    const { replica } = this.parts;
+    return this.location !== undefined && replica.isWatchedAt(aid, this.location) && !replica.summary(aid);
+  }
+
   private compareInSession(): Promise<boolean> {
     return this.inSession(async (subscription) => {
       const { link, replica } = this.parts;
@@ -113,7 +125,7 @@ export class Follower {
       if (this.state === 'starting') {
         await subscription.heartbeat();
         for await (const aid of this.candidates()) {
-          if (!link.isFound || replica.shares(aid)) this.addIfShared(subscription, aid, replica.witnessesOf(aid));
+          this.addIfShared(subscription, aid, replica.witnessesOf(aid));
           if (subscription.waitingCount >= P2P_LIMITS.changesPerPage) await step(subscription.subscribeWaiting());
         }
       }
@@ -160,21 +172,23 @@ export class Follower {
     }
   }
 
-  /** Every AID that may be of interest. A found peer is asked only about logs that name it. */
+  /** Every AID that may be of interest. */
   private async *candidates(): AsyncGenerator<string> {
     const { replica, link, otherLogs } = this.parts;
     await replica.read(() => undefined);
     for await (const page of replica.logsOf(link.key.text)) yield* page;
-    if (link.isFound) return;
+    if (link.isFound) return yield* replica.followed().filter((aid) => this.isIntroducedThere(aid));
     yield* replica.followed();
     yield* (await otherLogs.list()) ?? [];
     for (const shard of replica.wholeShards) for await (const [, { aid }] of replica.summaries(shard)) yield aid;
   }
 
+  /** A found peer is asked only about logs that name it, or whose OOBI does. */
   private addIfShared(subscription: Subscription, aid: string, witnesses: readonly string[]): void {
     const { replica, link, otherLogs } = this.parts;
     const mayAsk =
       witnesses.includes(link.key.text) ||
+      this.isIntroducedThere(aid) ||
       (!link.isFound &&
         (replica.isFollowed(aid) ||
           otherLogs.has(aid) ||

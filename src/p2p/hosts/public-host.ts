@@ -38,15 +38,16 @@ export class PublicHost extends Host<PublicNode> {
   }
 
   /** Fails unless the hello proves that this witness answered. */
-  async meet(witness: string, socket: PeerSocket): Promise<void> {
+  async meet(witness: string, socket: PeerSocket): Promise<Link> {
     const connection = this.connectionOver(socket, 'outbound');
     try {
       const signal = AbortSignal.timeout(P2P_LIMITS.requestMs);
       const { remotePeer } = await this.node.services.sockets.upgrader.upgradeOutbound(connection, { signal });
-      const { key } = await this.linkWith(remotePeer);
-      if (key.text !== witness) throw new Error(`The node that answered is ${key.text}.`);
+      const link = await this.linkWith(remotePeer);
+      if (link.key.text !== witness) throw new Error(`The node that answered is ${link.key.text}.`);
       // At the limit on connections, libp2p closes those of least value.
       await this.node.peerStore.merge(remotePeer, { tags: { witness: { value: 50 } } });
+      return link;
     } catch (error) {
       connection.abort(error as Error);
       throw error;

@@ -29,7 +29,7 @@ export class Repairer {
     this.downloads = new Downloads(network);
   }
 
-  async repair(link: Link, { aid, state }: Listing): Promise<void> {
+  async repair(link: Link, { aid, state }: Listing, hasFeed: boolean): Promise<void> {
     const { replica } = this;
     const differs = (part: keyof LogState): boolean => replica.summary(aid)?.[part] !== state[part];
     const heldBefore = replica.ledger.log(aid)?.head.sn ?? -1;
@@ -40,7 +40,9 @@ export class Repairer {
     if (differs('receipts'))
       await this.fetchReceipts(link, aid, Math.min(heldBefore, state.sn), () => !differs('receipts'));
     const mayHaveNewWitnesses = replica.ledger.get(head).establishment.sn > heldBefore;
-    if (mayHaveNewWitnesses || differs('forks')) {
+    // A feed tells of later locations, and of roles.
+    const isLocated = (witness: string): boolean => replica.ledger.replies(witness).length > 0;
+    if (differs('forks') || (mayHaveNewWitnesses && !(hasFeed && replica.ledger.witnesses(aid).every(isLocated)))) {
       await this.take(link, aid, (await ask(link, { type: 'extras', value: { aid } }, 'messages'))?.messages);
     }
     if (differs('registries')) await this.fetchRegistryEvents(link, aid);

@@ -133,6 +133,11 @@ export class Sync {
     for (const { follower } of this.lanes.values()) if (follower.confirms) follower.beatSoon();
   }
 
+  /** This node has dialled the peer at this URL, and it answered there. */
+  locate(id: string, url: string): void {
+    this.lanes.get(id)?.follower.locate(url);
+  }
+
   changed(aid: string, witnesses: readonly string[]): void {
     for (const { follower } of this.lanes.values()) follower.consider(aid, witnesses);
   }
@@ -262,19 +267,19 @@ export class Sync {
   private async repairChain(lane: Lane, first: Listing): Promise<void> {
     let listing: Listing | undefined = first;
     for (let depth = 0; listing && depth < MAX_DELEGATORS_AT_ONCE; depth++) {
-      await this.repair(lane.link, listing);
+      await this.repair(lane, listing);
       const log = this.replica.ledger.log(listing.aid);
       const delegator: string | undefined = log?.verified?.said === log?.head.said ? undefined : log?.delegator;
       listing = delegator === undefined ? undefined : await listingOf(lane.link, delegator);
     }
   }
 
-  private async repair(link: Link, listing: Listing): Promise<void> {
+  private async repair({ link, follower }: Lane, listing: Listing): Promise<void> {
     const { aid } = listing;
     const other = this.underRepair.get(aid);
     if (other) await Promise.race([other, sleep(COURTESY_MS, undefined, { ref: false })]);
     if (!this.needs(link, listing)) return;
-    const repair = (): Promise<void> => this.repairer.repair(link, listing);
+    const repair = (): Promise<void> => this.repairer.repair(link, listing, follower.state !== 'none');
     const work = this.replica.ledger.log(aid) ? repair() : this.replica.introduce(aid, repair);
     const settled = work.catch(() => undefined);
     this.underRepair.set(aid, settled);

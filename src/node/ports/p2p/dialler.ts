@@ -196,7 +196,7 @@ export class Dialler {
     const oobi = this.parts.watchList.entries.get(log)?.find(([by]) => by === OPERATOR)?.[1];
     const isTyped = URL.parse(oobi ?? '')?.origin === url.origin;
     const opened = await openWebSocket(url, isTyped ? undefined : this.parts.guard, stopping.signal);
-    await this.network.meet(witness, opened).catch((error: unknown) => {
+    await this.network.meet(witness, location, opened).catch((error: unknown) => {
       opened.socket.terminate();
       throw error;
     });

@@ -1,5 +1,6 @@
 import { hkdf } from '@noble/hashes/hkdf.js';
 import { sha256 } from '@noble/hashes/sha2.js';
+import { P2P_LIMITS } from '../../../kel/limits.js';
 import type { PoolOptions } from '../../../p2p/hosts/context.js';
 import { Network } from '../../../p2p/network.js';
 import { isLoopback } from '../../base/addresses.js';
@@ -17,8 +18,6 @@ interface PeeringParts extends ReplicaParts, DiallerParts {
 
 /** For a node that only dials out. */
 const ANY_LOCAL_PORT = '/ip4/127.0.0.1/tcp/0';
-/** A heartbeat comes well within the time after which its logs would be polled. */
-const HEARTBEATS_PER_POLL = 2;
 
 /** Undefined for a node that neither finds peers nor is given any. */
 export function createPeering(parts: PeeringParts): Peering | undefined {
@@ -41,7 +40,7 @@ export class Peering extends Network {
       pool: poolOf(config),
       allowedPeers: config['allow-peer'],
       syncIntervalMs: config['sync-seconds'] * 1000,
-      heartbeatIntervalMs: (config['poll-seconds'] * 1000) / HEARTBEATS_PER_POLL,
+      heartbeatIntervalMs: Math.min(config['poll-seconds'] * 1000, P2P_LIMITS.heartbeatMs),
       trace: trace.record,
       log: (level, details, message) => logger[level](details, message),
     });

@@ -125,6 +125,11 @@ export class NodeReplica implements Replica {
     return this.parts.watchList.isFollowed(aid);
   }
 
+  isWatchedAt(aid: string, url: string): boolean {
+    const start = `${url.replace(/\/$/, '')}/oobi/`;
+    return this.parts.watchList.entries.get(aid)?.some(([, oobi]) => oobi?.startsWith(start)) ?? false;
+  }
+
   wants({ aid, namesMe, delegator }: Hint, source: Pick<Source, 'isFound'>): boolean {
     const { admission, watchList } = this.parts;
     if (namesMe && this.isWitness && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator)) return true;
