@@ -71,7 +71,7 @@ export async function benchHealing() {
   );
 }
 
-/** All the sync messages, both ways, from connecting until the one missing event has arrived and both are silent. */
+/** All the sync and feed messages, both ways, from connecting until the one missing event has arrived and both are silent. */
 async function bytesForOneDifference(count: number) {
   const logs = Array.from({ length: count }, () => Log.incept());
   const changed = logs[0]!.interact();
@@ -93,7 +93,7 @@ async function bytesForOneDifference(count: number) {
   const { messages } = await ahead.rpc('p2p_trace', { after: last });
   await cleanUp();
   return messages
-    .filter(({ protocol }: any) => protocol.includes('/sync/'))
+    .filter(({ protocol }: any) => !protocol.includes('/gossip/'))
     .reduce((sum: number, { bytes }: any) => sum + bytes, 0);
 }
 

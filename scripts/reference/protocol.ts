@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { P2P_LIMITS } from '../../src/kel/limits.js';
+import { LIMITS, P2P_LIMITS } from '../../src/kel/limits.js';
 import { disfixOf, encode } from '../../src/p2p/amino/index.js';
 import { request } from '../../src/p2p/messages.js';
 import { code } from './markdown.js';
@@ -10,7 +10,8 @@ export function messageSchema(): string {
   const declarations = source
     .slice(source.indexOf('const eventId'), source.indexOf('export type'))
     .replace(/^export /gm, '')
-    .replace(/P2P_LIMITS\.(\w+)/g, (_, name: keyof typeof P2P_LIMITS) => String(P2P_LIMITS[name]));
+    .replace(/P2P_LIMITS\.(\w+)/g, (_, name: keyof typeof P2P_LIMITS) => String(P2P_LIMITS[name]))
+    .replace(/LIMITS\.(\w+)/g, (_, name: keyof typeof LIMITS) => String(LIMITS[name]));
   return `\`\`\`ts\n${declarations.trim()}\n\`\`\``;
 }
 

@@ -87,8 +87,9 @@ export const changes = list(change, P2P_LIMITS.changesPerPage);
 export const heartbeatClaim = struct({ asker: text, nonce: bytes, number: uint, digest: bytes, isCurrent: bool });
 
 export const feedRequest = union({
-  open: ['keld/OpenFeed', struct({ session: text })],
-  named: ['keld/GetNamed', struct({ session: text, after: text })],
+  open: ['keld/OpenFeed', struct({ session: text, shards: list(text, 16) })],
+  branches: ['keld/GetScopeBranches', struct({ session: text, scan: uint, paths: list(text, 256) })],
+  logs: ['keld/GetScopeLogs', struct({ session: text, leaves: bitArray, after: text })],
   subscribe: [
     'keld/Subscribe',
     struct({ session: text, logs: list(struct({ aid: text, digest: bytes }), P2P_LIMITS.changesPerPage) }),
@@ -101,6 +102,8 @@ export const feedRequest = union({
 
 export const feedResponse = union({
   done: ['keld/Done', struct({})],
+  branches: ['keld/Branches', struct({ hashes: list(bytes, 4096) })],
+  scanning: ['keld/Scanning', struct({})],
   /** `next` is where a further page starts, or empty. */
   changes: ['keld/Changes', struct({ changes, next: text })],
   heartbeat: ['keld/Heartbeat', struct({ number: uint, changes, hasMore: bool, isSigning: bool, signature })],

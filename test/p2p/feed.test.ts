@@ -22,8 +22,8 @@ async function start(environment: Record<string, string> = {}) {
 
 type Tamper = (asked: FeedRequest, answer: FeedResponse) => FeedResponse;
 
-/** Links two nodes as found peers. `wire` has all that passed, and can change the answers that `here` gets. */
-async function meet(here: SimulatedNode, there: SimulatedNode) {
+/** Links two nodes. `wire` has all that passed, and can change the answers that `here` gets. */
+async function meet(here: SimulatedNode, there: SimulatedNode, isFound = true) {
   const wire = { text: '', asked: [] as string[], penalties: [] as string[], tamper: ((_, answer) => answer) as Tamper };
   const record = <T>(value: T) => {
     wire.text += JSON.stringify(value, (_, each) => (each?.type === 'Buffer' ? String(Buffer.from(each.data)) : each));
@@ -32,7 +32,7 @@ async function meet(here: SimulatedNode, there: SimulatedNode) {
   const linkTo = (other: SimulatedNode, back: () => Link): Link => ({
     id: other.aid,
     key: other.parts.identity.key,
-    isFound: true,
+    isFound,
     penalise: ({ message }) => wire.penalties.push(message),
     request: async (asked: any) => record(await other.peer.answer(back(), record(asked))),
     feed: async (asked) => {
@@ -160,6 +160,7 @@ test('found peers learn only of logs that have ever named them, whichever of the
   expect(told).toEqual([true, true, false, false, false]);
   for (const asked of [{ type: 'branches', value: { paths: [''] } }, { type: 'leaves', value: { paths: ['abc'] } }] as const)
     expect(() => left.peer.answer(wire.back, asked)).toThrow(Misbehaviour);
+  await expect(wire.out.feed!({ type: 'open', value: { session: '', shards: ['a'] } })).rejects.toThrow(Misbehaviour);
 });
 
 test('a found peer cannot make a --watch all node keep a log, by a list or by a push', async () => {
@@ -168,7 +169,7 @@ test('a found peer cannot make a --watch all node keep a log, by a list or by a 
   const [listed, pushed] = [0, 1].map(() => Log.incept({ witnesses: [stranger.aid] })) as [Log, Log];
   await stranger.parts.take(listed.signed(), pushed.signed());
   // The stranger takes the keeper to have subscribed to both, and so tells of their changes.
-  const { session } = JSON.parse(wire.text.match(/\{"session":"[^"]*"\}/)![0]);
+  const session = wire.text.match(/"session":"([^"]*)"/)![1]!;
   const logs = [listed, pushed].map(({ aid }) => ({ aid, digest: Buffer.alloc(32) }));
   expect((await wire.out.feed!({ type: 'subscribe', value: { session, logs } })).type).toBe('changes');
   await stranger.parts.take(listed.interact().signed(), pushed.rotate().signed());
@@ -179,4 +180,27 @@ test('a found peer cannot make a --watch all node keep a log, by a list or by a 
     undefined,
     undefined,
   ]);
+});
+
+test.for([
+  ['two witnesses that found each other', {}, true],
+  ['a --watch all node and its witness', { KELD_ROLE: 'watcher', KELD_WATCH: 'all' }, false],
+] as const)('%s list only the leaves that differ, and the rest is confirmed', async ([, settings, isFound]) => {
+  const [node, witness] = [await start(settings), await start()];
+  const witnesses = isFound ? [node.aid, witness.aid] : [witness.aid];
+  const logs = Array.from({ length: 150 }, () => Log.incept({ witnesses }));
+  await witness.parts.take(...logs.map((log) => log.signed()));
+  await meet(node, witness, isFound);
+  await witness.peer.sync.round();
+  node.disconnect(witness);
+
+  const [changed, lacked] = logs as [Log, Log];
+  const onlyHere = lacked.interact();
+  await witness.parts.take(changed.rotate().signed());
+  await node.parts.take(onlyHere.signed());
+  witness.parts.admission.mayAdmit = witness.parts.admission.isKept = (aid) => aid !== lacked.aid;
+  const wire = await meet(node, witness, isFound);
+  expect(node.summary(changed.aid)!.sn).toBe(1);
+  expect(logs.filter(({ aid }) => wire.text.includes(aid)).length).toBeLessThan(6);
+  expect(logs.filter(({ aid }) => !node.peer.sync.evenAt(witness.aid, aid))).toEqual([lacked]);
 });

@@ -1,5 +1,5 @@
 import { P2P_LIMITS } from '../../kel/limits.js';
-import { shardOf } from '../gossip/topics.js';
+import { isInShards } from '../gossip/topics.js';
 import { type Link, sourceOf, UnspokenProtocol } from '../link.js';
 import type { Change } from '../messages.js';
 import type { Replica } from '../replica.js';
@@ -58,7 +58,7 @@ export class Follower {
   /** Brings all that the two share up to date, and returns whether every repair succeeded. */
   async compare(afresh: boolean): Promise<boolean> {
     if (!this.isActive) return true;
-    if (afresh) this.subscription.namedAfter = '';
+    if (afresh) this.subscription.isScopeCompared = false;
     try {
       return await this.compareInSession().catch((error: unknown) => {
         if (!(error instanceof LostSession)) throw error;
@@ -81,7 +81,8 @@ export class Follower {
 
   /** For an AID that has come to be watched. Word of it that came earlier was passed over. */
   askAgain(aid: string): void {
-    if (this.isActive && this.subscription.has(aid)) this.subscription.add(aid);
+    const { subscription } = this;
+    if (this.isActive && (subscription.has(aid) || isInShards(aid, subscription.shards))) subscription.add(aid);
     this.consider(aid, this.parts.replica.witnessesOf(aid));
     this.beatSoon();
   }
@@ -114,14 +115,16 @@ export class Follower {
 
   private compareInSession(): Promise<boolean> {
     return this.inSession(async (subscription) => {
-      const { link, replica } = this.parts;
+      const { replica } = this.parts;
       let isEven = true;
       const step = async (request: Promise<unknown>): Promise<void> => {
         await request;
         isEven = await this.repairAll(subscription);
         if (!this.isActive || (!isEven && subscription.isFull)) throw new Error('Too many repairs have failed.');
       };
-      while (replica.isWitness && subscription.namedAfter !== undefined) await step(subscription.readNamed());
+      const hasScope = replica.isWitness || subscription.shards.length > 0;
+      if (hasScope && !subscription.isScopeCompared) await subscription.compareScope();
+      while (subscription.unread) await step(subscription.readDiffering());
       if (this.state === 'starting') {
         await subscription.heartbeat();
         for await (const aid of this.candidates()) {
@@ -186,16 +189,14 @@ export class Follower {
   /** A found peer is asked only about logs that name it, or whose OOBI does. */
   private addIfShared(subscription: Subscription, aid: string, witnesses: readonly string[]): void {
     const { replica, link, otherLogs } = this.parts;
+    const isInWholeShard = isInShards(aid, subscription.shards);
     const mayAsk =
       witnesses.includes(link.key.text) ||
       this.isIntroducedThere(aid) ||
-      (!link.isFound &&
-        (replica.isFollowed(aid) ||
-          otherLogs.has(aid) ||
-          (replica.wholeShards.length > 0 && replica.wholeShards.includes(shardOf(aid)))));
+      isInWholeShard ||
+      (!link.isFound && (replica.isFollowed(aid) || otherLogs.has(aid)));
     if (!mayAsk) return;
-    // The peer tells of logs that name this node without being asked.
-    const comesUnasked = replica.isWitness && witnesses.includes(replica.aid);
+    const comesUnasked = isInWholeShard || (replica.isWitness && witnesses.includes(replica.aid));
     const unasked = [...(comesUnasked ? [] : [aid]), ...witnesses].filter(
       (each) => each !== replica.aid && !subscription.has(each),
     );

@@ -1,18 +1,23 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isAid } from '../../kel/cesr/primitives.js';
+import { PATH_LENGTH } from '../../kel/ledger/summary.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { replayReply } from '../../kel/views/endpoints.js';
 import type { Made } from '../gossip/outbox.js';
+import { isInShards, SHARDS } from '../gossip/topics.js';
 import { type Link, Misbehaviour } from '../link.js';
 import type { Change, FeedRequest, FeedResponse, ValueOf } from '../messages.js';
 import type { Replica } from '../replica.js';
 import { listingFor, publicReplies } from '../sync/listing.js';
+import { checkPaths } from '../sync/responder.js';
 import { digestOfHolding, firstOf, heartbeatBytes, holdingOf } from './changes.js';
 import { Pusher } from './pusher.js';
+import { LEAVES, type Listed, logsIn, type Scope, ScopeTree } from './scope.js';
 
 const MAX_NONCE_BYTES = 64;
 const DONE: FeedResponse = { type: 'done', value: {} };
 
-/** What one peer is told of: the AIDs that it subscribed to, and the logs that name it. */
+/** What one peer is told of: the AIDs that it subscribed to, and the logs in its scope. */
 class Session {
   readonly subscribed = new Set<string>();
   /** Changed since the peer was last told. */
@@ -21,15 +26,18 @@ class Session {
   readonly heldBack = new Set<string>();
   /** The latest heartbeat's changes, which are told again unless the next request shows that they arrived. */
   sent = { number: 0, aids: [] as string[] };
+  scan: { readonly number: number; readonly tree: Promise<ScopeTree> } | undefined;
 
   constructor(
     readonly id: string,
     readonly link: Link,
+    readonly scope: Scope,
     readonly pusher: Pusher,
   ) {}
 
   covers(aid: string, witnesses: readonly string[]): boolean {
-    return this.subscribed.has(aid) || witnesses.includes(this.link.key.text);
+    const { witness, shards } = this.scope;
+    return this.subscribed.has(aid) || witnesses.includes(witness) || isInShards(aid, shards);
   }
 }
 
@@ -51,13 +59,17 @@ export class Publisher {
       return replica.read(() => ({ type, value: { messages: replies.map(replayReply) } }));
     }
     if (type === 'open') {
+      if (link.isFound && value.shards.length > 0)
+        throw new Misbehaviour('It asked for whole shards, and is no peer that an operator chose.');
       this.close(link);
-      this.sessions.set(link, new Session(value.session, link, new Pusher(link, this.onFailure)));
+      const scope = { witness: link.key.text, shards: SHARDS.filter((shard) => value.shards.includes(shard)) };
+      this.sessions.set(link, new Session(value.session, link, scope, new Pusher(link, this.onFailure)));
       return DONE;
     }
     const session = this.sessions.get(link);
     if (session?.id !== value.session) return { type: 'noSession', value: {} };
-    if (type === 'named') return this.named(session, value.after);
+    if (type === 'branches') return this.branches(session, value);
+    if (type === 'logs') return this.logs(session, value);
     return replica.read(() => (type === 'subscribe' ? this.subscribe(session, value) : this.heartbeat(session, value)));
   }
 
@@ -88,19 +100,33 @@ export class Publisher {
     }
   }
 
-  private async named(session: Session, after: string): Promise<FeedResponse> {
+  /** A large scope takes longer to scan than a request may last, so the peer asks until it is done. */
+  private async branches(session: Session, { scan, paths }: ValueOf<FeedRequest, 'branches'>): Promise<FeedResponse> {
     const { replica } = this;
-    // What changed before the session began is not in its feed, so it must be on disk for the scan to find.
-    await replica.read(() => undefined);
-    const shared: string[] = [];
-    for await (const page of replica.logsOf(session.link.key.text, after)) {
-      if (shared.push(...page.filter((aid) => replica.shares(aid))) >= P2P_LIMITS.changesPerPage) break;
+    checkPaths(paths, (length) => length < PATH_LENGTH);
+    if (session.scan?.number !== scan) {
+      const look = ({ aid }: Listed): boolean => {
+        if (session.scan?.number !== scan || this.sessions.get(session.link) !== session)
+          throw new Error('The scan is no longer wanted.');
+        return replica.isHeldBack(aid);
+      };
+      session.scan = { number: scan, tree: ScopeTree.of(replica, logsIn(replica, session.scope), look) };
     }
-    const aids = shared.slice(0, P2P_LIMITS.changesPerPage);
-    const next = aids[P2P_LIMITS.changesPerPage - 1] ?? '';
-    return replica.read(() => ({
+    const tree = await Promise.race([session.scan.tree, sleep(P2P_LIMITS.requestMs / 2, undefined, { ref: false })]);
+    return tree ? { type: 'branches', value: { hashes: tree.branches(paths) } } : { type: 'scanning', value: {} };
+  }
+
+  private async logs(session: Session, { leaves, after }: ValueOf<FeedRequest, 'logs'>): Promise<FeedResponse> {
+    if (leaves.length !== LEAVES.length) throw new Misbehaviour('It asked for paths that the tree does not have.');
+    session.scan = undefined;
+    const page: Listed[] = [];
+    const paths = new Set(LEAVES.filter((_, place) => leaves.has(place)));
+    for await (const log of logsIn(this.replica, session.scope, paths, after))
+      if (page.push(log) === P2P_LIMITS.changesPerPage) break;
+    const next = page[P2P_LIMITS.changesPerPage - 1]?.cursor ?? '';
+    return this.replica.read(() => ({
       type: 'changes',
-      value: { changes: aids.map((aid) => this.changeOf(session, aid)), next },
+      value: { changes: page.map(({ aid }) => this.changeOf(session, aid)), next },
     }));
   }
 

@@ -1,15 +1,21 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import PQueue from 'p-queue';
+import { PATH_LENGTH } from '../../kel/ledger/summary.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
+import { BitArray } from '../amino/index.js';
 import { isSignedBy } from '../hello.js';
 import { type Link, Misbehaviour, UnspokenProtocol } from '../link.js';
 import type { Change, FeedRequest, FeedResponse, ValueOf } from '../messages.js';
 import type { Replica } from '../replica.js';
 import { isSame, isWanted } from '../sync/listing.js';
+import { childrenOf } from '../sync/tree.js';
 import { digestOfHolding, firstOf, heartbeatBytes, holdingOf, repliesDigest } from './changes.js';
 import { Heads } from './heads.js';
+import { LEAVES, type Listed, logsIn, ScopeTree } from './scope.js';
 
 const NONCE_BYTES = 16;
+/** Each is about five seconds. */
+const MAX_SCAN_WAITS = 120;
 /** Longer than any digest. */
 const MAX_DIGEST_LENGTH = 128;
 
@@ -21,8 +27,12 @@ export class Subscription {
   readonly heads = new Heads();
   /** The latest word on each wanted AID that the two do not hold alike. */
   readonly differences = new Map<string, Change>();
-  /** Where the list of logs that name this node goes on, until all of it has been read. */
-  namedAfter: string | undefined = '';
+  /** The shards that the peer is asked to tell all of. */
+  readonly shards: readonly string[];
+  isScopeCompared = false;
+  /** The leaves of the scope that differ, and where their list goes on, until all of it has been read. */
+  unread: { readonly leaves: BitArray; readonly after: string } | undefined;
+  private scans = 0;
   private readonly waiting = new Set<string>();
   private readonly session = randomUUID();
   private readonly requests = new PQueue({ concurrency: 1 });
@@ -33,7 +43,9 @@ export class Subscription {
     private readonly replica: Replica,
     private readonly link: Link,
     private readonly network: string,
-  ) {}
+  ) {
+    this.shards = link.isFound ? [] : replica.wholeShards;
+  }
 
   get waitingCount(): number {
     return this.waiting.size;
@@ -70,14 +82,51 @@ export class Subscription {
     });
   }
 
-  /** Reads one more page of the logs that name this node. */
-  readNamed(): Promise<void> {
+  /**
+   * Finds the leaves on which the peer's logs in scope are not those that this node expects it to have. On the others,
+   * the peer has this node's heads. No heartbeat comes between, so these cannot overwrite later word.
+   */
+  compareScope(): Promise<void> {
     return this.inTurn(async () => {
-      const after = this.namedAfter ?? '';
-      const { changes, next } = await this.ask({ type: 'named', value: { session: this.session, after } }, 'changes');
-      if (next !== '' && next <= after) throw new Misbehaviour('Its list of logs goes backwards.');
+      const scan = ++this.scans;
+      const heads: [log: Listed, said: string][] = [];
+      const differing = new Set(['']);
+      const alike = new Set<string>();
+      let ours: ScopeTree | undefined;
+      for (let depth = 0; depth < PATH_LENGTH && differing.size > 0; depth++) {
+        const paths = [...differing];
+        differing.clear();
+        const theirs = await this.branches(scan, paths);
+        if (theirs.every(({ length }) => length === 0)) break;
+        ours ??= await ScopeTree.of(this.replica, this.expectedLogs(theirs), (log, said) => {
+          if (heads.length < this.mostHeads && this.namesPeer(log.aid)) heads.push([log, said]);
+          return false;
+        });
+        const hashes = ours.branches(paths);
+        for (const [place, path] of paths.flatMap(childrenOf).entries()) {
+          const hash = theirs[place];
+          if (hash?.length) (Buffer.from(hash).equals(hashes[place] ?? hash) ? alike : differing).add(path);
+        }
+      }
+      for (const [{ aid, path }, said] of heads) {
+        const isAlike = [1, 2, PATH_LENGTH].some((length) => alike.has(path.slice(0, length)));
+        if (isAlike) this.heads.saids.set(aid, said);
+      }
+      const leaves = BitArray.of(LEAVES.length, [...differing].map((path) => parseInt(path, 16)));
+      this.unread = differing.size > 0 ? { leaves, after: '' } : undefined;
+      this.isScopeCompared = true;
+    });
+  }
+
+  /** Reads one more page of the logs on the leaves that differ. */
+  readDiffering(): Promise<void> {
+    return this.inTurn(async () => {
+      const { unread } = this;
+      if (!unread) return;
+      const { changes, next } = await this.ask({ type: 'logs', value: { session: this.session, ...unread } }, 'changes');
+      if (next !== '' && next <= unread.after) throw new Misbehaviour('Its list of logs goes backwards.');
       for (const change of changes) this.note(change);
-      this.namedAfter = next === '' ? undefined : next;
+      this.unread = next === '' ? undefined : { ...unread, after: next };
     });
   }
 
@@ -130,15 +179,43 @@ export class Subscription {
 
   private noteHead({ listing: { aid, state }, isVouched }: Change): void {
     const { saids } = this.heads;
-    const isOfUse =
-      saids.has(aid) ||
-      (saids.size < P2P_LIMITS.headsPerPeer && this.replica.witnessesOf(aid).includes(this.link.key.text));
-    if (isOfUse) saids.set(aid, isVouched ? state.said : '');
+    if (saids.has(aid) || (saids.size < this.mostHeads && this.namesPeer(aid)))
+      saids.set(aid, isVouched ? state.said : '');
+  }
+
+  private get mostHeads(): number {
+    return this.shards.length > 0 ? P2P_LIMITS.subscriptions : P2P_LIMITS.headsPerPeer;
+  }
+
+  private namesPeer(aid: string): boolean {
+    return this.replica.witnessesOf(aid).includes(this.link.key.text);
+  }
+
+  /** A guess at the peer's side of the scope. A wrong one costs only a longer list. */
+  private async *expectedLogs(root: readonly Uint8Array[]): AsyncGenerator<Listed> {
+    const { replica, shards } = this;
+    // A peer of the pool with many logs that name this node, and none that name itself, probably watches them all.
+    const mayWatchAll = !this.link.isFound && shards.length === 0 && root.every(({ length }) => length > 0);
+    if (mayWatchAll && (await replica.logsOf(this.link.key.text)[Symbol.asyncIterator]().next()).done)
+      return yield* logsIn(replica, { witness: replica.aid, shards });
+    for await (const log of logsIn(replica, { witness: this.link.key.text, shards }))
+      if (shards.includes(log.path.charAt(0)) || replica.witnessesOf(log.aid).includes(replica.aid)) yield log;
+  }
+
+  private async branches(scan: number, paths: readonly string[]): Promise<readonly Uint8Array[]> {
+    for (let tries = 0; tries < MAX_SCAN_WAITS; tries++) {
+      const answer = await this.send({ type: 'branches', value: { session: this.session, scan, paths } });
+      if (answer.type === 'scanning') continue;
+      if (answer.type === 'branches' && answer.value.hashes.length === paths.flatMap(childrenOf).length)
+        return answer.value.hashes;
+      throw new Misbehaviour('It sent the wrong number of hashes.');
+    }
+    throw new Error('The peer never finished its scan.');
   }
 
   private inTurn<T>(exchange: () => Promise<T>): Promise<T> {
     return this.requests.add(async () => {
-      if (!this.isOpen) await this.ask({ type: 'open', value: { session: this.session } }, 'done');
+      if (!this.isOpen) await this.ask({ type: 'open', value: { session: this.session, shards: this.shards } }, 'done');
       this.isOpen = true;
       return exchange();
     });
@@ -148,10 +225,15 @@ export class Subscription {
     request: FeedRequest,
     expected: Tag,
   ): Promise<ValueOf<FeedResponse, Tag>> {
-    if (!this.link.feed) throw new UnspokenProtocol();
-    const { type, value } = await this.link.feed(request);
-    if (type === 'noSession') throw new LostSession('The peer has lost this session of its feed.');
+    const { type, value } = await this.send(request);
     if (type !== expected) throw new Misbehaviour(`It answered a request for ${request.type} with ${type}.`);
     return value as never;
+  }
+
+  private async send(request: FeedRequest): Promise<FeedResponse> {
+    if (!this.link.feed) throw new UnspokenProtocol();
+    const response = await this.link.feed(request);
+    if (response.type === 'noSession') throw new LostSession('The peer has lost this session of its feed.');
+    return response;
   }
 }

@@ -7,3 +7,7 @@ export const SHARDS = DIGITS;
 export function shardOf(aid: string): string {
   return pathOf(aid).charAt(0);
 }
+
+export function isInShards(aid: string, shards: readonly string[]): boolean {
+  return shards.length > 0 && shards.includes(shardOf(aid));
+}

@@ -1,5 +1,5 @@
 import { P2P_LIMITS } from '../../kel/limits.js';
-import { shardOf } from '../gossip/topics.js';
+import { isInShards, SHARDS } from '../gossip/topics.js';
 import type { Replica } from '../replica.js';
 
 /** The kept logs that the node neither witnesses nor watches, such as a delegator's. Past a few, they are not listed. */
@@ -11,6 +11,7 @@ export class OtherLogs {
 
   /** Undefined if there are many. */
   async list(): Promise<string[] | undefined> {
+    if (this.replica.wholeShards.length === SHARDS.length) return [];
     await (this.scan ??= this.scanStore().catch((error: unknown) => {
       this.scan = undefined;
       throw error;
@@ -26,7 +27,7 @@ export class OtherLogs {
     const { replica } = this;
     if (!this.scan || this.areMany || replica.isFollowed(aid) || replica.witnessesOf(aid).includes(replica.aid)) return;
     const isWanted = replica.wants({ aid, namesMe: false, delegator: undefined }, { isFound: false });
-    if (isWanted && replica.shares(aid) && !replica.wholeShards.includes(shardOf(aid))) this.aids.add(aid);
+    if (isWanted && replica.shares(aid) && !isInShards(aid, replica.wholeShards)) this.aids.add(aid);
   }
 
   private get areMany(): boolean {

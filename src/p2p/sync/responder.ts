@@ -111,7 +111,7 @@ export class Responder {
   }
 }
 
-function checkPaths(paths: readonly string[], fits: (length: number) => boolean): void {
+export function checkPaths(paths: readonly string[], fits: (length: number) => boolean): void {
   if (!paths.every((path) => fits(path.length) && /^[\da-f]*$/.test(path))) {
     throw new Misbehaviour('It asked for paths that the tree does not have.');
   }

@@ -228,12 +228,12 @@ export class Sync {
     if (link.isFound) return isFeedEven;
     this.options.onCoverage();
 
-    const wantsAll = depth === 'whole' || replica.wholeShards.length === DIGITS.length;
-    const others = wantsAll ? undefined : await this.otherLogs.list();
-    const byAid = others && follower.state === 'none' ? [...replica.followed(), ...others] : [];
+    const hasFeed = follower.state !== 'none';
+    const others = depth === 'whole' ? undefined : await this.otherLogs.list();
+    const byAid = others && !hasFeed ? [...replica.followed(), ...others] : [];
     const needsWholeTree =
-      !others || (follower.state === 'none' && replica.isWitness) || byAid.length > P2P_LIMITS.fewLogs;
-    const shards = needsWholeTree ? DIGITS : replica.wholeShards;
+      !others || (!hasFeed && replica.isWitness) || byAid.length > P2P_LIMITS.fewLogs;
+    const shards = needsWholeTree ? DIGITS : hasFeed ? [] : replica.wholeShards;
     const repair = (listing: Listing): Promise<boolean> =>
       this.needs(link, listing) ? this.attempt(lane, () => this.repairChain(lane, listing)) : Promise.resolve(true);
     const results = await Promise.all([

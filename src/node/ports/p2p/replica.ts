@@ -4,7 +4,7 @@ import type { Summary } from '../../../kel/ledger/summary.js';
 import type { KeyEvent, Signed } from '../../../kel/messages.js';
 import type { Outcome } from '../../../kel/outcome.js';
 import { replayRegistryEvent } from '../../../kel/views/registry-state.js';
-import { SHARDS, shardOf } from '../../../p2p/gossip/topics.js';
+import { isInShards, SHARDS } from '../../../p2p/gossip/topics.js';
 import type { Peer } from '../../../p2p/peer.js';
 import type { Hint, Replica, Source } from '../../../p2p/replica.js';
 import { keyStateNotice } from '../../mail/answers.js';
@@ -160,6 +160,6 @@ export class NodeReplica implements Replica {
 
   /** `--watch all` is for the operator's network. Anyone can become a found peer, with logs enough to fill a disk. */
   private keepsUnasked(aid: string, { isFound }: Pick<Source, 'isFound'>): boolean {
-    return !isFound && this.wholeShards.length > 0 && this.wholeShards.includes(shardOf(aid));
+    return !isFound && isInShards(aid, this.wholeShards);
   }
 }
