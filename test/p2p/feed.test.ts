@@ -95,9 +95,21 @@ test('no time is given for a log that the witness lacks, has moved on from, or i
   await watcher.peer.sync.round();
   expect([evenAt(log), watcher.summary(log.aid)!.sn]).toEqual([expect.any(Number), 1]);
 
-  witness.parts.store.setHold({ reason: 'conflict', since: '' });
+  const { holds } = witness.parts;
+  holds.impose({ reason: 'conflict', since: '1' });
   await watcher.peer.sync.round();
   expect(evenAt(log)).toBeUndefined();
+});
+
+test('a restored witness confirms each log only once that log is released', async () => {
+  const { witness, watcher, logs, evenAt } = await watched(2);
+  const hold = { reason: 'restored', since: '1' } as const;
+  witness.parts.holds.impose(hold);
+  await meet(watcher, witness);
+  expect(logs.map(evenAt)).toEqual([undefined, undefined]);
+  witness.parts.holds.release(logs[1]!.aid, hold);
+  await watcher.peer.sync.round();
+  expect(logs.map(evenAt)).toEqual([undefined, expect.any(Number)]);
 });
 
 test('a heartbeat that is replayed, or that leaves out a change, moves no time', async () => {

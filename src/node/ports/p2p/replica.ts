@@ -11,10 +11,12 @@ import { keyStateNotice } from '../../mail/answers.js';
 import { relatedTo } from '../../ingest/related.js';
 import type { Config } from '../../config/config.js';
 import type { Identity } from '../../core/identity.js';
+import { CorruptRecordError } from '../../../store/errors.js';
 import type { Store } from '../../../store/store.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import type { Intake } from '../../ingest/intake.js';
 import type { Admission } from '../../core/admission.js';
+import type { SigningGuard } from '../../witness/signing-guard.js';
 import type { Alerts } from '../../alerts/alerts.js';
 import type { WatchList } from '../../follow/watch-list.js';
 import type { WitnessStates } from '../../follow/witness-states.js';
@@ -28,6 +30,7 @@ export interface ReplicaParts {
   readonly intake: Intake;
   readonly admission: Admission;
   readonly alerts: Alerts;
+  readonly signing: SigningGuard;
   readonly watchList: WatchList;
   readonly witnessStates: WitnessStates;
 }
@@ -110,11 +113,16 @@ export class NodeReplica implements Replica {
   }
 
   isSigning(): boolean {
-    return this.isWitness && !this.parts.store.hold;
+    return this.isWitness && this.parts.signing.hold?.reason !== 'conflict';
   }
 
-  isHeldBack(): boolean {
-    return this.parts.store.hold !== undefined;
+  isHeldBack(aid: string): boolean {
+    try {
+      return this.isWitness && this.parts.signing.isUnsureOf(aid);
+    } catch (error) {
+      if (error instanceof CorruptRecordError) return true;
+      throw error;
+    }
   }
 
   followed(): readonly string[] {
@@ -132,6 +140,7 @@ export class NodeReplica implements Replica {
 
   wants({ aid, namesMe, delegator }: Hint, source: Pick<Source, 'isFound'>): boolean {
     const { admission, watchList } = this.parts;
+    if (!source.isFound && this.seeksOwnReceipts()) return true;
     if (namesMe && this.isWitness && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator)) return true;
     return !watchList.wasRemoved(aid) && (admission.isKept(aid) || this.keepsUnasked(aid, source));
   }
@@ -152,7 +161,7 @@ export class NodeReplica implements Replica {
   async introduce(aid: string, fetch: () => Promise<void>): Promise<void> {
     const { alerts, admission, store } = this.parts;
     try {
-      await alerts.whileCatchingUp(aid, fetch);
+      await alerts.whileCatchingUp(aid, this.seeksOwnReceipts() ? () => admission.whileFetching(aid, fetch) : fetch);
     } finally {
       if (!admission.isKept(aid) && !alerts.isCatchingUp(aid)) store.evictGuest(aid);
     }
@@ -161,5 +170,16 @@ export class NodeReplica implements Replica {
   /** `--watch all` is for the operator's network. Anyone can become a found peer, with logs enough to fill a disk. */
   private keepsUnasked(aid: string, { isFound }: Pick<Source, 'isFound'>): boolean {
     return !isFound && isInShards(aid, this.wholeShards);
+  }
+
+  /** A peer's listing may not show that a log once named this witness, so while it catches up it looks at them all. */
+  private seeksOwnReceipts(): boolean {
+    const { config, signing } = this.parts;
+    return (
+      config.role === 'witness' &&
+      config.peer.length > 0 &&
+      signing.hold !== undefined &&
+      signing.hold.reason !== 'conflict'
+    );
   }
 }
