@@ -58,14 +58,16 @@ test('witnesses and a watcher with no peer settings meet, heal, and pass on loca
   await first.post(rotation.reply('/end/role/add', role));
   await until('the role to spread', () => everyOobi(all, 'agent', (text) => text.includes(role.eid)));
 
-  // While it is away, the role is withdrawn and the log grows. It comes back at another URL.
+  // While it is away, the role is withdrawn by keys that it never sees in force. It comes back at another URL.
   await third.process.stop('SIGKILL');
-  const tip = rotation.grow(6);
-  await first.put(tip.stream());
-  await second.post(tip.reply('/end/role/cut', role));
+  const beforeCut = rotation.grow(6);
+  const last = beforeCut.rotate({ fields: { bt: '2' } });
+  await second.put(beforeCut.stream(), beforeCut.reply('/end/role/cut', role));
+  await until('the withdrawal', () => everyOobi([first, watcher], 'agent', (text) => !text.includes(role.eid)));
+  await first.put(last.signed());
   const moved = await Node.start({ dir: third.dir, env: NO_ROUNDS });
   const now = [first, second, moved, watcher];
-  await holdAll(now, tip, 3);
+  await holdAll(now, last, 3);
   await until('the withdrawal to spread', () => everyOobi(now, 'agent', (text) => !text.includes(role.eid)));
   await until('the new URL to spread', () => everyOobi(now, 'witness', (text) => text.includes(`${moved.info.http}/`)));
   await connected(watcher, 3);

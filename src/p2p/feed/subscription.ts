@@ -147,8 +147,8 @@ export class Subscription {
   }
 
   /** The peer's locations and roles of an AID, unless this node has the same. */
-  async lackedReplies({ listing: { aid }, replies }: Change): Promise<readonly Uint8Array[]> {
-    if (!this.replica.isKept(aid) || this.hasReplies(aid, replies)) return [];
+  async lackedReplies({ listing: { aid, state }, replies }: Change): Promise<readonly Uint8Array[]> {
+    if ((state.said === '' && !this.replica.isKept(aid)) || this.hasReplies(aid, replies)) return [];
     return (await this.ask({ type: 'replies', value: { aid } }, 'replies')).messages;
   }
 

@@ -2,7 +2,7 @@ import { isAid } from '../../kel/cesr/primitives.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { HeldReply } from '../../kel/ledger/records.js';
 import type { Summary } from '../../kel/ledger/summary.js';
-import { stands } from '../../kel/rules/replies.js';
+import { isSignedOnTrunk } from '../../kel/rules/replies.js';
 import { signedEventOf } from '../../kel/rules/witnessing.js';
 import { ask, type Link, sourceOf } from '../link.js';
 import type { Listing, LogState } from '../messages.js';
@@ -20,7 +20,7 @@ export async function listingOf(link: Link, aid: string): Promise<Listing | unde
 
 /** An AID's locations and roles, the withdrawn ones too. What it has asked a watcher to watch is its own business. */
 export function publicReplies(ledger: Ledger, aid: string): HeldReply[] {
-  return ledger.replies(aid).filter((held) => held.reply.claim.type !== 'watch' && stands(ledger, held));
+  return ledger.replies(aid).filter((held) => held.reply.claim.type !== 'watch' && isSignedOnTrunk(ledger, held));
 }
 
 export function isWanted(replica: Replica, link: Link, { aid, namesYou, delegator }: Listing): boolean {

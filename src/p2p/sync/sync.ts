@@ -187,9 +187,10 @@ export class Sync {
       otherLogs: this.otherLogs,
       attempt: (task) => this.attempt(lane, task),
       repair: async ({ listing }, lackedReplies) => {
-        if (listing.state.said !== '') await this.repairChain(lane, listing);
+        // Replies go first, to wait in escrow for their keys. After a later rotation, a witness would refuse them.
         const replies = await lackedReplies();
         if (replies.length > 0) await this.repairer.take(link, listing.aid, replies);
+        if (listing.state.said !== '') await this.repairChain(lane, listing);
       },
       awaitReceipts: this.options.awaitReceipts,
       onHeads: (heads) => {
