@@ -33,6 +33,8 @@ export const PREFIX = {
   summaries: 'ps',
   issued: 'pi',
   issuances: 'pm',
+  witnessesOfLog: 'px',
+  logsOfWitness: 'py',
 } as const;
 
 export function rangeOf(prefix: string): { gte: string; lt: string } {

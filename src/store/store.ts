@@ -16,6 +16,7 @@ import { Retention } from './retention.js';
 import { SigningState } from './signing-state.js';
 import { Summaries } from './summaries.js';
 import { Watches } from './watches.js';
+import { Witnessed } from './witnessed.js';
 
 const ENTRIES_PER_REBUILD_BATCH = 2000;
 
@@ -34,6 +35,7 @@ export class Store {
   readonly retention: Retention;
   readonly summaries: Summaries;
   readonly watches: Watches;
+  readonly witnessed: Witnessed;
   readonly alerts: AlertLog;
   readonly following: FollowingRecords;
   readonly attestations: Attestations;
@@ -51,6 +53,7 @@ export class Store {
     this.summaries = new Summaries(database);
     this.watches = new Watches(database);
     this.following = new FollowingRecords(database);
+    this.witnessed = new Witnessed(database);
     this.alerts = new AlertLog(database);
     this.attestations = new Attestations(database);
     this.signing = new SigningState(database);
@@ -132,6 +135,7 @@ export class Store {
           this.journal.remove(number);
         }
         this.summaries.remove(aid);
+        this.witnessed.remove(aid);
         if (!this.retention.isKept(aid)) this.mail.remove(aid);
         for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
       });
@@ -177,6 +181,7 @@ export class Store {
     if (!isPolicy(entry)) project(this.tables, entry, number);
     if (entry.kind === 'watch') this.watches.project(entry);
     if (entry.kind === 'issuance') this.attestations.project(entry, number);
+    this.witnessed.project(entry);
     this.retention.project(entry, number);
     this.summaries.project(entry, this.retention.isKept(entry.aid));
   }

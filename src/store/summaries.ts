@@ -35,7 +35,7 @@ const rowCodec: Codec<Row, [number, string, number, number, number, boolean, num
 };
 
 /** Projects what peers compare: a summary of each log, sorted by its path, and each issuer's registry events in order. */
-export class Summaries extends EventEmitter<{ changed: [sharedPath: string] }> {
+export class Summaries extends EventEmitter<{ changed: [sharedPath: string, aid: string] }> {
   private readonly rows: StoredTable<Row>;
   private readonly issued: StoredTable<RegistryPlace>;
   private readonly keys = new Map<string, string>();
@@ -76,10 +76,11 @@ export class Summaries extends EventEmitter<{ changed: [sharedPath: string] }> {
       this.issued.set(numberedKey(aid, registryEvents++), [entry.event.registry, entry.event.subject, entry.event.sn]);
     }
     this.rows.set(key, { summary, shared, registryEvents });
-    if (shared) this.emit('changed', key.slice(0, PATH_LENGTH));
+    if (shared) this.emit('changed', key.slice(0, PATH_LENGTH), aid);
   }
 
   remove(aid: string): void {
+    if (this.isShared(aid)) this.emit('changed', pathOf(aid), aid);
     const count = this.rows.get(this.keyOf(aid))?.registryEvents ?? 0;
     for (let number = 0; number < count; number++) this.issued.delete(numberedKey(aid, number));
     this.rows.delete(this.keyOf(aid));

@@ -46,6 +46,8 @@ export async function loadConfig(
   if ((result.data['tls-cert'] === undefined) !== (result.data['tls-key'] === undefined)) {
     throw new OperatorError('TLS needs both tls-cert and tls-key.', 2);
   }
+  if (result.data['watch-shards'].length > 0 && !result.data.watch.includes('all'))
+    throw new OperatorError('watch-shards divides the logs of --watch all, which is not set.', 2);
   return result.data;
 }
 

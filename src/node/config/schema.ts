@@ -107,6 +107,7 @@ export const settings = z.object({
       'must be an AID, an OOBI URL or "all"',
     ),
   ),
+  'watch-shards': list(z.coerce.string().regex(/^[\da-f]$/, 'must be hex digits, from 0 to f')),
   'poll-seconds': count(1, 5),
   'poll-rate': count(1, 5),
   'silent-seconds': count(0, 60),

@@ -10,7 +10,7 @@ import { listenHttp } from '../ports/http/server.js';
 import { loadIdentity } from '../core/identity.js';
 import { isWildcard } from '../ports/listening.js';
 import { listenMetrics } from '../ports/http/monitoring-routes.js';
-import { startNetwork } from '../ports/p2p/network.js';
+import { createPeering } from '../ports/p2p/peering.js';
 import { listenRpc } from '../ports/rpc/server.js';
 import { DidResolver } from '../resolve/did-resolver.js';
 import { CatchUp } from '../witness/catch-up.js';
@@ -62,9 +62,10 @@ export async function startDaemon(
     for (const part of [parts.metrics, parts.queries, parts.forwarder, parts.pipeline]) started(part);
     stops.push(() => parts.client.close());
     const [attestation, throttle, trace] = [started(new Attestation(parts)), new Throttle(config), new Trace()];
+    const network = createPeering({ ...parts, trace });
 
     const didResolver = new DidResolver(parts);
-    const http = started(await listenHttp({ ...parts, throttle, attestation, didResolver })).url;
+    const http = started(await listenHttp({ ...parts, throttle, attestation, didResolver, network })).url;
     const tcp = started(await listenTcp({ ...parts, throttle }, config))?.url ?? null;
     const { aid } = parts.identity;
     const { urls, oobi } = publicAddresses(config, logger, aid, http, tcp);
@@ -72,15 +73,12 @@ export async function startDaemon(
     const watcher = started(new Watcher(parts));
     await watcher.start();
     await started(parts.follower).start();
-    const network = started(await startNetwork({ ...parts, trace }));
+    await started(network)?.start();
     parts.metrics.measureNetwork(network);
     const catchUp = started(
       new CatchUp(parts, {
         namedPeers: network && config.peer.length > 0 ? () => network.catchUp() : undefined,
-        syncWith: async (witness) => {
-          const id = network?.peers.find((peer) => peer.aid === witness)?.id;
-          return id !== undefined && network !== undefined && network.peer.sync.catchUpWith(id);
-        },
+        syncWith: async (witness) => (await network?.catchUpWithWitness(witness)) ?? false,
         ask: (log, witness) => parts.follower.ask(log, witness),
       }),
     );

@@ -45,7 +45,8 @@ export type Parts = Awaited<ReturnType<typeof createParts>>;
 export async function createParts(config: Config, { store, folder }: OpenStore, identity: Identity, logger: Logger) {
   const isWitness = config.role === 'witness';
   const ledger = new Ledger(store.tables);
-  const client = new OutboundClient(new AddressGuard(config['outbound-allow'], isLocalOnly(config)), undefined, config);
+  const guard = new AddressGuard(config['outbound-allow'], isLocalOnly(config));
+  const client = new OutboundClient(guard, undefined, config);
   const admission = new Admission(store, config, identity.aid);
   const disk = new DiskGuard(config['data-dir'], config['min-free-bytes']);
   const mailboxes = new Mailboxes(store.mail, config);
@@ -113,7 +114,7 @@ export async function createParts(config: Config, { store, folder }: OpenStore, 
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
 
-  const core = { config, logger, identity, store, ledger, admission, disk, pipeline, client, alerts };
+  const core = { config, logger, identity, store, ledger, admission, disk, pipeline, guard, client, alerts };
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
   const witnessing = { signing, holds, owed, damage, recordFile };
   return { ...core, ...mail, ...witnessing, ...following, maySign, intake, watchList, health, metrics };

@@ -17,6 +17,8 @@ export interface Pass {
   readonly refusal: Refusal | undefined;
   /** Charges the sender, or returns how many seconds it must wait. What is `alreadyTaken` is charged all the same. */
   spend(bytes: number, forwardedFor?: string, alreadyTaken?: boolean): number;
+  /** The sender's address, or undefined if it is exempt from limits. */
+  sender(forwardedFor?: string): string | undefined;
   /** Takes bytes from the budget for buffering, or with a negative number gives them back. False if there is no room. */
   buffer(bytes: number): boolean;
   close(): void;
@@ -53,11 +55,14 @@ export class Throttle {
       this.buffered += bytes;
       return true;
     };
+    const sender = (forwardedFor?: string): string | undefined =>
+      isProxy && forwardedFor ? this.behindProxies(forwardedFor, own) : own;
     return {
+      sender,
       refusal: this.refusalOf(counted === undefined ? 0 : fromThere),
       spend: (bytes, forwardedFor, alreadyTaken = false) =>
         this.spend(
-          isProxy && forwardedFor ? this.behindProxies(forwardedFor, own) : own,
+          sender(forwardedFor),
           Math.max(1, bytes / 1024),
           alreadyTaken,
         ),

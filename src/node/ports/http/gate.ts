@@ -11,8 +11,8 @@ interface Connection {
   requests: number;
 }
 
-/** Refuses a request before its body is read if its sender has had its share, or the node is full. */
-export function addGate(app: FastifyInstance, throttle: Throttle, isTls: boolean): void {
+/** Refuses a request before its body is read if its sender has had its share, or the node is full. Returns each socket's pass. */
+export function addGate(app: FastifyInstance, throttle: Throttle, isTls: boolean): (socket: Socket) => Pass | undefined {
   const connections = new WeakMap<Socket, Connection>();
   app.server.on(isTls ? 'secureConnection' : 'connection', (socket: Socket) => {
     const pass = throttle.admit(socket.remoteAddress);
@@ -41,6 +41,7 @@ export function addGate(app: FastifyInstance, throttle: Throttle, isTls: boolean
       return turnAway(reply, new Refusal('rate-limited', 'This address has sent too much: try again later.'), wait);
     done(null, isSmall ? payload : budgeted(payload, pass, reply, (bytes) => pass.spend(bytes, forwardedFor, true)));
   });
+  return (socket) => connections.get(socket)?.pass;
 }
 
 function turnAway(reply: FastifyReply, refusal: Refusal, seconds: number): void {

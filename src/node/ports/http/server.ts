@@ -16,6 +16,7 @@ import { addDidRoute } from './did-route.js';
 import type { DidResolver } from '../../resolve/did-resolver.js';
 import { addGate } from './gate.js';
 import { addOobiRoutes, type OobiParts } from './oobi-routes.js';
+import { addPeerRoute, type PeerRouteParts, PublicRequest } from './peer-route.js';
 import { addReadRoutes, type ReadParts } from './read-routes.js';
 import { refuse } from './responses.js';
 import { addSubmitRoutes, type SubmitParts } from './submit-routes.js';
@@ -23,7 +24,7 @@ import type { Throttle } from '../throttle.js';
 import type { Health } from '../../ops/health.js';
 import type { Metrics } from '../../ops/metrics.js';
 
-interface HttpParts extends SubmitParts, ReadParts, OobiParts {
+interface HttpParts extends SubmitParts, ReadParts, OobiParts, PeerRouteParts {
   readonly throttle: Throttle;
   readonly attestation: Attestation;
   readonly didResolver: DidResolver;
@@ -33,6 +34,7 @@ interface HttpParts extends SubmitParts, ReadParts, OobiParts {
 }
 
 const SERVER_OPTIONS = {
+  IncomingMessage: PublicRequest,
   maxHeaderSize: NODE_LIMITS.headerBytes,
   keepAliveTimeout: NODE_LIMITS.idleConnectionMs,
   requestTimeout: NODE_LIMITS.requestMs,
@@ -69,7 +71,7 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
     },
   });
   takeBodiesAsBytes(app);
-  addGate(app, parts.throttle, config['tls-cert'] !== undefined);
+  const passOf = addGate(app, parts.throttle, config['tls-cert'] !== undefined);
   allowAnyOriginToRead(app);
   explainErrors(app, parts.logger);
   addSubmitRoutes(app, parts);
@@ -77,6 +79,7 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   addOobiRoutes(app, parts);
   addDidRoute(app, parts.didResolver);
   addIssuerRoute(app, parts.attestation);
+  addPeerRoute(app, parts, passOf);
   addHealthRoutes(app, parts.health);
   parts.metrics.timeRequests(app.server);
   return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');

@@ -4,12 +4,14 @@ import type { Summary } from '../../../kel/ledger/summary.js';
 import type { KeyEvent, Signed } from '../../../kel/messages.js';
 import type { Outcome } from '../../../kel/outcome.js';
 import { replayRegistryEvent } from '../../../kel/views/registry-state.js';
+import { isInShards, SHARDS } from '../../../p2p/gossip/topics.js';
 import type { Peer } from '../../../p2p/peer.js';
-import type { Hint, Replica } from '../../../p2p/replica.js';
+import type { Hint, Replica, Source } from '../../../p2p/replica.js';
 import { keyStateNotice } from '../../mail/answers.js';
 import { relatedTo } from '../../ingest/related.js';
 import type { Config } from '../../config/config.js';
 import type { Identity } from '../../core/identity.js';
+import { CorruptRecordError } from '../../../store/errors.js';
 import type { Store } from '../../../store/store.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import type { Intake } from '../../ingest/intake.js';
@@ -38,24 +40,33 @@ export class NodeReplica implements Replica {
   readonly aid: string;
   readonly signer: Signer;
   readonly ledger: Ledger;
+  readonly isWitness: boolean;
+  readonly wholeShards: readonly string[];
 
   constructor(private readonly parts: ReplicaParts) {
     this.aid = parts.identity.aid;
     this.signer = parts.identity.signer;
     this.ledger = parts.ledger;
+    this.isWitness = parts.config.role === 'witness';
+    const chosen = parts.config['watch-shards'];
+    this.wholeShards = parts.watchList.all ? SHARDS.filter((each) => chosen.length === 0 || chosen.includes(each)) : [];
   }
 
-  /** Has the node's changes told to a peer's tree and outbox. */
+  /** Has the node's changes told to a peer's tree, feeds and outbox. */
   connect(peer: Peer): void {
     const { store, pipeline } = this.parts;
-    store.summaries.on('changed', (path) => peer.tree.invalidate(path));
+    store.summaries.on('changed', (path, aid) => {
+      peer.tree.invalidate(path);
+      peer.changed(aid);
+    });
+    pipeline.on('staged', ({ entry }) => entry.kind === 'reply' && this.isKept(entry.aid) && peer.changed(entry.aid));
     pipeline.on('committed', ({ entry, receipted, source }) => {
-      if (entry.kind === 'reply' || peer.sync.links.length === 0 || !this.shares(entry.aid)) return;
+      if (entry.kind === 'reply' || peer.sync.isAlone || !this.shares(entry.aid)) return;
       if (entry.kind === 'event' && receipted) peer.outbox.receipt(entry);
       // Those who can hear this node have heard the same gossip.
       if (source.via === 'gossip') return;
       if (entry.kind === 'event' && entry.fork) peer.outbox.proof(entry.aid, entry.fork.rival);
-      peer.outbox.notice(entry.aid);
+      if (peer.sync.links.some(({ isFound }) => !isFound)) peer.outbox.notice(entry.aid);
     });
   }
 
@@ -89,18 +100,57 @@ export class NodeReplica implements Replica {
     return keyStateNotice(this.ledger, this.parts.identity, aid);
   }
 
-  wants({ aid, namesMe, delegator }: Hint): boolean {
-    const { admission, watchList, config } = this.parts;
-    if (this.seeksOwnReceipts()) return true;
-    if (namesMe && config.role === 'witness' && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator))
-      return true;
-    return !watchList.wasRemoved(aid) && (watchList.all || admission.isKept(aid));
+  isKept(aid: string): boolean {
+    return this.parts.admission.isKept(aid);
   }
 
-  take(aid: string, messages: readonly Signed[], via: 'gossip' | 'sync'): Promise<Outcome[]> {
-    const { intake, admission, watchList } = this.parts;
+  witnessesOf(aid: string): readonly string[] {
+    return this.parts.store.witnessed.witnessesOf(aid);
+  }
+
+  logsOf(witness: string, after?: string): AsyncIterable<string[]> {
+    return this.parts.store.witnessed.logsOf(witness, after);
+  }
+
+  isSigning(): boolean {
+    return this.isWitness && this.parts.signing.hold?.reason !== 'conflict';
+  }
+
+  isHeldBack(aid: string): boolean {
+    try {
+      return this.isWitness && this.parts.signing.isUnsureOf(aid);
+    } catch (error) {
+      if (error instanceof CorruptRecordError) return true;
+      throw error;
+    }
+  }
+
+  followed(): readonly string[] {
+    return this.parts.watchList.followed();
+  }
+
+  isFollowed(aid: string): boolean {
+    return this.parts.watchList.isFollowed(aid);
+  }
+
+  isWatchedAt(aid: string, url: string): boolean {
+    const start = `${url.replace(/\/$/, '')}/oobi/`;
+    return this.parts.watchList.entries.get(aid)?.some(([, oobi]) => oobi?.startsWith(start)) ?? false;
+  }
+
+  wants({ aid, namesMe, delegator }: Hint, source: Pick<Source, 'isFound'>): boolean {
+    const { admission, watchList } = this.parts;
+    if (!source.isFound && this.seeksOwnReceipts()) return true;
+    if (namesMe && this.isWitness && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator)) return true;
+    return !watchList.wasRemoved(aid) && (admission.isKept(aid) || this.keepsUnasked(aid, source));
+  }
+
+  take(aid: string, messages: readonly Signed[], source: Source): Promise<Outcome[]> {
+    const { intake, admission } = this.parts;
+    // No neighbour has heard what was pushed to this node alone.
+    const via = source.via === 'gossip' ? 'gossip' : 'sync';
     return intake.takeAll(relatedTo(this.ledger, aid, messages), { via }, () => {
-      if (watchList.all && this.ledger.log(aid)) admission.keep(aid);
+      if (this.keepsUnasked(aid, source) && this.ledger.log(aid)) admission.keep(aid);
     });
   }
 
@@ -115,6 +165,11 @@ export class NodeReplica implements Replica {
     } finally {
       if (!admission.isKept(aid) && !alerts.isCatchingUp(aid)) store.evictGuest(aid);
     }
+  }
+
+  /** `--watch all` is for the operator's network. Anyone can become a found peer, with logs enough to fill a disk. */
+  private keepsUnasked(aid: string, { isFound }: Pick<Source, 'isFound'>): boolean {
+    return !isFound && isInShards(aid, this.wholeShards);
   }
 
   /** A peer's listing may not show that a log once named this witness, so while it catches up it looks at them all. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Multiaddr } from '@multiformats/multiaddr';
-import { P2P_LIMITS } from '../kel/limits.js';
-import type { Transport } from './transport.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
+import type { Transport } from './tcp-transport.js';
 
 const FIRST_RETRY_MS = 100;
 
