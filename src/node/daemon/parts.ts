@@ -6,7 +6,6 @@ import { Admission } from '../core/admission.js';
 import type { StoreFolder } from '../../store/store-folder.js';
 import { DataDir } from '../config/data-dir.js';
 import type { Config } from '../config/config.js';
-import { DiskGuard } from '../core/disk-guard.js';
 import type { Identity } from '../core/identity.js';
 import { Intake } from '../ingest/intake.js';
 import { MailReader } from '../mail/mail-reader.js';
@@ -14,15 +13,11 @@ import { Mailboxes } from '../mail/mailboxes.js';
 import { MailRouter } from '../mail/mail-router.js';
 import { Health } from '../ops/health.js';
 import { Metrics } from '../ops/metrics.js';
-import { isLoopback } from '../base/addresses.js';
-import { AddressGuard } from '../outbound/address-guard.js';
-import { OutboundClient } from '../outbound/client.js';
 import { Forwarder } from '../mail/forwarder.js';
 import { Pipeline } from '../core/pipeline.js';
 import { Queries } from '../mail/queries.js';
 import { SigningGuard } from '../witness/signing-guard.js';
 import { LookAhead } from '../ingest/signatures/look-ahead.js';
-import { SignaturePool } from '../ingest/signatures/pool.js';
 import { DamageReport } from '../witness/damage-report.js';
 import { Holds } from '../witness/holds.js';
 import { OwedReceipts } from '../witness/owed-receipts.js';
@@ -32,6 +27,7 @@ import { NodeWitness } from '../witness/witness.js';
 import { Alerts } from '../alerts/alerts.js';
 import { WatchList } from '../follow/watch-list.js';
 import { createFollowing } from './following.js';
+import { createShared } from './shared.js';
 
 export interface OpenStore {
   readonly store: Store;
@@ -42,13 +38,17 @@ export type Parts = Awaited<ReturnType<typeof createParts>>;
 
 /** The parts of one identity, wired together but not yet listening. Each is given only to those made after it. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- `Parts` is inferred from this list
-export async function createParts(config: Config, { store, folder }: OpenStore, identity: Identity, logger: Logger) {
+export async function createParts(
+  config: Config,
+  { store, folder }: OpenStore,
+  identity: Identity,
+  logger: Logger,
+  shared = createShared(config, logger),
+) {
   const isWitness = config.role === 'witness';
   const ledger = new Ledger(store.tables);
-  const guard = new AddressGuard(config['outbound-allow'], isLocalOnly(config));
-  const client = new OutboundClient(guard, undefined, config);
+  const { guard, client, disk, pool } = shared;
   const admission = new Admission(store, config, identity.aid);
-  const disk = new DiskGuard(config['data-dir'], config['min-free-bytes']);
   const mailboxes = new Mailboxes(store.mail, config);
   const forwarder = new Forwarder(client, logger);
   const mailRouter = new MailRouter(ledger, identity, admission, mailboxes, forwarder);
@@ -99,7 +99,6 @@ export async function createParts(config: Config, { store, folder }: OpenStore, 
   damage.start();
   const queries = new Queries({ pipeline, identity, mailRouter, disk, config, logger });
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');
-  const pool = new SignaturePool((error) => logger.warn({ err: error }, 'Verifying on the main thread alone'));
   const lookAhead = new LookAhead(ledger, pool);
   const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
   const maySign = (aid: string): boolean => isWitness && !signing.isUnsureOf(aid);
@@ -118,15 +117,4 @@ export async function createParts(config: Config, { store, folder }: OpenStore, 
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
   const witnessing = { signing, holds, owed, damage, recordFile };
   return { ...core, ...mail, ...witnessing, ...following, maySign, intake, watchList, health, metrics };
-}
-
-/** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */
-function isLocalOnly({ http, tcp, p2p, peer, 'public-url': publicUrls }: Config): boolean {
-  const isLocalNetwork = [p2p ?? [], peer].flat().every((address) => isLoopback(address.split('/')[2] ?? ''));
-  return (
-    isLocalNetwork &&
-    publicUrls.length === 0 &&
-    isLoopback(http.host) &&
-    (typeof tcp !== 'object' || isLoopback(tcp.host))
-  );
 }

@@ -3,6 +3,7 @@ import { DidError, type DidErrorName, parseDid } from '../../../kel/did/did.js';
 import { type DidResolution, failedResolution, parseVersionId } from '../../../kel/did/resolution.js';
 import { httpUrl } from '../../config/schema.js';
 import type { DidQuestion, DidResolver } from '../../resolve/did-resolver.js';
+import type { PartsOf } from './destination.js';
 
 const PATH = '/1.0/identifiers/';
 const RESULT = 'application/did-resolution';
@@ -21,7 +22,7 @@ const STATUS: Record<DidErrorName, number> = {
 };
 
 /** DID resolution over HTTP, as a Universal Resolver driver does it. */
-export function addDidRoute(app: FastifyInstance, resolver: DidResolver): void {
+export function addDidRoute(app: FastifyInstance, partsOf: PartsOf<{ readonly didResolver: DidResolver }>): void {
   app.get(`${PATH}*`, async (request, reply) => {
     const type = preferredType(request.headers.accept);
     const resultType = type === undefined || DOCUMENTS.includes(type) ? RESULT : type;
@@ -29,7 +30,7 @@ export function addDidRoute(app: FastifyInstance, resolver: DidResolver): void {
       if (type === undefined)
         throw new DidError('REPRESENTATION_NOT_SUPPORTED', `Accept ${RESULT}, or one of ${DOCUMENTS.join(', ')}.`);
       const { question, wantsMetadata } = questionIn(request);
-      const result = await resolver.resolve(question);
+      const result = await partsOf(request).didResolver.resolve(question);
       if (result.didDocumentMetadata.deactivated) return await send(reply, 410, resultType, result);
       if (wantsMetadata || type === resultType) return await send(reply, 200, resultType, result);
       return await send(reply, 200, type, {

@@ -14,6 +14,7 @@ import type { Pipeline } from '../../core/pipeline.js';
 import type { Identity } from '../../core/identity.js';
 import type { Admission } from '../../core/admission.js';
 import type { Config } from '../../config/config.js';
+import type { PartsOf } from './destination.js';
 
 export interface OobiParts {
   readonly pipeline: Pipeline;
@@ -29,8 +30,9 @@ interface Target {
 }
 
 /** Out-of-band introductions: an AID's log, and where to find those who serve it. */
-export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admission, config }: OobiParts): void {
+export function addOobiRoutes(app: FastifyInstance, partsOf: PartsOf<OobiParts>): void {
   const serve = async (target: Target, reply: FastifyReply): Promise<FastifyReply> => {
+    const { pipeline, identity, admission, config } = partsOf(reply.request);
     const { aid } = target;
     const asked = new Parameters(reply.request).table();
     const messages = await pipeline.run(({ ledger }) => {
@@ -63,7 +65,7 @@ export function addOobiRoutes(app: FastifyInstance, { pipeline, identity, admiss
     return sendPages(reply.header('keri-aid', aid), JSON_CESR, pipeline.bytes(messages));
   };
 
-  app.get('/oobi', (_request, reply) => serve({ aid: identity.aid }, reply));
+  app.get('/oobi', (request, reply) => serve({ aid: partsOf(request).identity.aid }, reply));
   for (const path of ['/oobi/:aid', '/oobi/:aid/:role', '/oobi/:aid/:role/:eid']) {
     app.get<{ Params: Target }>(path, ({ params }, reply) =>
       serve({ ...params, aid: aidIn(params.aid) ?? params.aid }, reply),

@@ -18,6 +18,7 @@ import { Parameters } from './parameters.js';
 import { CESR, JSON_CESR, sendPages } from './responses.js';
 import type { Identity } from '../../core/identity.js';
 import type { Config } from '../../config/config.js';
+import type { PartsOf } from './destination.js';
 
 export interface ReadParts {
   readonly pipeline: Pipeline;
@@ -28,8 +29,9 @@ export interface ReadParts {
 }
 
 /** The routes that read logs, receipts and key state. All of it is public. */
-export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config, store, maySign }: ReadParts): void {
+export function addReadRoutes(app: FastifyInstance, partsOf: PartsOf<ReadParts>): void {
   app.get('/receipts', async (request, reply) => {
+    const { pipeline, identity, config } = partsOf(request);
     const parameters = new Parameters(request);
     const [aid, said] = [parameters.aid('pre'), parameters.identifier('said')];
     const sn = parameters.number('sn', 10);
@@ -47,6 +49,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
   });
 
   app.get('/ksn', async (request, reply) => {
+    const { pipeline, identity } = partsOf(request);
     const parameters = new Parameters(request);
     const [aid, table] = [parameters.aid('pre'), parameters.table()];
     const asked = table && (table === 'cesr2' ? keri2 : keri1);
@@ -58,6 +61,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
   });
 
   app.get('/log', async (request, reply) => {
+    const { pipeline, identity, config, store, maySign } = partsOf(request);
     const parameters = new Parameters(request);
     const aid = parameters.aid('pre');
     const question = {
@@ -86,6 +90,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
   });
 
   app.get('/duplicity', async (request, reply) => {
+    const { pipeline } = partsOf(request);
     const parameters = new Parameters(request);
     const aid = parameters.aid('pre');
     const messages = await pipeline.run(({ ledger }) => {
@@ -96,6 +101,7 @@ export function addReadRoutes(app: FastifyInstance, { pipeline, identity, config
   });
 
   app.get('/query', async (request, reply) => {
+    const { pipeline } = partsOf(request);
     const parameters = new Parameters(request);
     const messages = await pipeline.run(({ ledger }) => {
       const type = parameters.text('typ');

@@ -74,10 +74,11 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   const passOf = addGate(app, parts.throttle, config['tls-cert'] !== undefined);
   allowAnyOriginToRead(app);
   explainErrors(app, parts.logger);
-  addSubmitRoutes(app, parts);
-  addReadRoutes(app, parts);
-  addOobiRoutes(app, parts);
-  addDidRoute(app, parts.didResolver);
+  const partsOf = (): HttpParts => parts;
+  addSubmitRoutes(app, partsOf);
+  addReadRoutes(app, partsOf);
+  addOobiRoutes(app, partsOf);
+  addDidRoute(app, partsOf);
   addIssuerRoute(app, parts.attestation);
   addPeerRoute(app, parts, passOf);
   addHealthRoutes(app, parts.health);

@@ -15,6 +15,7 @@ import type { Pipeline } from '../../core/pipeline.js';
 import type { Intake } from '../../ingest/intake.js';
 import type { Identity } from '../../core/identity.js';
 import type { Admission } from '../../core/admission.js';
+import type { PartsOf } from './destination.js';
 
 export interface SubmitParts extends MailParts {
   readonly pipeline: Pipeline;
@@ -29,14 +30,14 @@ const FOR_RECEIPT: Source = { via: 'http', forReceipt: true };
 const PROBLEMS_SHOWN = 20;
 
 /** The routes by which messages come in. */
-export function addSubmitRoutes(app: FastifyInstance, parts: SubmitParts): void {
-  const { pipeline, intake, identity, admission } = parts;
+export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitParts>): void {
   const oneMessage = { bodyLimit: LIMITS.bodyBytes, preHandler: checkHeaders };
 
   app.post('/', oneMessage, async (request, reply) => {
+    const { pipeline, intake } = partsOf(request);
     const { message, attachments, table } = readOne(request);
     if (message.kind === 'query' && message.question?.type === 'mailbox')
-      return streamMail(parts, { message, attachments }, reply);
+      return streamMail(partsOf(request), { message, attachments }, reply);
     if (message.kind === 'event') await intake.turnOf({ message, attachments });
     const outcome = await pipeline.run(
       (transaction) => intake.take(transaction, { message, attachments, table }, BY_MAILBOX).outcome,
@@ -50,11 +51,12 @@ export function addSubmitRoutes(app: FastifyInstance, parts: SubmitParts): void 
   app.put('/', { bodyLimit: NODE_LIMITS.streamBytes }, async (request, reply) => {
     const stream = bodyOf(request);
     if (stream.length === 0) throw new Refusal('not-cesr', 'The request has no body.');
-    const { counts, problems } = await intake.takeStream(stream, BY_MAILBOX);
+    const { counts, problems } = await partsOf(request).intake.takeStream(stream, BY_MAILBOX);
     return refuseAny(reply, problems, counts) ?? reply.code(204).send();
   });
 
   app.post('/receipts', oneMessage, async (request, reply) => {
+    const { pipeline, intake, identity } = partsOf(request);
     const { message, attachments, table } = readOne(request);
     if (message.kind !== 'event') throw new Refusal('bad-request', 'Only a key event can be receipted.');
     await intake.turnOf({ message, attachments });
@@ -74,6 +76,7 @@ export function addSubmitRoutes(app: FastifyInstance, parts: SubmitParts): void 
     const field = await readForm(request);
     const signed = parseOne(await field('rpy'));
     const claim = signed.message.kind === 'reply' ? signed.message.claim : undefined;
+    const { pipeline, intake, identity, admission } = partsOf(request);
     if (claim?.type !== 'role' || claim.role !== 'mailbox' || claim.endpoint !== identity.aid) {
       throw new Refusal('bad-request', `The field "rpy" must add or cut the mailbox role of ${identity.aid}.`);
     }
