@@ -114,7 +114,7 @@ describe('a start is refused in one line', () => {
     const database = await Database.open(join(node.dir, 'store'));
     database.table(PREFIX.meta, plainCodec()).set('format', 2);
     await database.close();
-    await expectRefusal(['--data-dir', node.dir], /format 2.*newer keld/);
+    await expectRefusal(['--data-dir', node.dir], /format 99.*newer keld/);
   });
 
   test('for a bad key file or a bad setting', async () => {
