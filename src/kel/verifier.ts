@@ -1,4 +1,4 @@
-import { type Bytes, toBytes } from './bytes.js';
+import { type Bytes, toBytes, toText } from './bytes.js';
 import type { Mend } from './cesr/mending.js';
 import { type Parsed, StreamParser } from './cesr/parser.js';
 import { type AliasCredential, readAliasCredential } from './did/aliases.js';
@@ -126,7 +126,7 @@ export class Verifier {
   }
 
   state(aid: string): LogState | undefined {
-    return logStateOf(this.ledger, aidIn(aid) ?? aid);
+    return logStateOf(this.ledger, aidIn(toText(aid, 'An AID')) ?? aid);
   }
 
   /** The state at an earlier event. Throws a `Refusal` if the log has no such verified event. */
@@ -143,7 +143,8 @@ export class Verifier {
     { sn }: { readonly sn?: string | undefined } = {},
   ): SignatureVerdict {
     const bytes = toBytes(signed, 'What is signed');
-    return verifySignedBytes(this.ledger, checkedAid(aid), { bytes, signatures: [signatures].flat(), sn });
+    const texts = [signatures].flat().map((each) => toText(each, 'A signature'));
+    return verifySignedBytes(this.ledger, checkedAid(aid), { bytes, signatures: texts, sn });
   }
 
   /** The document of a did:keri or did:webs, from the streams so far. */
@@ -184,7 +185,7 @@ export class Verifier {
 }
 
 function checkedAid(text: string): string {
-  const aid = aidIn(text);
+  const aid = aidIn(toText(text, 'An AID'));
   if (aid !== undefined) return aid;
   throw new Refusal('bad-request', `${quote(text)} is not an AID, a did:keri or a did:webs.`);
 }

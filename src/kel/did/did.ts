@@ -1,3 +1,4 @@
+import { toText } from '../bytes.js';
 import { isAid } from '../cesr/primitives.js';
 import { LIMITS } from '../limits.js';
 import { quote } from '../refusal.js';
@@ -35,7 +36,7 @@ const PATH_SEGMENT = /^(?!\.\.?$)[\w.~-]+$/;
 export function parseDid(text: string): Did {
   const invalid = (problem: string): DidError =>
     new DidError('INVALID_DID', `${quote(text)} is not a DID: ${problem}.`);
-  if (text.length > LIMITS.didLength) throw invalid(`it has more than ${LIMITS.didLength} characters`);
+  if (toText(text, 'A DID').length > LIMITS.didLength) throw invalid(`it has more than ${LIMITS.didLength} characters`);
   const [scheme, method = '', ...parts] = text.split(':');
   const aid = parts.pop();
   if (scheme !== 'did' || !/^[a-z\d]+$/.test(method) || !aid) throw invalid('its form must be did:METHOD:ID');

@@ -1,3 +1,4 @@
+import { toText } from '../bytes.js';
 import { parseHex } from '../dialects/fields.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { LoggedEvent } from '../ledger/records.js';
@@ -90,7 +91,7 @@ export function failedResolution({ code, message }: Pick<DidError, 'message'> & 
 }
 
 export function parseVersionId(versionId: string): number {
-  const sn = parseHex(versionId);
+  const sn = parseHex(toText(versionId, 'A versionId, in hex,'));
   if (sn !== undefined) return sn;
   throw new DidError(
     'INVALID_OPTIONS',

@@ -8,12 +8,9 @@ import { quote, Refusal } from '../refusal.js';
 /** One that has no index may be by any key. */
 export type OfferedSignature = Signature & { readonly index?: number };
 
-/** The signatures in what `kli sign` prints: one on each line, after a number and a full stop. */
+/** The signatures in what `kli sign` prints, each after a number and a full stop. A shell may have joined its lines. */
 export function signatureLines(output: string): string[] {
-  return output
-    .split('\n')
-    .map((line) => line.trim().replace(/^\d+\.\s+/, ''))
-    .filter((line) => line !== '');
+  return output.split(/\s+/).filter((word) => !/^(?:\d+\.)?$/.test(word));
 }
 
 /** Each text is a signature, or any number of the lines that `kli sign` prints. */

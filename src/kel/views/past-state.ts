@@ -1,3 +1,4 @@
+import { toText } from '../bytes.js';
 import { parseHex } from '../dialects/fields.js';
 import { type Ledger, present } from '../ledger/ledger.js';
 import type { Log, LoggedEvent } from '../ledger/records.js';
@@ -56,7 +57,7 @@ export function chooseEvent(ledger: Ledger, log: Log, { sn, said, time, seal }: 
 }
 
 export function eventNumbered(ledger: Ledger, { aid, head }: Log, text: string): LoggedEvent {
-  const sn = parseHex(text);
+  const sn = parseHex(toText(text, 'A sequence number, in hex,'));
   if (sn === undefined) throw new Refusal('bad-request', `${quote(text)} is not a sequence number in lower-case hex.`);
   const logged = ledger.at('verified', aid, sn);
   if (logged) return logged;

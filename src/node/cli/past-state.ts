@@ -18,10 +18,17 @@ export function eventChoiceOf(at: string): EventChoice {
 
 /** Reads `--anchor`: a digest, or a seal in JSON. */
 export function sealChoiceOf(anchor: string): EventChoice {
+  const seal = isAid(anchor) ? anchor : sealIn(anchor);
+  if (seal) return { seal };
+  throw new OperatorError(`--anchor takes a digest, or a seal in JSON with text values, not ${quote(anchor)}.`, 2);
+}
+
+function sealIn(json: string): Record<string, string> | undefined {
   try {
-    return { seal: isAid(anchor) ? anchor : (JSON.parse(anchor) as Record<string, string>) };
+    const seal = JSON.parse(json) as Record<string, string>;
+    return /^\s*\{/.test(json) && Object.values(seal).every((value) => typeof value === 'string') ? seal : undefined;
   } catch {
-    throw new OperatorError(`--anchor takes a digest or a seal in JSON, not ${quote(anchor)}.`, 2);
+    return undefined;
   }
 }
 

@@ -20,6 +20,8 @@ type SignatureFlags = Flags & {
 export async function verifySignature(id: string, flags: SignatureFlags): Promise<void> {
   const aid = checkedAid(id);
   const choice = flags.at === undefined ? undefined : eventChoiceOf(flags.at);
+  if ((flags.file === '-' || flags.text === '@-') && (flags.signature ?? ['-']).includes('-'))
+    throw new OperatorError('Standard input holds what was signed, so give the signatures with --signature.', 2);
   const [bytes, signatures] = [await readSigned(flags), await readSignatureTexts(flags)];
   const verdict = flags.log
     ? await withLogs(flags.log, async (verifier) => {
@@ -29,7 +31,8 @@ export async function verifySignature(id: string, flags: SignatureFlags): Promis
         return verifier.verifySignature(aid, bytes, signatures, { sn });
       })
     : await askNode(aid, bytes, signatures, choice, flags);
-  print(flags, verdict, () => describe(verdict));
+  const hint = await hintFor(verdict, flags);
+  print(flags, verdict, () => [describe(verdict), ...hint].join('\n'));
   process.exitCode = verdict.valid ? 0 : 1;
 }
 
@@ -68,7 +71,7 @@ async function readSignatureTexts({ signature: given }: SignatureFlags): Promise
   const texts: string[] = [];
   for (const each of given ?? ['-']) {
     const isText = /^\s*(?:\d+\.\s|[\w-]{2,}(?:\s|$))/.test(each) && !(await exists(each));
-    const bytes = isText ? Buffer.from(each) : await readWhole(each, LIMITS.attachmentBytes);
+    const bytes = isText ? Buffer.from(each) : await readWhole(each.replace(/^@/, ''), LIMITS.attachmentBytes);
     texts.push(new TextDecoder(encodingOf(bytes)).decode(bytes));
   }
   return texts;
@@ -76,6 +79,12 @@ async function readSignatureTexts({ signature: given }: SignatureFlags): Promise
 
 function describe({ valid, current, code, message }: SignatureVerdict): string {
   if (valid) return `${current ? 'Valid' : 'Valid, but not current'}. ${message}`;
-  const hint = code === 'retired-keys' ? '\nTo check it against those keys, name that event with --at.' : '';
-  return `Not valid. ${message} (${code ?? ''})${hint}`;
+  return `Not valid. ${message} (${code ?? ''})`;
+}
+
+async function hintFor({ code }: SignatureVerdict, { text }: SignatureFlags): Promise<string[]> {
+  if (code === 'retired-keys') return ['To check it against those keys, name that event with --at.'];
+  if (code === 'bad-signature' && text && !text.startsWith('@') && (await exists(text)))
+    return ['The value of --text was taken as the text itself. To check the file of that name, put @ before it.'];
+  return [];
 }

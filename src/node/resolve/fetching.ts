@@ -26,7 +26,7 @@ export async function fetchLog(target: URL | Did, oobis: readonly URL[], reach: 
     if (trouble) warnings.push(unusable(url, trouble));
   }
   if (survey.ledger.log(survey.aid)) return { survey, warnings };
-  const nowhere = `A did:keri does not say where its log is: give an OOBI of ${survey.aid} too.`;
+  const nowhere = `An AID or a did:keri does not say where its log is: give an OOBI of ${survey.aid} too.`;
   throw new Refusal('not-found', warnings.join(' ') || nowhere);
 }
 

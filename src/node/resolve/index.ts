@@ -1,4 +1,6 @@
 // The package's surface for those who resolve with no node, as "keld/resolve". It must keep working in every later release.
+import { toText } from '../../kel/bytes.js';
+import { isAid } from '../../kel/cesr/primitives.js';
 import { designatedAliases } from '../../kel/did/aliases.js';
 import { type Did, DidError, parseDid } from '../../kel/did/did.js';
 import { checkDesignation, type DidResolution, failedResolution, parseVersionId } from '../../kel/did/resolution.js';
@@ -40,7 +42,7 @@ export interface WitnessStanding {
 
 /** What `kel_state` gives for a watched log, and a verdict on it. */
 export interface Resolved extends LogState {
-  /** The whole log is verified and confirmed, and no delegator of it is duplicitous. Rely on the keys only then. */
+  /** The whole log is verified and confirmed, the AID is not abandoned, and no delegator is duplicitous. Rely on the keys only then. */
   readonly ok: boolean;
   readonly confirmedAt: string | null;
   /** What stands in the way of confirming it. */
@@ -50,8 +52,8 @@ export interface Resolved extends LogState {
 }
 
 /** Fetches the log that an OOBI or a DID leads to, asks all its witnesses, and compares them. Throws if there is no log. */
-export async function resolve(target: string, options: ResolveOptions = {}): Promise<Resolved> {
-  const parsed = target.startsWith('did:') ? parseDid(target) : oobiUrl(target);
+export async function resolve(target: string | URL, options: ResolveOptions = {}): Promise<Resolved> {
+  const parsed = targetOf(target);
   return withFetched(parsed, options, async ({ survey, warnings }) => {
     await survey.askWitnesses();
     const { aid, ledger, verifier } = survey;
@@ -63,7 +65,7 @@ export async function resolve(target: string, options: ResolveOptions = {}): Pro
     if (lapse && lapse.code !== state.status) warnings.push(lapse.message);
     const { witnessStates, confirmations } = survey.conclude();
     const confirmation = confirmations.describe(aid);
-    const ok = state.status === 'verified' && confirmation.confirmedAt !== null && lapse?.code !== 'duplicitous';
+    const ok = state.status === 'verified' && confirmation.confirmedAt !== null && !lapse;
     return { ok, ...state, ...confirmation, witnesses: witnessStates.view(aid), warnings };
   });
 }
@@ -116,6 +118,15 @@ async function withFetched<T>(
   } finally {
     client.close();
   }
+}
+
+/** Takes it as it was pasted, with any quotes or spaces round it. A bare AID stands for its did:keri. */
+function targetOf(given: string | URL): URL | Did {
+  const text = (given instanceof URL ? given.href : toText(given, 'An OOBI or a DID'))
+    .trim()
+    .replace(/^(["'])(.*)\1$/, '$2');
+  if (isAid(text)) return parseDid(`did:keri:${text}`);
+  return text.startsWith('did:') ? parseDid(text) : oobiUrl(text);
 }
 
 function oobiUrl(text: string): URL {

@@ -138,3 +138,18 @@ test('input that cannot be judged is an error that names its cause', () => {
   expect(() => verified().verifier.verifySignature(log.aid, TEXT, good)).toThrow('is not known');
   expect(() => verified().verifier.verifySignature('did:keri:x', TEXT, good)).toThrow('is not an AID');
 });
+
+test('the lines that kli printed may have been joined by a shell', () => {
+  const log = Log.incept({ keys: keys(3), fields: { kt: '3' } });
+  expect(check(log, kliSign(log, TEXT, [0, 1, 2]).replaceAll('\n', ' ')).valid).toBe(true);
+});
+
+test('a number is not taken for a sequence number in hex, nor bytes for a signature', () => {
+  const log = Log.incept().grow(16);
+  const { verifier } = verified(log.stream());
+  const ten = 10 as never;
+  expect(() => verifier.stateAt(log.aid, { sn: ten })).toThrow('in hex, must be a string, not Number');
+  expect(() => verifier.resolveDid(`did:keri:${log.aid}`, { versionId: ten })).toThrow('must be a string');
+  expect(() => check(log, kliSign(log, TEXT), { sn: ten })).toThrow('must be a string');
+  expect(() => check(log, Buffer.from(kliSign(log, TEXT)) as never)).toThrow('A signature must be a string');
+});

@@ -84,6 +84,7 @@ test('each failure has its status and name, and no keys', async () => {
   await node.submit(sound.stream(), forked.interact().stream(), forked.interact().signed(), ended.stream());
   const cases = {
     'did:keri:nonsense': [400, 'INVALID_DID'],
+    'did:webs:host%zz:x': [400, 'INVALID_DID'],
     'did:webs:host': [400, 'INVALID_DID'],
     [`did:keri:${sound.aid}?versionId=-1`]: [400, 'INVALID_OPTIONS'],
     [`did:keri:${sound.aid}?versionId=1`]: [404, 'NOT_FOUND'],

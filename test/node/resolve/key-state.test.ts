@@ -92,12 +92,13 @@ test.for(['a node', 'a file'])('the command checks signatures on %s', async (whe
   };
   const [current, retired] = [kliSign(log, TEXT), kliSign(group, TEXT, [2, 0])];
   expect(await verify(['--text', TEXT], current)).toMatch(/^0 Valid\. /);
-  expect(await verify(['--text', `@${saved(TEXT)}`, '--signature', saved(retired), '--at', aid])).toMatch(
+  expect(await verify(['--text', `@${saved(TEXT)}`, '--signature', `@${saved(retired)}`, '--at', aid])).toMatch(
     /^0 Valid, but not current/,
   );
   expect(await verify(['--file', saved(TEXT.replaceAll('\n', '\r\n')), '--signature', current])).toMatch(
     /^1 Not valid\. The line endings/,
   );
+  expect(await verify(['--text', saved(TEXT), '--signature', saved(current)])).toMatch(/^1 [^]*put @ before it/);
   expect(await verify(['--text', TEXT, '--signature', current.slice(3, 80)])).toMatch(/^2 keld: .*wrong length/);
 });
 

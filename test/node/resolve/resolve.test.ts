@@ -156,6 +156,18 @@ test('a log with no witnesses is confirmed by its OOBI, which a did:keri has to 
   expect((await resolve(oobi)).ok).toBe(true);
   expect((await resolve(did, { oobis: [oobi] })).ok).toBe(true);
   await expect(resolve(did)).rejects.toThrow('does not say where its log is');
+  for (const pasted of [log.aid, ` "${did}"\n`, new URL(oobi)])
+    expect((await resolve(pasted, { oobis: [oobi] })).ok).toBe(true);
+});
+
+test('the keys of an abandoned AID are not to be relied on, and those of a non-transferable one are', async () => {
+  const [ended, fixed] = [Log.incept().rotate({ next: [] }), Log.incept({ next: [] })];
+  const { origin } = await serveSite(({ pathname }) => (pathname.includes(ended.aid) ? ended : fixed).stream());
+  expect(await resolve(`${origin}/oobi/${ended.aid}`)).toMatchObject({
+    ok: false,
+    warnings: [expect.stringContaining('abandoned')],
+  });
+  expect((await resolve(`${origin}/oobi/${fixed.aid}`)).ok).toBe(true);
 });
 
 test("an OOBI must give its own AID's log, and a stranger's must be at a public address", async () => {

@@ -44,6 +44,13 @@ export function addDidRoute(app: FastifyInstance, partsOf: PartsOf<{ readonly di
   });
 }
 
+/** The router turns away a URL with a bad percent-escape before any route sees it. Undefined if it is not a DID's. */
+export function refuseMalformedDid({ url }: FastifyRequest, reply: FastifyReply): FastifyReply | undefined {
+  if (!url.includes(PATH)) return undefined;
+  const error = new DidError('INVALID_DID', 'The DID has a malformed percent-escape.');
+  return send(reply, STATUS[error.code], RESULT, failedResolution(error));
+}
+
 function send(reply: FastifyReply, status: number, type: string, body: DidResolution | object): FastifyReply {
   const headers = {
     'content-type': type,

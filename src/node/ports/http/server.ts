@@ -12,7 +12,7 @@ import { readTextFile } from '../../base/files.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes } from './monitoring-routes.js';
 import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
-import { addDidRoute } from './did-route.js';
+import { addDidRoute, refuseMalformedDid } from './did-route.js';
 import type { DidResolver } from '../../resolve/did-resolver.js';
 import { addGate } from './gate.js';
 import { addOobiRoutes, type OobiParts } from './oobi-routes.js';
@@ -50,8 +50,10 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
     serverFactory: await serverFactory(config),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 256 },
     rewriteUrl: ({ url = '/' }) => withoutPrefix(url, prefixes),
-    frameworkErrors: (_error, _request, reply) =>
-      void refuse(reply, { code: 'bad-request', message: 'The URL is malformed.' }),
+    frameworkErrors: (_error, request, reply) =>
+      void (
+        refuseMalformedDid(request, reply) ?? refuse(reply, { code: 'bad-request', message: 'The URL is malformed.' })
+      ),
     clientErrorHandler(error, socket) {
       const tooLarge = error.code === 'HPE_HEADER_OVERFLOW';
       const body = JSON.stringify(
