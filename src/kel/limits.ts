@@ -132,6 +132,9 @@ export const NODE_LIMITS = {
   outboundOrigins: 256,
   outboundRetry: { retries: 2, minTimeout: SECOND, factor: 5 },
   outboundPauseMs: 30 * SECOND,
+  /** How long another node has to take each message of an answer, and the first of them while others could be tried. */
+  deliveryMs: 60 * SECOND,
+  shortDeliveryMs: 2 * SECOND,
 } as const;
 
 /**

@@ -20,7 +20,7 @@ import type { DiskGuard } from './disk-guard.js';
 import { originOf, type Source } from './source.js';
 import type { Change, Judgement, Transaction } from './transaction.js';
 
-const PAGE_BYTES = 64 * 1024;
+export const PAGE_BYTES = 64 * 1024;
 const BY_NODE: Source = { via: 'node' };
 
 interface PipelineEvents {

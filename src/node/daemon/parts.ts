@@ -8,6 +8,7 @@ import { DataDir } from '../config/data-dir.js';
 import type { Config } from '../config/config.js';
 import type { Identity } from '../core/identity.js';
 import { Intake } from '../ingest/intake.js';
+import { AnswerMailer } from '../mail/answer-mailer.js';
 import { MailReader } from '../mail/mail-reader.js';
 import { Mailboxes } from '../mail/mailboxes.js';
 import { MailRouter } from '../mail/mail-router.js';
@@ -97,8 +98,8 @@ export async function createParts(
   if (problem !== undefined) damage.announce(problem);
   for (const each of tableProblems) damage.found(each);
   damage.start();
-  const queries = new Queries({ pipeline, identity, mailRouter, disk, config, logger });
-  const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open');
+  const answerMailer = new AnswerMailer({ pipeline, mailRouter, mailboxes, forwarder, disk, config });
+  const queries = new Queries({ pipeline, identity, answerMailer, config, logger });
   const lookAhead = new LookAhead(ledger, pool);
   const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
   const maySign = (aid: string): boolean => isWitness && !signing.isUnsureOf(aid);
@@ -108,6 +109,8 @@ export async function createParts(
     watchList,
     maySign,
   });
+  const freshen = following.follower.refreshMailbox.bind(following.follower);
+  const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open', freshen);
   const health = new Health(pipeline, isWitness ? [disk, signing, damage] : [disk, damage]);
   const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower: following.follower });
   await watchList.load(pipeline);

@@ -91,9 +91,16 @@ export class Follower {
   }
 
   /** Asks the witnesses of a log and of its delegators now. Resolves once it is confirmed anew, or cannot soon be. */
-  refresh(aid: string): Promise<void> {
+  refresh(aid: string, maxAgeSeconds = 0): Promise<void> {
     this.noteMailbox(aid);
-    return this.confirmSince(aid, Date.now());
+    return this.confirmSince(aid, Date.now() - maxAgeSeconds * 1000);
+  }
+
+  /** Before mail is read. A witness is told of its logs' rotations, but a node that is only their mailbox is not. */
+  async refreshMailbox(aid: string, maxAgeSeconds: number): Promise<void> {
+    if (!this.isOnlyMailboxOf(aid)) return;
+    this.noteInterest(aid);
+    await this.refresh(aid, maxAgeSeconds);
   }
 
   /** Refuses, as `stale`, unless the log's state is confirmed no more than so long ago. It asks first if need be. */
@@ -255,12 +262,16 @@ export class Follower {
     });
   }
 
-  private noteMailbox(aid: string): void {
+  private isOnlyMailboxOf(aid: string): boolean {
     const { ledger, identity, admission } = this.parts;
     const isMailbox = endRolesOf(ledger, aid).some(
       ({ role, endpoint }) => role === 'mailbox' && endpoint === identity.aid,
     );
-    if (!isMailbox || !admission.isKept(aid) || this.poller.isWitnessOf(aid)) this.mailboxes.delete(aid);
+    return isMailbox && admission.isKept(aid) && !this.poller.isWitnessOf(aid);
+  }
+
+  private noteMailbox(aid: string): void {
+    if (!this.isOnlyMailboxOf(aid)) this.mailboxes.delete(aid);
     else if (!this.mailboxes.has(aid) && this.mailboxes.size < NODE_LIMITS.followedMailboxes) {
       this.mailboxes.add(aid);
       this.plan(aid);

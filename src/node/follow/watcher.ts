@@ -146,8 +146,7 @@ export class Watcher {
         .run((transaction) => {
           const notice = keyStateNotice(transaction.ledger, identity, aid);
           if (notice)
-            for (const client of clients())
-              mailRouter.send(transaction, mailRouter.routeTo(client), '/reply', [notice], true);
+            for (const client of clients()) mailRouter.send(transaction, mailRouter.routeTo(client), '/reply', notice);
         })
         .catch((error: unknown) => logger.error({ err: error }, 'Could not send a notice'));
     };

@@ -17,6 +17,7 @@ export type PublicQuestion = Exclude<Question, { type: 'mailbox' }>;
 
 export interface Answer {
   readonly topic: '/replay' | '/reply';
+  /** Can be read more than once. An array is in memory, and anything else is read from the store as it is needed. */
   readonly messages: Iterable<Buffer>;
 }
 
@@ -29,8 +30,7 @@ export function answer(
   question: PublicQuestion,
   asked?: Dialect,
 ): Answer | undefined {
-  if (question.type === 'log')
-    return isReady(ledger, question) ? { topic: '/replay', messages: logReplay(ledger, question) } : undefined;
+  if (question.type === 'log') return isReady(ledger, question) ? replay(() => logReplay(ledger, question)) : undefined;
   if (question.type === 'key-state') {
     const notice = keyStateNotice(ledger, identity, question.aid, asked);
     return notice && { topic: '/reply', messages: [notice] };
@@ -38,8 +38,7 @@ export function answer(
   const { registry, credential } = question;
   const state = registryStateOf(ledger, registry);
   if (!state) return undefined;
-  if (question.type === 'registry-log')
-    return { topic: '/replay', messages: registryReplay(ledger, registry, credential) };
+  if (question.type === 'registry-log') return replay(() => registryReplay(ledger, registry, credential));
 
   const now = Date.now();
   const notice = (kind: string, data: object): Buffer =>
@@ -76,6 +75,10 @@ export function* registryReplay(
   for (const each of registry === undefined ? ledger.registriesOf(credential) : [registry]) {
     yield* replayRegistryLog(ledger, each, credential);
   }
+}
+
+function replay(read: () => Iterator<Buffer>): Answer {
+  return { topic: '/replay', messages: { [Symbol.iterator]: read } };
 }
 
 function isReady(ledger: Ledger, { aid, seal, reached }: LogQuestion): boolean {

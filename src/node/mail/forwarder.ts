@@ -1,86 +1,94 @@
-import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
-import PQueue from 'p-queue';
 import type { Logger } from 'pino';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { reasonOf } from '../base/errors.js';
-import { retry } from '../base/retry.js';
-import { ForbiddenAddressError, type OutboundClient } from '../outbound/client.js';
+import type { OutboundClient } from '../outbound/client.js';
+import { Lines } from './lines.js';
+import { type HttpMessage, Poster, RefusedError } from './poster.js';
+import type { Endpoint } from './routing.js';
 
-/** One message, as KERI's HTTP carries it. */
-export interface HttpMessage {
-  readonly body: Buffer;
-  readonly attachments: string;
-  readonly destination: string;
+/** Messages that one AID must get in order, at any one of some endpoints. */
+export interface Delivery {
+  readonly recipient: string;
+  readonly endpoints: readonly Endpoint[];
+  /** What it holds in memory until it is done. */
+  readonly bytes: number;
+  /** Starts from the first message each time that it is called. */
+  readonly messagesFor: (endpoint: Endpoint) => AsyncIterable<HttpMessage>;
 }
 
-/** Posts messages to other nodes, in order for each URL. A slow node delays only what is bound for it. */
+const LEAST_BYTES = 1024;
+
+/** Delivers answers to other nodes. No message is sent past one that was not taken, so an answer never has a hole. */
 export class Forwarder {
-  /** Messages given up on since the node started. */
+  /** Answers that did not reach their recipient whole, since the node started. */
   dropped = 0;
-  private readonly queues = new Map<string, { queue: PQueue; bytes: number }>();
-  private readonly paused = new LRUCache<string, true>({ max: 4096, ttl: NODE_LIMITS.outboundPauseMs });
-  private readonly stopping = new AbortController();
-  private queuedBytes = 0;
+  private readonly poster: Poster;
+  private readonly recipients = new Lines();
+  private readonly warned = new LRUCache<string, true>({ max: 4096, ttl: NODE_LIMITS.outboundPauseMs });
+  private readonly queuedBytes = new Map<string, number>();
+  private totalBytes = 0;
 
   constructor(
-    private readonly client: OutboundClient,
+    client: OutboundClient,
     private readonly logger: Logger,
   ) {
-    setMaxListeners(NODE_LIMITS.outboundOrigins, this.stopping.signal);
+    this.poster = new Poster(client);
   }
 
-  send(url: string, messages: readonly HttpMessage[]): void {
-    const line = this.queues.get(url) ?? { queue: new PQueue({ concurrency: 1 }), bytes: 0 };
-    const bytes = messages.reduce((sum, { body, attachments }) => sum + body.length + attachments.length, 0);
+  send(delivery: Delivery): void {
+    const { recipient } = delivery;
+    const bytes = Math.max(delivery.bytes, LEAST_BYTES);
     const isFull =
-      this.queuedBytes + bytes > NODE_LIMITS.outboundQueueBytes ||
-      line.bytes + bytes > NODE_LIMITS.outboundQueueBytes / 4 ||
-      (!this.queues.has(url) && this.queues.size >= NODE_LIMITS.outboundOrigins);
-    if (isFull || this.paused.has(url) || !URL.canParse(url)) {
-      this.dropped += messages.length;
-      return;
-    }
-    line.bytes += bytes;
-    this.queuedBytes += bytes;
-    this.queues.set(url, line);
-    void line.queue.add(async () => {
-      await this.postAll(url, messages);
-      this.queuedBytes -= bytes;
-      if ((line.bytes -= bytes) === 0) this.queues.delete(url);
-    });
+      this.totalBytes + bytes > NODE_LIMITS.outboundQueueBytes ||
+      (this.queuedBytes.get(recipient) ?? 0) + bytes > NODE_LIMITS.outboundQueueBytes / 4;
+    if (isFull) return this.giveUp(recipient, 'too many answers are waiting to be sent');
+    this.charge(recipient, bytes);
+    // An agent that is down must not hold up what is bound for the same AID's mailbox.
+    const line = `${recipient} ${delivery.endpoints[0]?.url ?? ''}`;
+    void this.recipients.add(line, () => this.deliver(delivery)).finally(() => this.charge(recipient, -bytes));
+  }
+
+  /** Counts an answer that its recipient will not get whole, and says why. */
+  giveUp(recipient: string, reason: string): void {
+    this.dropped++;
+    if (this.warned.has(recipient)) return;
+    this.warned.set(recipient, true);
+    this.logger.warn({ recipient, reason }, 'Could not deliver a whole answer');
   }
 
   stop(): void {
-    this.stopping.abort();
+    this.poster.stop();
   }
 
-  private async postAll(url: string, messages: readonly HttpMessage[]): Promise<void> {
-    for (const message of messages) {
-      if (this.paused.has(url)) this.dropped++;
-      else
-        await this.post(new URL(url), message).catch((error: unknown) => {
-          this.dropped++;
-          this.paused.set(url, true);
-          this.logger.warn({ url, reason: reasonOf(error) }, 'Could not forward an answer');
-        });
+  /** Clients wait only seconds for an answer, so each endpoint gets a short try before any gets a patient one. */
+  private async deliver({ recipient, endpoints, messagesFor }: Delivery): Promise<void> {
+    const tries = endpoints.map((endpoint) => ({ endpoint, isShort: endpoints.length > 1 }));
+    const failures = new Map<string, string>();
+    for (const { endpoint, isShort } of tries) {
+      let taken = 0;
+      try {
+        for await (const message of messagesFor(endpoint)) {
+          await this.poster.post(endpoint, message, isShort && taken === 0);
+          if (!message.isIntroduction) taken++;
+        }
+        return;
+      } catch (error) {
+        if (error instanceof UnfitAnswerError) return this.giveUp(recipient, error.message);
+        failures.set(endpoint.url, `${endpoint.url} took ${taken} messages: ${reasonOf(error)}`);
+        if (isShort && taken === 0 && !(error instanceof RefusedError)) tries.push({ endpoint, isShort: false });
+      }
     }
+    this.giveUp(recipient, [...failures.values()].join('; '));
   }
 
-  private post(url: URL, { body, attachments, destination }: HttpMessage): Promise<void> {
-    const { signal } = this.stopping;
-    const headers = {
-      'Content-Type': 'application/cesr+json',
-      'Content-Length': body.length,
-      'CESR-ATTACHMENT': attachments,
-      'CESR-DESTINATION': destination,
-    };
-    const attempt = async (): Promise<void> => {
-      const { status } = await this.client.request({ url, method: 'POST', headers, body }, signal);
-      if (status >= 500) throw new Error(`It answered with status ${status}.`);
-      if (status >= 300) this.dropped++;
-    };
-    const shouldRetry = ({ error }: { error: Error }): boolean => !(error instanceof ForbiddenAddressError);
-    return retry(attempt, { ...NODE_LIMITS.outboundRetry, signal, shouldRetry });
+  private charge(recipient: string, bytes: number): void {
+    const queued = (this.queuedBytes.get(recipient) ?? 0) + bytes;
+    if (queued > 0) this.queuedBytes.set(recipient, queued);
+    else this.queuedBytes.delete(recipient);
+    this.totalBytes += bytes;
   }
 }
+
+/** The rest of an answer cannot travel as mail, to whichever endpoint. */
+export class UnfitAnswerError extends Error {}

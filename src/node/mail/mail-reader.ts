@@ -7,9 +7,11 @@ import type { DiskGuard } from '../core/disk-guard.js';
 import { Wakeup } from '../base/notifier.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { MailItem, Mailboxes } from './mailboxes.js';
-import { isSignedByOwner } from './reader-rights.js';
+import { isSignedByOwner, latestKeysOf } from './reader-rights.js';
 
 const PAGE_BYTES = 32 * 1024;
+/** Anyone can send a query that proves nothing, so those cannot have the witnesses asked more often than this. */
+const UNPROVED_AGE_SECONDS = 1;
 
 type MailboxQuestion = Extract<Question, { type: 'mailbox' }>;
 
@@ -20,6 +22,8 @@ export class MailReader {
     private readonly mailboxes: Mailboxes,
     private readonly disk: DiskGuard,
     private readonly openToAll: boolean,
+    /** Has the witnesses of a log that this node does not witness asked for news, unless they were so few seconds ago. */
+    private readonly freshen: (aid: string, maxAgeSeconds: number) => Promise<void>,
   ) {}
 
   /** Yields pages of mail until `closed`. The first page comes, even if empty, as soon as the reader is let in. */
@@ -36,6 +40,10 @@ export class MailReader {
     };
     closed.addEventListener('abort', wakeup.wake);
     try {
+      if (!this.openToAll) {
+        const maxAgeSeconds = (await this.pipeline.run(({ ledger }) => isLetIn(ledger))) ? 0 : UNPROVED_AGE_SECONDS;
+        await this.freshen(aid, maxAgeSeconds);
+      }
       await this.awaitAdmission(isLetIn, wakeup, closed);
       if (this.mailboxes.arrivals.count(aid) >= NODE_LIMITS.readersPerMailbox) {
         throw new Refusal('busy', `The mailbox already has ${NODE_LIMITS.readersPerMailbox} readers.`);
@@ -92,7 +100,9 @@ export class MailReader {
     let checked = { keys: '', verdict: false };
     return (ledger) => {
       if (this.openToAll) return true;
-      const keys = [owner, ...signers].map((aid) => currentKeysOf(ledger, aid)?.said ?? '-').join();
+      const keys = [latestKeysOf(ledger, owner), ...signers.map((aid) => currentKeysOf(ledger, aid))]
+        .map((event) => event?.said)
+        .join();
       if (keys !== checked.keys) checked = { keys, verdict: isSignedByOwner(ledger, owner, message.raw, attachments) };
       return checked.verdict;
     };

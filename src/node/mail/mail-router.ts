@@ -10,11 +10,14 @@ import { receiptFrom } from '../../kel/views/receipts.js';
 import type { Admission } from '../core/admission.js';
 import type { Identity } from '../core/identity.js';
 import type { Judgement, Transaction } from '../core/transaction.js';
-import type { Forwarder, HttpMessage } from './forwarder.js';
+import { type Forwarder, UnfitAnswerError } from './forwarder.js';
 import { type Mailboxes, unfitForMail } from './mailboxes.js';
-import { hasChosen, type Route, routeTo } from './routing.js';
+import type { HttpMessage } from './poster.js';
+import { type Endpoint, hasChosen, type Route, routeTo } from './routing.js';
 
 type Halves = Pick<HttpMessage, 'body' | 'attachments'>;
+/** Gives the messages of an answer from its start, each time that it is called. */
+type Pages = () => AsyncIterable<readonly Buffer[]> | Iterable<readonly Buffer[]>;
 
 /** Gets a message to an AID, whether its mailbox is here or elsewhere. */
 export class MailRouter {
@@ -70,7 +73,7 @@ export class MailRouter {
       // A guest's mail is outside the guest quota, so it has room for its latest receipt alone.
       if (receipt && !this.admission.isKept(event.aid)) this.mailboxes.empty(event.aid, '/receipt');
       // A controller waits for receipts at each of its witnesses, whatever other mailbox it has.
-      if (receipt) this.send(transaction, { ...this.routeTo(event.aid), local: true }, '/receipt', [receipt], true);
+      if (receipt) this.send(transaction, { ...this.routeTo(event.aid), local: true }, '/receipt', receipt);
     }
   }
 
@@ -78,19 +81,35 @@ export class MailRouter {
     return routeTo(this.ledger, aid, this.identity.aid, this.serves(aid));
   }
 
-  /** `introduce` sends this node's own log first, for a mailbox that has not met it. */
-  send(transaction: Transaction, route: Route, topic: string, messages: readonly Buffer[], introduce: boolean): void {
-    const { aid } = route;
-    if (route.local) for (const message of messages) this.mailboxes.put(aid, topic, message, 'node');
-    for (const endpoint of route.endpoints) {
-      const fit = messages.filter((message) => !unfitForMail(message)).flatMap(split);
-      const outgoing = endpoint.wrapped
-        ? [...(introduce ? this.introduction() : []), ...fit.flatMap((each) => this.wrap(aid, topic, each))].flatMap(
-            split,
-          )
-        : fit;
-      const addressed = outgoing.map((message) => ({ ...message, destination: endpoint.aid }));
-      transaction.afterCommit(() => this.forwarder.send(endpoint.url, addressed));
+  send(transaction: Transaction, route: Route, topic: string, message: Buffer): void {
+    if (route.local) this.mailboxes.put(route.aid, topic, message, 'node');
+    if (route.elsewhere.length > 0)
+      transaction.afterCommit(() => this.forward(route, topic, () => [[message]], message.length));
+  }
+
+  /** Sends an answer to the other nodes of a route. `bytes` is what its pages keep in memory meanwhile. */
+  forward({ aid: recipient, elsewhere }: Route, topic: string, pages: Pages, bytes: number): void {
+    const messagesFor = (endpoint: Endpoint): AsyncIterable<HttpMessage> =>
+      this.messagesFor(endpoint, recipient, topic, pages);
+    for (const endpoints of elsewhere) this.forwarder.send({ recipient, endpoints, bytes, messagesFor });
+  }
+
+  /** A mailbox may not have met this node, so it gets this node's own log first. */
+  private async *messagesFor(
+    { wrapped }: Endpoint,
+    recipient: string,
+    topic: string,
+    pages: Pages,
+  ): AsyncGenerator<HttpMessage> {
+    if (wrapped) for (const each of this.introduction().flatMap(split)) yield { ...each, isIntroduction: true };
+    for await (const page of pages()) {
+      for (const message of page) {
+        const unfit = unfitForMail(message);
+        if (unfit) throw new UnfitAnswerError(unfit.message);
+        const bare = split(message);
+        const outgoing = wrapped ? bare.flatMap((each) => split(this.wrap(recipient, topic, each))) : bare;
+        for (const each of outgoing) yield { ...each, isIntroduction: false };
+      }
     }
   }
 
@@ -98,9 +117,9 @@ export class MailRouter {
     return [this.identity.inception, ...this.ledger.replies(this.identity.aid).map(replayReply)];
   }
 
-  private wrap(recipient: string, topic: string, { body, attachments }: Halves): Buffer | [] {
-    // A forward is a JSON map, which has no place for a native body.
-    if (body.toString('latin1', 0, 1) !== '{') return [];
+  private wrap(recipient: string, topic: string, { body, attachments }: Halves): Buffer {
+    if (body.toString('latin1', 0, 1) !== '{')
+      throw new UnfitAnswerError('A forward is a JSON map, which has no place for a native CESR body.');
     const forward = writeForward(this.identity.aid, recipient, topic, body, Date.now());
     return withAttachments(forward, {
       couples: [this.identity.couple(forward)],

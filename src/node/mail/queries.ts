@@ -8,13 +8,12 @@ import { quote, Refusal } from '../../kel/refusal.js';
 import { currentKeysOf } from '../../kel/rules/authentication.js';
 import { inTable } from '../../kel/views/versions.js';
 import type { Config } from '../config/config.js';
-import type { DiskGuard } from '../core/disk-guard.js';
 import type { Identity } from '../core/identity.js';
-import type { MailRouter } from './mail-router.js';
+import type { AnswerMailer } from './answer-mailer.js';
 import { currentAuthors } from './reader-rights.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { Source } from '../core/source.js';
-import { type Answer, answer, type PublicQuestion } from './answers.js';
+import { answer, type PublicQuestion } from './answers.js';
 import { WaitingQueries } from './waiting-queries.js';
 
 type AnswerSink = NonNullable<Source['answers']>;
@@ -22,8 +21,7 @@ type AnswerSink = NonNullable<Source['answers']>;
 export interface QueriesParts {
   readonly pipeline: Pipeline;
   readonly identity: Identity;
-  readonly mailRouter: MailRouter;
-  readonly disk: DiskGuard;
+  readonly answerMailer: AnswerMailer;
   readonly config: Config;
   readonly logger: Logger;
 }
@@ -33,7 +31,6 @@ export class Queries {
   /** Unproved signers wait apart, since anyone can claim a signer's name. */
   private readonly rooms: Record<'proved' | 'unproved', WaitingQueries>;
   private readonly sending = new Set<Promise<void>>();
-  private stopped = false;
 
   constructor(private readonly parts: QueriesParts) {
     this.rooms = {
@@ -92,7 +89,7 @@ export class Queries {
   }
 
   async stop(): Promise<void> {
-    this.stopped = true;
+    this.parts.answerMailer.stop();
     for (const room of Object.values(this.rooms)) room.clear();
     await Promise.all(this.sending);
   }
@@ -106,30 +103,15 @@ export class Queries {
   ): boolean {
     const given = answer(ledger, this.parts.identity, question, query.message.dialect);
     if (!given) return false;
-    const found = { ...given, messages: inTable(given.messages, query.table) };
     if (this.sending.size >= NODE_LIMITS.connections) throw new Refusal('busy', 'Too many answers are on their way.');
-    const sending = (sink ? sink(this.parts.pipeline.bytes(found.messages)) : this.mail(signer, found))
+    const { pipeline, answerMailer } = this.parts;
+    const sending = (
+      sink ? sink(pipeline.bytes(inTable(given.messages, query.table))) : answerMailer.mail(signer, given, query.table)
+    )
       .catch((error: unknown) => this.parts.logger.warn({ err: error }, 'Could not answer a query'))
       .finally(() => this.sending.delete(sending));
     this.sending.add(sending);
     return true;
-  }
-
-  private async mail(aid: string, { topic, messages }: Answer): Promise<void> {
-    const { pipeline, mailRouter, disk, config } = this.parts;
-    const route = mailRouter.routeTo(aid);
-    if (!route.local && route.endpoints.length === 0) return;
-    let [count, bytes] = [0, 0];
-    for await (const page of pipeline.pages(messages)) {
-      const isFirst = count === 0;
-      // More than a mailbox holds would push out the start of this same answer.
-      const fitting = page.filter(
-        (message) => ++count <= config['mailbox-count'] && (bytes += message.length) <= config['mailbox-bytes'],
-      );
-      if (this.stopped || !disk.hasRoom()) return;
-      await pipeline.run((transaction) => mailRouter.send(transaction, route, topic, fitting, isFirst));
-      if (fitting.length < page.length) return;
-    }
   }
 
   /** A waiting query has no caller left to tell of a failure. */

@@ -12,7 +12,8 @@ const MAX_ROTATIONS_BACK = 256;
  * lack, so a signature by any one of the group's keys will do; and so will one by a log that such a key once ruled.
  */
 export function isSignedByOwner(ledger: Ledger, owner: string, raw: Buffer, attachments: Attachments): boolean {
-  const keys = currentKeysOf(ledger, owner)?.keys ?? [];
+  const latest = latestKeysOf(ledger, owner);
+  const keys = latest?.keys ?? [];
   const signatures = [
     ...attachments.groups.flatMap((group) => group.signatures),
     ...attachments.couples.map(({ signature }) => signature),
@@ -21,9 +22,20 @@ export function isSignedByOwner(ledger: Ledger, owner: string, raw: Buffer, atta
   for (const signature of signatures) {
     if (keys.some((key) => trials++ < MAX_TRIALS && verifySignature(key, signature, raw))) return true;
   }
-  return currentAuthors(ledger, raw, attachments).some(
-    (aid) => aid === owner || soleKeysOf(ledger, aid).some((sole) => keys.some(({ text }) => text === sole)),
+  return currentAuthors(ledger, raw, attachments).some((aid) =>
+    aid === owner
+      ? currentKeysOf(ledger, owner)?.said === latest?.said
+      : soleKeysOf(ledger, aid).some((sole) => keys.some(({ text }) => text === sole)),
   );
+}
+
+/**
+ * The keys of a log's head, whether or not it has its receipts. Only the owner can sign a rotation, and a mailbox that
+ * cannot reach the witnesses may never see the receipts, so the retired key stops reading as soon as the rotation is here.
+ */
+export function latestKeysOf(ledger: Ledger, aid: string): Establishment | undefined {
+  const head = ledger.log(aid)?.head;
+  return head && ledger.authorityOf(ledger.get(head)).event;
 }
 
 /** The AIDs that signed a message with their present keys. Retired keys prove nothing about who is asking now. */

@@ -11,7 +11,8 @@ export interface Endpoint {
 export interface Route {
   readonly aid: string;
   readonly local: boolean;
-  readonly endpoints: readonly Endpoint[];
+  /** Each list gets a copy, at the first of its endpoints that takes it. */
+  readonly elsewhere: readonly (readonly Endpoint[])[];
 }
 
 /** Whether an AID has named a node as one of its witnesses, or as its mailbox. */
@@ -21,14 +22,13 @@ export function hasChosen(ledger: Ledger, aid: string, node: string): boolean {
 
 /** Where an AID reads: at the endpoints that it has named, or else at any one of its witnesses. */
 export function routeTo(ledger: Ledger, aid: string, ownAid: string, servedHere: boolean): Route {
-  const reach = (candidates: readonly string[], wrapped: boolean): Endpoint[] =>
-    candidates
-      .filter((candidate) => candidate !== ownAid)
-      .flatMap((candidate) => {
-        const url = httpUrlOf(ledger, candidate);
-        return url === undefined ? [] : { aid: candidate, url, wrapped };
-      })
-      .slice(0, 1);
+  const reach = (candidates: readonly string[], wrapped: boolean): Endpoint[][] => {
+    const endpoints = candidates.flatMap((candidate) => {
+      const url = candidate === ownAid ? undefined : httpUrlOf(ledger, candidate);
+      return url === undefined ? [] : { aid: candidate, url, wrapped };
+    });
+    return endpoints.length > 0 ? [endpoints] : [];
+  };
   const mailboxes = endpointsIn(ledger, aid, 'mailbox');
   const isMailbox = servedHere && mailboxes.includes(ownAid);
   const named = [
@@ -36,8 +36,8 @@ export function routeTo(ledger: Ledger, aid: string, ownAid: string, servedHere:
     ...reach(endpointsIn(ledger, aid, 'agent'), false),
     ...(isMailbox ? [] : reach(mailboxes, true)),
   ];
-  if (isMailbox || named.length > 0) return { aid, local: isMailbox, endpoints: named };
-  return { aid, local: servedHere, endpoints: servedHere ? [] : reach(ledger.witnesses(aid), true) };
+  if (isMailbox || named.length > 0) return { aid, local: isMailbox, elsewhere: named };
+  return { aid, local: servedHere, elsewhere: servedHere ? [] : reach(ledger.witnesses(aid), true) };
 }
 
 function endpointsIn(ledger: Ledger, aid: string, role: string): string[] {
