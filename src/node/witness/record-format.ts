@@ -1,4 +1,4 @@
-// The signing record's file is a header line, and then one entry for each event signed. docs/backup.md has the layout.
+// The signing record's file is a header line, and then one entry for each event signed. docs/formats.md has the layout.
 import { crc32 } from 'node:zlib';
 import { StoreError } from '../../store/errors.js';
 import type { Signing } from './signing-record.js';
