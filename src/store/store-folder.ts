@@ -50,6 +50,17 @@ export class StoreFolder {
     }
   }
 
+  /** Runs a start that opens this store. If it meets a corrupt record, it runs once more, and so repairs the store. */
+  async repairingOnce<Started>(start: () => Promise<Started>): Promise<Started> {
+    try {
+      return await start();
+    } catch (error) {
+      if (!(error instanceof CorruptRecordError)) throw error;
+      this.noteDamage(error.message);
+      return start();
+    }
+  }
+
   /** Checks the tables that the start left out, resting `restFactor` times as long as it works. */
   async checkRemainingTables(restFactor = 0, signal?: AbortSignal): Promise<string[]> {
     const [problems, checksum] = [[] as string[], await loadChecksum()];

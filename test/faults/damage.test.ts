@@ -239,3 +239,25 @@ test('a corrupt index row earns no receipt, is logged as an error, and is gone a
   ]);
   expect((await node.request('/readyz')).status).toBe(200);
 });
+
+test('a node starts and serves its own OOBI, whichever row of its journal or indexes is corrupt', async () => {
+  const node = await Node.start();
+  await node.put(Log.incept().signed());
+  await node.rpc('watch_add', { aid: Log.incept().aid });
+  await node.process.stop();
+  const openRows = (dir: string) => new Level<string, Buffer>(join(dir, 'store'), { valueEncoding: 'buffer' });
+  const level = openRows(copyOf(node.dir));
+  const rows = (await level.iterator().all()).filter(([key]) => /^[jp]/.test(key));
+  await level.close();
+  expect(rows.length).toBeGreaterThan(15);
+  for (const [key, value] of rows) {
+    const dir = copyOf(node.dir);
+    const damaged = openRows(dir);
+    await damaged.put(key, value.reverse());
+    await damaged.close();
+    const config = await loadConfig({ dataDir: dir, http: '127.0.0.1:0', rpc: '127.0.0.1:0', tcp: 'off' }, {});
+    const daemon = await startDaemon(config, pino({ level: 'silent' }), () => undefined);
+    const { status } = await fetch(daemon.oobi).finally(() => daemon.stop());
+    expect(status, key).toBe(200);
+  }
+});

@@ -19,11 +19,16 @@ export async function openParts(dir: string, environment: Record<string, string>
 }
 
 /** The same, on a data folder that is checked and repaired as at a start. */
-export async function openDataFolder(dir: string, environment: Record<string, string> = {}, key = nodeKey) {
-  const folder = new StoreFolder(join(dir, 'store'));
-  const store = await folder.openOrRepair({}, () => undefined);
-  store.setOwner(new Identity(key.seed).aid);
-  return partsOn({ store, folder }, dir, environment, key);
+export function openDataFolder(dir: string, environment: Record<string, string> = {}, key = nodeKey) {
+  return new StoreFolder(join(dir, 'store')).repairingOnce(async () => {
+    const folder = new StoreFolder(join(dir, 'store'));
+    const store = await folder.openOrRepair({}, () => undefined);
+    store.setOwner(new Identity(key.seed).aid);
+    return partsOn({ store, folder }, dir, environment, key).catch(async (error) => {
+      await store.close();
+      throw error;
+    });
+  });
 }
 
 async function partsOn(open: OpenStore, dir: string, environment: Record<string, string>, key: typeof nodeKey) {

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Store } from '../../store/store.js';
+import { StoreFolder } from '../../store/store-folder.js';
 import type { Config } from '../config/config.js';
 import { DataDir, type NodeFile } from '../config/data-dir.js';
 import { type Identity, loadIdentity } from '../core/identity.js';
@@ -19,11 +20,12 @@ export interface Daemon extends NodeFile {
 }
 
 /** Starts a node. `onStoreFailure` must end the process: after a failed write, only a restart knows what is stored. */
-export async function startDaemon(
-  config: Config,
-  logger: Logger,
-  onStoreFailure: (error: Error) => void,
-): Promise<Daemon> {
+export function startDaemon(config: Config, logger: Logger, onStoreFailure: (error: Error) => void): Promise<Daemon> {
+  const folder = new StoreFolder(new DataDir(config['data-dir']).store);
+  return folder.repairingOnce(() => start(config, logger, onStoreFailure));
+}
+
+async function start(config: Config, logger: Logger, onStoreFailure: (error: Error) => void): Promise<Daemon> {
   const lifetime = new Lifetime();
   const dataDir = new DataDir(config['data-dir']);
   const identify = async (store: Store): Promise<Identity> => {

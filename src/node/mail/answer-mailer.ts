@@ -26,8 +26,10 @@ export class AnswerMailer {
   async mail(aid: string, { topic, messages }: Answer, table: Signed<Query>['table']): Promise<void> {
     const { mailRouter, forwarder } = this.parts;
     const route = mailRouter.routeTo(aid);
-    if (!route.local && route.elsewhere.length === 0)
-      return forwarder.giveUp(aid, 'this node knows no HTTP location of its mailbox, agent or witnesses');
+    if (!route.local && route.elsewhere.length === 0) {
+      forwarder.giveUp(aid, 'this node knows no HTTP location of its mailbox, agent or witnesses');
+      return;
+    }
     const pages = (): AsyncGenerator<Buffer[]> => this.withinQuota(inTable(messages, table));
     const bytes = Array.isArray(messages) ? Buffer.concat(messages as Buffer[]).length : PAGE_BYTES;
     mailRouter.forward(route, topic, pages, bytes);

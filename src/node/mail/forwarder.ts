@@ -74,7 +74,10 @@ export class Forwarder {
         }
         return;
       } catch (error) {
-        if (error instanceof UnfitAnswerError) return this.giveUp(recipient, error.message);
+        if (error instanceof UnfitAnswerError) {
+          this.giveUp(recipient, error.message);
+          return;
+        }
         failures.set(endpoint.url, `${endpoint.url} took ${taken} messages: ${reasonOf(error)}`);
         if (isShort && taken === 0 && !(error instanceof RefusedError)) tries.push({ endpoint, isShort: false });
       }
