@@ -66,6 +66,7 @@ export class Scenario {
   private readonly backups = new Map<SimulatedNode, { chunks: Buffer[]; signed: Set<Log> }>();
   private readonly damaged = new Set<SimulatedNode>();
   private readonly controllers: Controller[] = [];
+  private readonly actions: string[] = [];
   private readonly approvals: Log[] = [];
   private witnesses: SimulatedNode[] = [];
   private nodes: SimulatedNode[] = [];
@@ -81,7 +82,9 @@ export class Scenario {
       await this.start();
       for (let step = 0; step < STEPS; step++) {
         const action = this.random.pick(ACTIONS);
-        await this[action](this.random.pick(this.controllers), this.random.pick(this.witnesses));
+        const [controller, node] = [this.random.pick(this.controllers), this.random.pick(this.witnesses)];
+        this.actions.push(`${action} ${controller.tip.aid.slice(0, 6)} ${this.nodes.indexOf(node)}`);
+        await this[action](controller, node);
       }
       await this.converge();
       for (const witness of this.witnesses)
@@ -326,7 +329,26 @@ export class Scenario {
       await Promise.all(this.nodes.map(({ peer }) => peer.sync.round(round > 0)));
       if (round > 3) await sleep(100);
     }
-    expect(behind()).toEqual([]);
+    const lacking = behind();
+    expect(lacking, lacking.length > 0 ? this.describe(honest) : '').toEqual([]);
+  }
+
+  /** The order of concurrent work differs from run to run, so a failure says what it can at once. */
+  private describe(controllers: Controller[]) {
+    const states = controllers.flatMap(({ tip }) =>
+      this.nodes.map(({ aid, parts: { ledger, holds, signing, store } }, place) => {
+        const events = tip.history.map((event) =>
+          ledger.isOn('head', event)
+            ? `${event.establishes ? 'E' : 'i'}${event.witnesses.includes(aid) ? 'w' : ''}:${ledger.get(event).signatures.witness.map(({ index }) => index).join('')}`
+            : '-',
+        );
+        const { verified, head, pinned, forks } = ledger.log(tip.aid) ?? {};
+        const facts = { verified: verified?.sn, head: head?.sn, pinned, forks, held: holds.isHeld(tip.aid) };
+        const flags = { unsure: signing.isUnsureOf(tip.aid), shared: store.summaries.isShared(tip.aid) };
+        return `${tip.aid.slice(0, 6)} at node ${place}: ${events.join(' ')} ${JSON.stringify({ ...facts, ...flags })}`;
+      }),
+    );
+    return [this.actions.join(', '), ...states].join('\n');
   }
 
   private audit() {
