@@ -339,7 +339,10 @@ export class Scenario {
       this.nodes.map(({ aid, parts: { ledger, holds, signing, store } }, place) => {
         const events = tip.history.map((event) =>
           ledger.isOn('head', event)
-            ? `${event.establishes ? 'E' : 'i'}${event.witnesses.includes(aid) ? 'w' : ''}:${ledger.get(event).signatures.witness.map(({ index }) => index).join('')}`
+            ? `${event.establishes ? 'E' : 'i'}${event.witnesses.includes(aid) ? 'w' : ''}:${ledger
+                .get(event)
+                .signatures.witness.map(({ index }) => index)
+                .join('')}`
             : '-',
         );
         const { verified, head, pinned, forks } = ledger.log(tip.aid) ?? {};
