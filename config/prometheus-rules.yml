@@ -60,6 +60,12 @@ groups:
         labels: { severity: ticket }
         annotations:
           summary: '{{ $labels.instance }} cannot catch up with a peer.'
+      - alert: KeldWebhookFailing
+        expr: keld_webhook_failing == 1
+        for: 5m
+        labels: { severity: ticket }
+        annotations:
+          summary: '{{ $labels.instance }} cannot deliver its alerts. "keld status" gives the cause.'
       - alert: KeldEscrowDropping
         expr: increase(keld_escrow_dropped_total[15m]) > 1000
         labels: { severity: ticket }

@@ -71,6 +71,11 @@ export const NODE_LIMITS = {
   stalledSenderMs: 30 * SECOND,
   answersPerConnection: 8,
   alerts: 10_000,
+  /** What the console and the commands can list. Totals count the rest too. A watched log's fork is always listed. */
+  forkedLogsListed: 100_000,
+  aidsListedByStatus: 10_000,
+  witnessesListed: 10_000,
+  watchFileBytes: 32 * MIB,
   storeCacheBytes: 8 * MIB,
   /** The other tables are checked in the background. */
   tableBytesCheckedAtStart: 32 * MIB,

@@ -5,7 +5,7 @@ import type { Table } from '../kel/ledger/tables.js';
 import { NODE_LIMITS } from '../kel/limits.js';
 import { Cache, type TableCache } from './cache.js';
 import { CommitCounter } from './commit-counter.js';
-import { CorruptRecordError, DamagedStoreError, StoreError } from './errors.js';
+import { CorruptRecordError, DamagedStoreError, LockedError, StoreError } from './errors.js';
 import { PREFIX, rangeOf, sortable } from './keyspace.js';
 import { isEmptyFolder } from './leveldb/inspect.js';
 import { type Codec, encodeRecord, decodeRecord } from './record.js';
@@ -340,8 +340,6 @@ export class Database extends EventEmitter<DatabaseEvents> {
     this.emit('failure', failure);
   }
 }
-
-class LockedError extends StoreError {}
 
 async function openLevel(directory: string, options: object): Promise<Level<string, Buffer>> {
   const level = new Level<string, Buffer>(directory, { ...LEVEL_OPTIONS, ...options });

@@ -1,6 +1,9 @@
 /** Something about the store that the operator must deal with. The message says what. */
 export class StoreError extends Error {}
 
+/** Another process has the store open. */
+export class LockedError extends StoreError {}
+
 /** A stored record that fails its checksum or cannot be decoded. */
 export class CorruptRecordError extends StoreError {
   constructor(

@@ -43,7 +43,10 @@ type PlainPosition = [head: Maybe<number>, verified: Maybe<number>, versions: Pl
 const DECODED_MESSAGE_OVERHEAD = 1000;
 const DECODED_SIGNATURE_OVERHEAD = 350;
 
-export type Projections = Tables & { readonly registryEvents: StoredTable<HeldRegistryEvent> };
+export type Projections = Tables & {
+  readonly logs: StoredTable<Log>;
+  readonly registryEvents: StoredTable<HeldRegistryEvent>;
+};
 
 /** The validator's tables on disk. They point into the journal for bytes and signatures, which are stored once. */
 export function openProjections(database: Database, journal: Journal): Projections {

@@ -197,7 +197,9 @@ test('a witness that loses its log says so, and heals from a peer by itself', as
   await holdAll([peer], tip, 2);
   await peer.restart('SIGTERM', async () => {
     await node.restart('SIGKILL', async () => rmSync(storeFile(node.dir, /\.log$/)));
-    expect((await node.cli('status')).stdout).toMatch(new RegExp(`damage .*log.*missing[^]*${tip.aid}`));
+    expect((await node.cli('status')).stdout).toMatch(
+      new RegExp(`GRAVE: The store is damaged, .*lacks? events[^]*${tip.aid}`),
+    );
     expect((await node.request('/readyz')).status).toBe(503);
     await signedLog(node);
   });

@@ -1,8 +1,8 @@
-import { execFileSync } from 'node:child_process';
-import { rmSync, statfsSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { appendFileSync, rmSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Level } from 'level';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
 import { cleanUp, scratchFolder, until } from '../support/processes.js';
@@ -72,4 +72,35 @@ test('store check names a corrupt record and a wrong index, and a backup of the 
     code: 1,
     stderr: expect.stringContaining('corrupt'),
   });
+});
+
+test('on a disk with no byte free, a node starts from its reserve and serves reads, again and again', async ({
+  skip,
+}) => {
+  const disk = scratchFolder();
+  if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=24m', 'tmpfs', disk]).status !== 0)
+    skip('It takes root to mount.');
+  onTestFinished(() => void spawnSync('umount', ['-l', disk]));
+  const node = await Node.start({ dir: join(disk, 'node'), env: { KELD_MIN_FREE_BYTES: String(8 * MIB) } });
+  const tip = Log.incept({ witnesses: [node.aid] }).grow(300);
+  await node.submit(tip.stream());
+  const ballast = join(disk, 'ballast');
+  const fill = async () => {
+    expect(() => appendFileSync(ballast, Buffer.alloc(24 * MIB))).toThrow('ENOSPC');
+    expect(statfsSync(disk).bavail).toBe(0);
+  };
+  // Its log goes to the same disk.
+  node.under = ['sh', '-c', `exec "$@" >>${disk}/log 2>&1`, 'sh'];
+  for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
+    await node.restart(signal, fill);
+    await fill();
+    node.process.child.kill('SIGHUP');
+    expect((await node.state(tip.aid)).verified.d).toBe(tip.said);
+    expect((await node.cli('status')).stdout).toContain('GRAVE: The disk is nearly full');
+    expect((await node.receipt(tip.interact().signed())).json.code).toBe('disk-full');
+  }
+  rmSync(ballast);
+  const next = tip.interact();
+  await until('a receipt', async () => (await node.receipt(next.signed())).status === 200);
+  await node.process.stop();
 });

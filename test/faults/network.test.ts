@@ -194,5 +194,5 @@ test('nodes find each other through the DHT, but not across networks or past a p
     '--p2p',
     spokes[0]!.info.p2p[0]!.split('/p2p/')[0]!,
   ]);
-  expect(busy).toMatchObject({ code: 1, stderr: expect.stringMatching(/^keld: .*already in use.*--p2p\.\n$/) });
+  expect(busy).toMatchObject({ code: 1, stderr: expect.stringMatching(/^keld: .*already in use.*--p2p \d+\n$/) });
 });

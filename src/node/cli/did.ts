@@ -6,6 +6,7 @@ import { resolveIn } from '../../kel/did/resolution.js';
 import { Verifier } from '../../kel/verifier.js';
 import { OperatorError, reasonOf } from '../base/errors.js';
 import { writeFileDurably } from '../base/files.js';
+import { unwrapPasted } from '../base/pasted.js';
 import { connect } from './node-commands.js';
 import { type Flags, print, table } from './output.js';
 import { withLogs } from './verify.js';
@@ -17,7 +18,7 @@ const NO_ALIASES =
   'Resolvers that follow the did:webs specification refuse a DID that its AID has not designated. Give the credential with --aliases.';
 
 export async function publish(text: string, flags: PublishFlags): Promise<void> {
-  const did = parseDid(text);
+  const did = parseDid(unwrapPasted(text));
   if (did.folder === undefined)
     throw new DidError('INVALID_DID', 'Only a did:webs is published, such as did:webs:example.com:AID.');
   const fromNode = flags.log ? undefined : await (await connect(flags)).call('did_stream', { aid: did.aid });

@@ -1,12 +1,11 @@
 import { aidIn, parseDid } from '../../kel/did/did.js';
 import { quote } from '../../kel/refusal.js';
 import type { AllowList } from '../core/admission.js';
-import type { RoundReport } from '../follow/rounds.js';
 import { loadConfig } from '../config/config.js';
 import { DataDir } from '../config/data-dir.js';
 import { OperatorError } from '../base/errors.js';
 import { type ResultOf, RpcClient, RpcError } from '../ports/rpc/client.js';
-import { describeHold } from '../witness/holds.js';
+import { unwrapPasted } from '../base/pasted.js';
 import {
   describeCredential,
   describeEvent,
@@ -17,12 +16,16 @@ import {
   table,
 } from './output.js';
 import { describePastState, eventChoiceOf, sealChoiceOf } from './past-state.js';
+import { describeWaiting, fetchWaiting } from './waiting.js';
+
+const WAITING_SHOWN = 10;
 
 export async function connect(flags: Flags): Promise<RpcClient> {
   return RpcClient.connect(new DataDir((await loadConfig(flags))['data-dir']));
 }
 
-export function checkedAid(text: string): string {
+export function checkedAid(pasted: string): string {
+  const text = unwrapPasted(pasted);
   const aid = text.startsWith('did:') ? parseDid(text).aid : aidIn(text);
   if (aid !== undefined) return aid;
   throw new OperatorError(`${quote(text)} is not an AID or a SAID.`, 2);
@@ -32,40 +35,6 @@ export function maxAgeOf({ maxAgeSeconds: text }: Flags): number | undefined {
   if (typeof text !== 'string') return undefined;
   if (/^\d+$/.test(text)) return Number(text);
   throw new OperatorError('--max-age-seconds must be a whole number.', 2);
-}
-
-export async function status(flags: Flags): Promise<void> {
-  const node = await (await connect(flags)).call('node_status', {});
-  const { store, escrow, guests, mail } = node;
-  print(
-    flags,
-    node,
-    () =>
-      `keld ${node.version}, a ${node.role}, up for ${node.uptimeSeconds} s\n${table([
-        ['AID', node.aid],
-        ['OOBI', node.oobi],
-        ['signing', node.hold && node.role === 'witness' ? describeHold(node.hold) : []],
-        ['held', describeHeld(node.held)],
-        ['damage', describeDamage(node.damage)],
-        ['URLs', node.urls],
-        ['issuer', node.issuer ?? []],
-        ['p2p', node.p2p.length > 0 ? [...node.p2p, `${node.peers} peers`] : 'off'],
-        [
-          'store',
-          `${store.entries} journal entries${store.writable ? '' : '; the disk is nearly full, and writes are refused'}`,
-        ],
-        ['polling', node.following.servers.map(describeRound)],
-        [
-          'unconfirmed',
-          node.following.unconfirmed > 0
-            ? `${node.following.unconfirmed} watched logs; "keld watch list" says why`
-            : [],
-        ],
-        ['escrow', `${escrow.waiting} waiting, ${escrow.dropped} dropped`],
-        ['guests', `${guests.count}, with ${guests.bytes} bytes`],
-        ['mail', `${mail.dropped} dropped, ${mail.undelivered} not delivered elsewhere`],
-      ])}`,
-  );
 }
 
 export async function state(id: string, flags: Flags & { at?: string; anchor?: string }): Promise<void> {
@@ -81,11 +50,20 @@ export async function state(id: string, flags: Flags & { at?: string; anchor?: s
     return;
   }
   const log = await unlessRefused('unknown-aid', node.call('kel_state', { aid, maxAgeSeconds }));
+  const all = await fetchWaiting(node, aid, WAITING_SHOWN);
+  const waits = describeWaiting(all, { withAid: false });
   if (log) {
-    print(flags, log, () => describeLog(log));
+    print(flags, { ...log, waiting: all.waiting }, () => [describeLog(log, all.total), ...waits].join('\n\n'));
     return;
   }
   const found = await unlessRefused('not-found', node.call('tel_state', { said: aid }));
+  if (!found && all.total > 0) {
+    const heading = `AID ${aid}\n${table([['status', 'no key state yet: none of its events has been accepted']])}`;
+    const data = { status: all.waiting[0]?.code, verified: null, head: null, waiting: all.waiting };
+    print(flags, data, () => [heading, ...waits].join('\n\n'));
+    process.exitCode = 1;
+    return;
+  }
   if (!found) throw new OperatorError(`${aid} is not an AID, a registry or a credential that this node knows.`);
   const { registry, credentials } = found;
   for (const { issuer } of maxAgeSeconds === undefined ? [] : credentials)
@@ -123,39 +101,10 @@ function printAllowList(flags: Flags, list: AllowList): void {
   );
 }
 
-function describeHeld(held: ResultOf<'node_status'>['held']): string[] {
-  if (!held) return [];
-  const unknowable = `${held.unknowable} with no other witness or with a fork: only "keld signing resume" releases those`;
-  return [
-    `${countOfLogs(held.logs)} not signed for until the other witnesses have answered`,
-    ...Object.entries(held.waitingFor).map(([witness, logs]) => `${logs} waiting for ${witness}`),
-    ...(held.unknowable > 0 ? [unknowable] : []),
-  ];
-}
-
-function describeDamage(damage: ResultOf<'node_status'>['damage']): string[] {
-  if (!damage) return [];
-  const lost = `${countOfLogs(damage.lostLogs)} missing events that this witness signed, until a peer or a client sends them:`;
-  return [...damage.problems, ...(damage.lostLogs > 0 ? [lost, ...damage.aids] : [])];
-}
-
-function countOfLogs(count: number): string {
-  return count === 1 ? '1 log is' : `${count} logs are`;
-}
-
-function describeRound({ origin, logs, roundSeconds, problem }: RoundReport): string {
-  return `${origin}: ${logs} ${logs === 1 ? 'log' : 'logs'}, a round in ${roundSeconds} s${problem === null ? '' : `; ${problem}`}`;
-}
-
-export function describeLog({
-  status,
-  verified,
-  head,
-  receipts,
-  witnesses = [],
-  confirmedAt,
-  problem,
-}: ResultOf<'kel_state'>): string {
+export function describeLog(
+  { status, verified, head, receipts, witnesses = [], confirmedAt, problem }: ResultOf<'kel_state'>,
+  waiting = 0,
+): string {
   const standings = witnesses.map(({ aid, state, sn, ageSeconds, reason }) => {
     const seen =
       ageSeconds === null
@@ -164,7 +113,7 @@ export function describeLog({
     return `${aid} ${state}, ${seen}${reason === undefined ? '' : `: ${reason}`}`;
   });
   return `AID ${head.i}\n${table([
-    ['status', status],
+    ['status', status === 'verified' && waiting > 0 ? `${status}, but more is waiting: see below` : status],
     ['verified to', verified ? describeEvent(verified) : 'no event yet'],
     [
       'confirmed',
@@ -180,7 +129,7 @@ export function describeLog({
   ])}`;
 }
 
-async function unlessRefused<T>(code: string, call: Promise<T>): Promise<T | undefined> {
+export async function unlessRefused<T>(code: string, call: Promise<T>): Promise<T | undefined> {
   try {
     return await call;
   } catch (error) {

@@ -25,10 +25,10 @@ withKey(
   ),
 )
   .option('--role <role>', 'witness or watcher (default: witness)')
-  .option('--http <host:port>', 'where clients connect (default: 127.0.0.1:5642)')
-  .option('--tcp <host:port>', 'where TCP clients connect, or "off" (default: 127.0.0.1:5632)')
-  .option('--rpc <host:port>', 'where the other commands connect (default: 127.0.0.1:5652)')
-  .option('--metrics <host:port>', 'serve Prometheus metrics here, with no token')
+  .option('--http <[host:]port>', 'where clients connect (default: 127.0.0.1:5642)')
+  .option('--tcp <[host:]port>', 'where TCP clients connect, or "off" (default: 127.0.0.1:5632)')
+  .option('--rpc <[host:]port>', 'where the other commands connect (default: 127.0.0.1:5652)')
+  .option('--metrics <[host:]port>', 'serve Prometheus metrics here, with no token')
   .option('--public-url <url>', 'a URL that clients are told; repeat for each scheme', repeated)
   .option('--p2p <multiaddr>', 'where other keld nodes connect, such as /ip4/0.0.0.0/tcp/5662')
   .option('--peer <multiaddr>', 'a node to stay connected to; repeatable', repeated)
@@ -36,6 +36,7 @@ withKey(
   .option('--network <name>', 'ignore nodes of any other network (default: keld)')
   .option('--watch <aid|oobi|all>', 'follow a log, or all that peers hold; repeatable', repeated)
   .option('--webhook <url>', 'post each alert here')
+  .option('--webhook-secret-file <file>', 'sign each post with this Standard Webhooks secret')
   .option('--attest', 'issue Mina credentials about verified key state')
   .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
   .option('--tls-key <file>', 'the PEM key of that certificate')
@@ -51,7 +52,6 @@ defineOperationCommands(program);
 defineFileCommands(program);
 defineResolveCommands(program);
 
-viaNode(program, 'status', 'show the running node', 'keld status').action(run(nodeCommands, (module) => module.status));
 viaNode(program, 'state <id>', 'show the state of an AID, a registry or a credential', 'keld state $AID')
   .option('--max-age-seconds <n>', 'fail unless its witnesses confirm the state this recently')
   .option('--at <number|said|time>', 'show the state at an earlier event')
@@ -69,9 +69,9 @@ viaNode(program, 'export [aid]', "write an AID's log, delegators first, as CESR"
   .action(run(transfer, (module) => module.exportLogs));
 
 const watch = command(program, 'watch', 'choose which logs to follow', 'keld watch add $OOBI');
-viaNode(watch, 'add <aid|oobi>', 'follow a log', 'keld watch add $OOBI').action(
-  run(watching, (module) => module.watchAdd),
-);
+viaNode(watch, 'add [aid|oobi]', 'follow a log, or all that a file names', 'keld watch add $OOBI')
+  .option('--file <file>', 'AIDs, DIDs or OOBIs, as a list, CSV or JSON; - is standard input')
+  .action(run(watching, (module) => module.watchAdd));
 viaNode(watch, 'remove <aid>', 'stop following a log', 'keld watch remove $AID').action(
   run(watching, (module) => module.watchRemove),
 );

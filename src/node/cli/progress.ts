@@ -8,23 +8,24 @@ export class Progress {
   private done = 0;
   private drawn = false;
 
-  /** `totalBytes` is undefined for a pipe. */
+  /** `total` is undefined for a pipe. It counts bytes, unless `describe` says otherwise. */
   constructor(
-    private readonly totalBytes: number | undefined,
+    private readonly total: number | undefined,
     private readonly terminal: Pick<NodeJS.WriteStream, 'isTTY' | 'write'> = process.stderr,
+    private readonly describe = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`,
   ) {}
 
-  advance(bytes: number): void {
-    this.done += bytes;
+  advance(amount: number): void {
+    this.done += amount;
     if (!this.terminal.isTTY || performance.now() < this.nextDraw) return;
     this.nextDraw = performance.now() + REDRAW_MS;
     this.drawn = true;
-    const share = this.totalBytes ? Math.min(1, this.done / this.totalBytes) : undefined;
+    const share = this.total ? Math.min(1, this.done / this.total) : undefined;
     const bar =
       share === undefined
         ? ''
         : `[${'#'.repeat(Math.round(share * WIDTH)).padEnd(WIDTH, '-')}] ${Math.floor(share * 100)}% `;
-    this.terminal.write(`\r${bar}${(this.done / 1e6).toFixed(1)} MB`);
+    this.terminal.write(`\r${bar}${this.describe(this.done)}`);
   }
 
   finish(): void {

@@ -1,4 +1,5 @@
 import { exitCodeFor, OperatorError } from '../base/errors.js';
+import { unwrapPasted } from '../base/pasted.js';
 import { printable } from '../base/text.js';
 import { resolve as resolveState, resolveDid, type ResolveOptions } from '../resolve/index.js';
 import { describeLog } from './node-commands.js';
@@ -12,7 +13,7 @@ type ResolveFlags = Flags & {
 };
 
 export async function resolve(target: string, flags: ResolveFlags): Promise<void> {
-  const resolved = await resolveState(target, optionsOf(flags));
+  const resolved = await resolveState(unwrapPasted(target), optionsOf(flags));
   const { ok, status, confirmedAt, warnings } = resolved;
   const cause =
     status !== 'verified' ? `its status is ${status}` : confirmedAt ? 'see the warning' : 'it is not confirmed';
@@ -24,7 +25,7 @@ export async function resolve(target: string, flags: ResolveFlags): Promise<void
 }
 
 export async function printDocument(did: string, flags: ResolveFlags): Promise<void> {
-  const result = await resolveDid(did, { ...optionsOf(flags), versionId: flags.versionId });
+  const result = await resolveDid(unwrapPasted(did), { ...optionsOf(flags), versionId: flags.versionId });
   const { didDocument, didResolutionMetadata, didDocumentMetadata } = result;
   const { error, warnings = [] } = didResolutionMetadata;
   if (flags.json || didDocument) print({ json: true }, flags.json ? result : didDocument, () => '');
@@ -34,5 +35,5 @@ export async function printDocument(did: string, flags: ResolveFlags): Promise<v
 }
 
 function optionsOf({ oobi, outboundAllow, timeout }: ResolveFlags): ResolveOptions {
-  return { oobis: oobi, allow: outboundAllow, timeoutSeconds: Number(timeout) };
+  return { oobis: oobi?.map(unwrapPasted), allow: outboundAllow, timeoutSeconds: Number(timeout) };
 }

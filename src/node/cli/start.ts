@@ -3,19 +3,34 @@ import { type Daemon, startDaemon } from '../daemon/daemon.js';
 import { createLogging } from '../ops/logger.js';
 import { tuneForLoad } from '../daemon/tuning.js';
 import { type Flags, print, table } from './output.js';
+import { forShell, withWorkingCommand } from './second-node.js';
 
 export async function start(flags: Flags): Promise<void> {
   const config = await loadConfig(flags);
   await tuneForLoad();
   const { logger, flush } = createLogging(config);
   const signalled = new Promise<string>((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
-  const daemon = await startDaemon(config, logger, (error) => {
+  // Output that goes to a full disk, or to a terminal that has closed, must not stop the node.
+  process.stdout.removeAllListeners('error').on('error', () => undefined);
+  const starting = startDaemon(config, logger, (error) => {
     flush();
     logger.fatal(`${error.message} Stopping, so that a restart can recover.`);
     process.exit(1);
   });
+  process.on(
+    'SIGHUP',
+    () =>
+      void starting.then(
+        (started) => started.reload(),
+        () => undefined,
+      ),
+  );
+  const daemon = await starting.catch(async (error: unknown) => {
+    throw await withWorkingCommand(error, config, process.argv.slice(2));
+  });
   for (const name of unknownVariables()) logger.warn(`${name} is not a setting of keld, and is ignored`);
-  const folder = flags.dataDir !== undefined || flags.config !== undefined ? ` --data-dir ${config['data-dir']}` : '';
+  const folder =
+    flags.dataDir !== undefined || flags.config !== undefined ? ` --data-dir ${forShell(config['data-dir'])}` : '';
   print(flags, daemon, () => describeStart(config, daemon, folder));
 
   logger.info({ signal: await signalled }, 'Stopping');
@@ -50,6 +65,7 @@ function describeStart(config: Config, daemon: Daemon, folder: string): string {
   ]);
   const steps = table([
     ...next,
+    ['see what needs attention', `keld status${folder}`],
     ['see key state', `keld state AID${folder}`],
     ['open the console', `keld console${folder}`],
     ['stop', 'Ctrl-C'],

@@ -1,18 +1,22 @@
 import { writeFile } from 'node:fs/promises';
-import { isAid } from '../../kel/cesr/primitives.js';
 import { quote } from '../../kel/refusal.js';
 import type { Alert } from '../../store/alert-log.js';
 import { OperatorError, reasonOf } from '../base/errors.js';
+import { unwrapPasted } from '../base/pasted.js';
 import { checkedAid, connect } from './node-commands.js';
 import { type Flags, print, printLine, table } from './output.js';
+import { targetIn } from './watch-list-file.js';
+import { watchFile } from './watch-many.js';
 
 const WAIT_SECONDS = 30;
 
-export async function watchAdd(target: string, flags: Flags): Promise<void> {
-  const aid = target.startsWith('did:') ? checkedAid(target) : target;
-  if (!isAid(aid) && !/^https?:\/\//.test(target))
-    throw new OperatorError(`${quote(target)} is neither an AID nor an OOBI URL.`, 2);
-  const result = await (await connect(flags)).call('watch_add', isAid(aid) ? { aid } : { oobi: target });
+export async function watchAdd(text: string | undefined, flags: Flags & { file?: string }): Promise<void> {
+  if ((text === undefined) === (flags.file === undefined))
+    throw new OperatorError('Give either an AID or an OOBI, or a list of them with --file.', 2);
+  if (text === undefined) return watchFile(flags.file ?? '', flags);
+  const target = unwrapPasted(text).startsWith('did:') ? { aid: checkedAid(text) } : targetIn(text);
+  if (!target) throw new OperatorError(`${quote(text)} is neither an AID nor an OOBI URL.`, 2);
+  const result = await (await connect(flags)).call('watch_add', target);
   print(flags, result, () =>
     result.problem === undefined
       ? `Watching ${result.aid}.`
@@ -22,7 +26,7 @@ export async function watchAdd(target: string, flags: Flags): Promise<void> {
 
 export async function watchRemove(aid: string, flags: Flags): Promise<void> {
   const result = await (await connect(flags)).call('watch_remove', { aid: checkedAid(aid) });
-  print(flags, result, () => `No longer watching ${aid}. Its log stays as it is.`);
+  print(flags, result, () => `No longer watching ${result.aid}. Its log stays as it is.`);
 }
 
 export async function watchList(flags: Flags): Promise<void> {
@@ -39,8 +43,9 @@ export async function watchList(flags: Flags): Promise<void> {
   );
 }
 
-export async function duplicity(aid: string, flags: Flags & { out?: string }): Promise<void> {
-  const proofs = await (await connect(flags)).call('kel_duplicity', { aid: checkedAid(aid) });
+export async function duplicity(id: string, flags: Flags & { out?: string }): Promise<void> {
+  const aid = checkedAid(id);
+  const proofs = await (await connect(flags)).call('kel_duplicity', { aid });
   const out = flags.out ?? (flags.json ? undefined : `duplicity-${aid}.cesr`);
   if (proofs.length > 0 && out !== undefined) {
     await writeFile(out, Buffer.concat(proofs.map(({ base64 }) => Buffer.from(base64, 'base64')))).catch(

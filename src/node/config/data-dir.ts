@@ -21,6 +21,8 @@ export class DataDir {
   readonly keyFile: string;
   readonly signingRecord: string;
   readonly holdFile: string;
+  readonly reserveFile: string;
+  private readonly roleFile: string;
   private readonly tokenFile: string;
   private readonly nodeFile: string;
 
@@ -29,6 +31,8 @@ export class DataDir {
     this.keyFile = join(path, 'node.key');
     this.signingRecord = join(path, 'signing.record');
     this.holdFile = join(path, 'signing.hold');
+    this.reserveFile = join(path, 'disk.reserve');
+    this.roleFile = join(path, 'role');
     this.tokenFile = join(path, 'rpc.token');
     this.nodeFile = join(path, 'node.json');
   }
@@ -49,6 +53,15 @@ export class DataDir {
     }
     await chmod(this.tokenFile, 0o600);
     return this.readToken();
+  }
+
+  /** The role in which the folder last ran, if it says. */
+  async readRole(): Promise<string | undefined> {
+    return (await readTextFile(this.roleFile, 'role file').catch(() => undefined))?.trim();
+  }
+
+  writeRole(role: string): Promise<void> {
+    return writeFileDurably(this.roleFile, `${role}\n`);
   }
 
   async readNodeFile(): Promise<NodeFile | undefined> {

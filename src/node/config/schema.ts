@@ -7,6 +7,7 @@ import { DIALECT_NAMES } from '../../kel/dialects/dialect.js';
 import { aidIn } from '../../kel/did/did.js';
 import { ATTEST_LIMITS, LIMITS } from '../../kel/limits.js';
 import { LOOPBACK, proxyUrl } from '../base/addresses.js';
+import { unwrapPasted } from '../base/pasted.js';
 
 export interface Address {
   readonly host: string;
@@ -19,13 +20,26 @@ const OPTIONAL_DIALECTS = DIALECT_NAMES.filter((name) => name !== 'keri1');
 
 const text = z.string('must be text').min(1, 'must not be empty');
 
-const address = z.string('must be HOST:PORT').transform((value, context): Address => {
+/** A port alone stands for that port on loopback. */
+function withHost(value: unknown): unknown {
+  const given = typeof value === 'number' ? String(value) : typeof value === 'string' ? value.trim() : undefined;
+  return given === undefined ? value : /^\d+$/.test(given) ? `127.0.0.1:${given}` : given;
+}
+
+function asMultiaddr(value: unknown): unknown {
+  const { data } = address.safeParse(value);
+  const family = isIP(data?.host ?? '');
+  return data && family !== 0 ? `/ip${family}/${data.host}/tcp/${data.port}` : value;
+}
+
+const hostAndPort = z.string('must be HOST:PORT').transform((value, context): Address => {
   const [, bracketed, plain, port] = /^(?:\[([\da-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})$/.exec(value) ?? [];
   const host = bracketed ?? plain;
   if (host !== undefined && Number(port) <= 65535) return { host, port: Number(port) };
-  context.addIssue({ code: 'custom', message: 'must be HOST:PORT, such as 127.0.0.1:5642' });
+  context.addIssue({ code: 'custom', message: 'must be HOST:PORT, such as 127.0.0.1:5642, or a port alone' });
   return z.NEVER;
 });
+const address = z.preprocess(withHost, hostAndPort);
 
 const publicUrl = text.max(LIMITS.urlLength).refine((value) => {
   const url = URL.parse(value);
@@ -55,7 +69,7 @@ function multiaddr(example: string, suffix = ''): z.ZodType<string> {
 }
 
 /** A DID stands for its AID. */
-const textOrAid = text.overwrite((value) => aidIn(value) ?? value);
+const textOrAid = text.overwrite(unwrapPasted).overwrite((value) => aidIn(value) ?? value);
 const aid = textOrAid.refine(isAid, 'must be an AID');
 
 function choice<const Options extends readonly [string, ...string[]]>(
@@ -87,14 +101,14 @@ export const settings = z.object({
   passphrase: text.optional(),
   'passphrase-file': text.optional(),
   http: address.prefault('127.0.0.1:5642'),
-  tcp: z.union([z.literal('off'), address], 'must be HOST:PORT or "off"').optional(),
+  tcp: z.union([z.literal('off'), address], 'must be HOST:PORT, a port alone, or "off"').optional(),
   rpc: address.prefault('127.0.0.1:5652'),
   metrics: address.optional(),
   'public-url': list(publicUrl).refine(
     (urls) => new Set(urls.map((url) => url.split(':')[0])).size === urls.length,
     'may have only one URL for each scheme',
   ),
-  p2p: multiaddr('/ip4/127.0.0.1/tcp/5662').optional(),
+  p2p: z.preprocess(asMultiaddr, multiaddr('/ip4/127.0.0.1/tcp/5662')).optional(),
   'p2p-announce': list(multiaddr('/dns4/witness.example/tcp/5662')),
   peer: list(multiaddr('/ip4/127.0.0.1/tcp/5662/p2p/12D3KooW...', `(?:/p2p/${PEER_ID})?`)),
   'allow-peer': list(text.regex(new RegExp(`^${PEER_ID}$`), 'must be a peer id, such as 12D3KooW...')),
@@ -112,6 +126,9 @@ export const settings = z.object({
   'poll-rate': count(1, 5),
   'silent-seconds': count(0, 60),
   webhook: httpUrl.optional(),
+  'webhook-body': choice('full', 'text').default('full'),
+  'webhook-secret': text.optional(),
+  'webhook-secret-file': text.optional(),
   attest: z.union([z.boolean(), z.stringbool()], 'must be true or false').default(false),
   'credential-seconds': count(1, 86_400).refine(
     (seconds) => seconds <= ATTEST_LIMITS.credentialSeconds,
@@ -152,6 +169,7 @@ export const PATH_SETTINGS: readonly string[] = [
   'data-dir',
   'key-file',
   'passphrase-file',
+  'webhook-secret-file',
   'tls-cert',
   'tls-key',
   'snark-keys',

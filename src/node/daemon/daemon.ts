@@ -1,9 +1,11 @@
 import type { Logger } from 'pino';
 import type { Store } from '../../store/store.js';
 import { StoreFolder } from '../../store/store-folder.js';
+import { Certificate } from '../config/certificate.js';
 import type { Config } from '../config/config.js';
 import { DataDir, type NodeFile } from '../config/data-dir.js';
 import { type Identity, loadIdentity } from '../core/identity.js';
+import { DiskReserve } from '../ops/disk-reserve.js';
 import { listenMetrics } from '../ports/http/monitoring-routes.js';
 import { listenHttp } from '../ports/http/server.js';
 import { listenRpc } from '../ports/rpc/server.js';
@@ -11,11 +13,14 @@ import { listenTcp } from '../ports/tcp/server.js';
 import { Throttle } from '../ports/throttle.js';
 import { publicAddresses } from './addresses.js';
 import { Lifetime } from './lifetime.js';
+import { noteRole } from './role.js';
 import { openService, startService } from './service.js';
 import { createShared } from './shared.js';
 
 export interface Daemon extends NodeFile {
   readonly oobi: string;
+  /** Reads the TLS files again. */
+  reload(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -34,16 +39,21 @@ async function start(config: Config, logger: Logger, onStoreFailure: (error: Err
   };
   try {
     const [shared, throttle] = [createShared(config, logger), new Throttle(config)];
+    const [certificate, reserve] = [await Certificate.load(config), new DiskReserve(dataDir)];
+    await reserve.freeIfNeeded();
     const own = await openService(lifetime, { config, logger, shared, identify, onStoreFailure });
     lifetime.onStop(() => shared.client.close());
-    const http = lifetime.add(await listenHttp({ ...own, throttle })).url;
+    const http = lifetime.add(await listenHttp({ ...own, throttle, certificate })).url;
     const tcp = lifetime.add(await listenTcp({ ...own, throttle }, config))?.url ?? null;
     const addresses = publicAddresses(config, logger, http, tcp);
     const [{ aid }, { urls }] = [own.identity, addresses];
     const oobi = addresses.oobiOf(aid);
     await startService(lifetime, own, urls);
-    const rpc = lifetime.add(await listenRpc({ ...own, urls, oobi }, await dataDir.ensureToken())).url;
+    const rpc = lifetime.add(await listenRpc({ ...own, urls, oobi, certificate }, await dataDir.ensureToken())).url;
     const metrics = lifetime.add(await listenMetrics(own))?.url;
+    await noteRole(dataDir, own);
+    await lifetime.add(reserve).adjust();
+    own.store.timeCommits(reserve.adjustSoon);
 
     own.health.enter('running');
     lifetime.onStop(() => {
@@ -52,9 +62,16 @@ async function start(config: Config, logger: Logger, onStoreFailure: (error: Err
     });
     const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: own.network?.addresses ?? [], metrics };
     await dataDir.writeNodeFile(nodeFile);
-    return { ...nodeFile, oobi, stop: () => lifetime.stop() };
+    return { ...nodeFile, oobi, reload: () => reloadTls(certificate, logger), stop: () => lifetime.stop() };
   } catch (error) {
     await lifetime.stop();
     throw error;
   }
+}
+
+async function reloadTls(certificate: Certificate | undefined, logger: Logger): Promise<void> {
+  await certificate?.reload();
+  if (!certificate) logger.info('There are no TLS files to reload, and other settings need a restart');
+  else if (certificate.reloadProblem === undefined) logger.info('Reloaded the TLS certificate and key');
+  else logger.error(`${certificate.reloadProblem} The earlier certificate stays in use.`);
 }

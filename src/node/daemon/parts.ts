@@ -26,6 +26,9 @@ import { openRecord } from '../witness/record-recovery.js';
 import { SigningRecord } from '../witness/signing-record.js';
 import { NodeWitness } from '../witness/witness.js';
 import { Alerts } from '../alerts/alerts.js';
+import { createWebhook } from '../alerts/webhook.js';
+import { Activity } from '../ops/activity.js';
+import { Census } from '../resolve/census.js';
 import { WatchList } from '../follow/watch-list.js';
 import { createFollowing } from './following.js';
 import { createShared } from './shared.js';
@@ -112,12 +115,17 @@ export async function createParts(
   const freshen = following.follower.refreshMailbox.bind(following.follower);
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open', freshen);
   const health = new Health(pipeline, isWitness ? [disk, signing, damage] : [disk, damage]);
-  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower: following.follower });
+  const { follower, servers } = following;
+  const webhook = await createWebhook({ config, identity, alerts, pipeline, client, logger });
+  const census = new Census({ store, ledger, pipeline, watchList, follower });
+  const activity = new Activity({ config, pipeline, alerts, servers });
+  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower, webhook, activity });
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
 
   const core = { config, logger, identity, store, ledger, admission, disk, pipeline, guard, client, alerts };
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
   const witnessing = { signing, holds, owed, damage, recordFile };
-  return { ...core, ...mail, ...witnessing, ...following, maySign, intake, watchList, health, metrics };
+  const operating = { health, metrics, webhook, census, activity };
+  return { ...core, ...mail, ...witnessing, ...following, maySign, intake, watchList, ...operating };
 }

@@ -40,7 +40,7 @@ export class Follower {
   private readonly poller: Poller;
   private readonly visits: Visits;
   private readonly rounds: Rounds;
-  private readonly silence: SilenceAlerts;
+  readonly silence: SilenceAlerts;
   private readonly mailboxes = new Set<string>();
   private readonly lately = recentMap<{ nextAt: number }>(LATELY.logs, { ttl: LATELY.ms });
   /** Logs to look at again, and when. */

@@ -4,7 +4,7 @@ import type { Pacer } from '../outbound/client.js';
 import { Server } from './server.js';
 
 /** The servers that this node is asking about logs. */
-export class Servers extends EventEmitter<{ trouble: [Server] }> {
+export class Servers extends EventEmitter<{ trouble: [Server]; answered: [milliseconds: number] }> {
   private readonly byOrigin = new Map<string, Server>();
   private isStopped = false;
 
@@ -12,7 +12,15 @@ export class Servers extends EventEmitter<{ trouble: [Server] }> {
     super();
   }
 
-  readonly pacer: Pacer = (url, send) => (this.isStopped ? send() : this.at(url.origin).send(send));
+  readonly pacer: Pacer = (url, send) => {
+    if (this.isStopped) return send();
+    return this.at(url.origin).send(async () => {
+      const sentAt = performance.now();
+      const head = await send();
+      this.emit('answered', performance.now() - sentAt);
+      return head;
+    });
+  };
 
   at(origin: string): Server {
     let server = this.byOrigin.get(origin);

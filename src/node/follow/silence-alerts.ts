@@ -8,6 +8,8 @@ import type { WatchList } from './watch-list.js';
 import type { WitnessStates } from './witness-states.js';
 
 const LOGS_PER_SWEEP = 1000;
+/** Every new event leaves its log unconfirmed for a moment. The operator is shown only what lasts longer. */
+const PASSING_MS = 5000;
 
 export interface SilenceParts {
   readonly config: Config;
@@ -50,6 +52,29 @@ export class SilenceAlerts {
 
   isUnconfirmed(aid: string): boolean {
     return this.unconfirmed.has(aid);
+  }
+
+  /** Since when a followed log could not be confirmed. It is known before `silent-seconds` have passed. */
+  unconfirmedSince(aid: string): number | undefined {
+    const since = this.toReview.get(aid);
+    return this.unconfirmed.get(aid) ?? (since !== undefined && Date.now() - since >= PASSING_MS ? since : undefined);
+  }
+
+  unconfirmedLogs(): { aid: string; since: number }[] {
+    return [...new Set([...this.unconfirmed.keys(), ...this.toReview.keys()])].flatMap((aid) => {
+      const since = this.unconfirmedSince(aid);
+      return since === undefined ? [] : { aid, since };
+    });
+  }
+
+  /** The witnesses and OOBIs of followed logs that are in trouble now. */
+  silentSources(): { source: string; reason: string; since: number }[] {
+    const { sources, witnessStates } = this.parts;
+    return [...this.outages].flatMap(([key, { aid, since, isAlerted }]) => {
+      const source = sources.neededFor(aid).find((each) => outageKey(each) === key);
+      const reason = source && witnessStates.troubleOf(aid, source)?.reason;
+      return source && reason && (isAlerted || Date.now() - since >= PASSING_MS) ? { source, reason, since } : [];
+    });
   }
 
   /** Something may have changed in what can be seen of a log. */

@@ -19,7 +19,7 @@ import { aidInOobi, identifyOobi, readOobi } from './oobi.js';
 import type { Sources } from './sources.js';
 import type { WatchList } from './watch-list.js';
 import type { WitnessStates } from './witness-states.js';
-import { deliverAlerts, type WebhookParts } from '../alerts/webhook.js';
+import type { Webhook, WebhookParts } from '../alerts/webhook.js';
 
 interface WatcherParts extends IntakeParts, WebhookParts {
   readonly identity: Identity;
@@ -30,6 +30,7 @@ interface WatcherParts extends IntakeParts, WebhookParts {
   readonly sources: Sources;
   readonly witnessStates: WitnessStates;
   readonly mailRouter: MailRouter;
+  readonly webhook: Webhook | undefined;
 }
 
 /** The watcher at work: it takes on watches, tells clients of changes, and delivers alerts. */
@@ -43,15 +44,14 @@ export class Watcher {
   }
 
   async start(): Promise<void> {
-    const { config, pipeline, watchList, disk } = this.parts;
+    const { config, pipeline, watchList, disk, webhook } = this.parts;
     pipeline.on('staged', ({ entry }) => this.serveClients(entry));
     for (const target of disk.hasRoom() ? config.watch.filter((each) => each !== 'all') : []) {
       const aid = isAid(target) ? target : aidInOobi(new URL(target));
       if (aid === undefined) this.background.push(this.watchWhenReachable(target));
       else await pipeline.run(() => watchList.add(aid, aid === target ? undefined : target));
     }
-    if (config.webhook !== undefined)
-      this.background.push(deliverAlerts(new URL(config.webhook), this.parts, this.stopping.signal));
+    if (webhook) this.background.push(webhook.deliver(this.stopping.signal));
   }
 
   async stop(): Promise<void> {

@@ -55,7 +55,7 @@ export class Health {
     return { live, ready: problems.length === 0, problems };
   }
 
-  private checkPipeline(): Promise<{ live: boolean; problems: string[] }> {
+  checkPipeline(): Promise<{ live: boolean; problems: string[] }> {
     const { sentAt, back } = (this.probe ??= this.sendProbe());
     const age = (): number => performance.now() - sentAt;
     return new Promise((resolve) => {

@@ -5,6 +5,8 @@ import type { Config } from '../config/config.js';
 import { LogRateLimiter } from './log-rate-limiter.js';
 
 const STANDARD_ERROR = 2;
+/** Lines that cannot be written are kept up to this size, and then dropped. */
+const UNWRITTEN_BYTES = 1 << 20;
 const { debug: DEBUG = 0, fatal: FATAL = Infinity } = levels.values;
 
 export interface Logging {
@@ -15,7 +17,7 @@ export interface Logging {
 
 export function createLogging(
   config: Pick<Config, 'log-level' | 'log-format'>,
-  output: DestinationStream = destination({ fd: STANDARD_ERROR, sync: true }),
+  output: DestinationStream = standardError(),
 ): Logging {
   const isText = config['log-format'] === 'auto' ? isatty(STANDARD_ERROR) : config['log-format'] === 'text';
   const stream = isText ? { write: (line: string) => output.write(asText(line)) } : output;
@@ -39,6 +41,11 @@ export function createLogging(
     stream,
   );
   return { logger, flush: () => limiter.flush() };
+}
+
+/** A log on a full disk, or on a terminal that has closed, must not stop the node. */
+function standardError(): DestinationStream {
+  return destination({ fd: STANDARD_ERROR, sync: true, maxLength: UNWRITTEN_BYTES }).on('error', () => undefined);
 }
 
 function isAlert(details: unknown): boolean {

@@ -1,6 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { collectDefaultMetrics } from 'prom-client';
 import type { Network } from '../../p2p/network.js';
+import type { Activity } from './activity.js';
 import { Instruments } from './instruments.js';
 import { MailCounter } from './mail-counter.js';
 import type { MeasuredParts } from './readings.js';
@@ -13,8 +14,8 @@ export class Metrics {
   private network: Network | undefined;
   private lagTimer: NodeJS.Timeout | undefined;
 
-  constructor(parts: MeasuredParts) {
-    const { store, pipeline } = parts;
+  constructor(parts: MeasuredParts & { readonly activity: Activity }) {
+    const { store, pipeline, activity } = parts;
     const mailCounter = new MailCounter(store.mail);
     this.instruments = new Instruments(() => ({ ...parts, mailCounter, network: this.network }));
     const { verdicts, commits, receipts } = this.instruments;
@@ -24,7 +25,11 @@ export class Metrics {
       if (outcome) verdicts.inc({ verdict: outcome.verdict, code: 'code' in outcome ? outcome.code : '' });
       if (receipted.length === 0) return;
       const signedAt = performance.now();
-      transaction.afterCommit(() => receipted.forEach(() => receipts.observe(secondsSince(signedAt))));
+      transaction.afterCommit(() => {
+        const seconds = secondsSince(signedAt);
+        receipted.forEach(() => receipts.observe(seconds));
+        activity.note(receipted.length, seconds * 1000);
+      });
     });
   }
 

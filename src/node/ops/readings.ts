@@ -6,6 +6,7 @@ import type { Mailboxes } from '../mail/mailboxes.js';
 import type { Pipeline } from '../core/pipeline.js';
 import { VERSION } from '../base/version.js';
 import type { Alerts } from '../alerts/alerts.js';
+import type { Webhook } from '../alerts/webhook.js';
 import type { Follower } from '../follow/follower.js';
 import { bytesIn, freeBytesAt } from './disk-usage.js';
 import type { Health } from './health.js';
@@ -18,6 +19,7 @@ export interface MeasuredParts {
   readonly health: Health;
   readonly mailboxes: Mailboxes;
   readonly alerts: Alerts;
+  readonly webhook: Webhook | undefined;
   readonly follower: Follower;
 }
 
@@ -50,6 +52,18 @@ export const READINGS: Readonly<Record<string, Reading>> = {
       ),
   },
   keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alerts }) => alerts.counts },
+  keld_webhook_failing: {
+    help: '1 if the latest post to the webhook failed, and otherwise 0.',
+    read: ({ webhook }) => Number(!!webhook?.status.failing),
+  },
+  keld_webhook_failures_total: {
+    help: 'Posts to the webhook that failed.',
+    read: ({ webhook }) => webhook?.status.failures ?? 0,
+  },
+  keld_webhook_waiting_alerts: {
+    help: 'Alerts that the webhook has yet to take.',
+    read: ({ webhook }) => webhook?.status.waiting ?? 0,
+  },
   keld_poll_round_seconds: {
     help: 'How long it takes until every log that is followed at a server has had its turn.',
     label: 'server',

@@ -1,12 +1,14 @@
 import type { AddressInfo, Server } from 'node:net';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Address } from '../config/config.js';
-import { OperatorError, reasonOf } from '../base/errors.js';
+import { codeOf, OperatorError, reasonOf } from '../base/errors.js';
 
 export interface Listener {
   readonly url: string;
   stop(): Promise<void>;
 }
+
+export class PortInUseError extends OperatorError {}
 
 export function isWildcard(host: string): boolean {
   return host === '0.0.0.0' || host === '::';
@@ -23,7 +25,7 @@ export async function listen(server: Server, { host, port }: Address, scheme: st
   await new Promise<void>((resolve, reject) => {
     const fail = (error: Error): void =>
       reject(
-        new OperatorError(
+        new (codeOf(error) === 'EADDRINUSE' ? PortInUseError : OperatorError)(
           `Cannot listen on ${bracketed(host)}:${port}: ${reasonOf(error)}. Choose another address with ${flag}.`,
         ),
       );

@@ -73,6 +73,11 @@ export class DamageReport {
     return { problems, lostLogs: this.lost.size, aids };
   }
 
+  /** Whether the operator has chosen to carry on, and nothing more has been found. */
+  get isAccepted(): boolean {
+    return this.parts.stored.get()?.state === 'accepted' && this.unrepaired().length === 0;
+  }
+
   /** Throws until the damage has healed, or the operator has accepted it. */
   check(): void {
     const damage = this.parts.stored.get();

@@ -37,11 +37,14 @@ async function startProxy(alter: (answer: Answer, path: string) => Partial<Answe
   return `http://127.0.0.1:${(proxy.address() as { port: number }).port}`;
 }
 
-/** All but the warning that every node on loopback earns. */
+/** All but the warnings that every node on loopback earns, and every proxy that passes no WebSockets. */
 async function complaintsAbout(oobi: string) {
   const found = [];
   for await (const finding of examine(await Visitor.trusting([new URL(oobi)], []), new URL(oobi))) found.push(finding);
-  return found.filter(({ result, message }) => result !== 'ok' && !message.includes('only from this machine'));
+  return found.filter(
+    ({ check, result, message }) =>
+      result !== 'ok' && check !== 'peering' && !message.includes('only from this machine'),
+  );
 }
 
 test('the running node is found healthy, but for being local; a dead port exits with 1 and a remedy', async () => {
@@ -58,6 +61,8 @@ test('the running node is found healthy, but for being local; a dead port exits 
       'clock ok',
       'headers ok',
       'ready ok',
+      'peering ok',
+      'attention ok',
     ],
   ]);
   expect(await keld(['doctor', `http://127.0.0.1:${await freePort()}`])).toMatchObject({
@@ -87,6 +92,19 @@ test.for<[string, Parameters<typeof startProxy>[0], string, string]>([
   expect(await complaintsAbout(`${await startProxy(alter)}/oobi`)).toMatchObject([
     { check, message: expect.stringContaining(cause), fix: expect.any(String) },
   ]);
+});
+
+test('a URL with a path prefix is examined, and a proxy that drops WebSockets is named', async () => {
+  const port = await freePort();
+  const base = `http://127.0.0.1:${port}/keri/oobi/w1`;
+  await Node.start({ port, args: ['--public-url', `${base}/`] });
+  for (const url of [base, `${base}/`, ` "${base}/oobi" `]) {
+    const { code, stdout } = await keld(['doctor', url]);
+    expect([code, stdout]).toEqual([0, expect.stringMatching(/ok +ready .*\n +ok +peering/)]);
+  }
+  expect((await keld(['doctor', await startProxy(() => ({}))])).stdout).toMatch(
+    /WARNING +peering +Peers cannot get through.*Upgrade header.*\n +Fix: .*nginx/,
+  );
 });
 
 test('a proxy that refuses long headers', async () => {

@@ -122,7 +122,7 @@ describe('a start is refused in one line', () => {
     await expectRefusal(['--key-file', '/no/such/file'], /no such file/);
     await expectRefusal(['--config', file('pubilc-url = []')], /unknown key "pubilc-url": did you mean "public-url"/);
     await expectRefusal(['--config', file('role = ')], /not valid TOML at line 1/);
-    await expectRefusal(['--http', '5642'], /--http must be HOST:PORT/);
+    await expectRefusal(['--http', '127.0.0.1'], /--http must be HOST:PORT/);
     await expectRefusal([], /KELD_ROLE must be "witness" or "watcher"/, { KELD_ROLE: 'judge' });
     await expectRefusal(['--tls-cert', file('x'), '--tls-key', file('y')], /not a PEM certificate/);
     await expectRefusal(['--data-dir', file('')], /Cannot create the data folder/);

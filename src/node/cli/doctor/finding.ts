@@ -1,5 +1,18 @@
+import type { Concern } from '../../ops/attention/concern.js';
+
 export type CheckName =
-  'reachable' | 'oobi' | 'signatures' | 'advertised' | 'key' | 'clock' | 'headers' | 'ready' | 'peers';
+  | 'reachable'
+  | 'oobi'
+  | 'signatures'
+  | 'advertised'
+  | 'key'
+  | 'clock'
+  | 'headers'
+  | 'ready'
+  | 'peering'
+  | 'peers'
+  | 'attention'
+  | Concern['kind'];
 
 export interface Finding {
   readonly check: CheckName;

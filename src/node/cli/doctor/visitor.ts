@@ -4,6 +4,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { connect } from 'node:net';
 import { AddressGuard } from '../../outbound/address-guard.js';
 import { ForbiddenAddressError, OutboundClient, type OutboundResponse } from '../../outbound/client.js';
+import { openWebSocket } from '../../outbound/websocket.js';
 
 const DEADLINE_MS = 5000;
 const NEVER = new AbortController().signal;
@@ -24,6 +25,11 @@ export class Visitor {
 
   get(url: URL, headers?: OutgoingHttpHeaders): Promise<OutboundResponse> {
     return this.client.request({ url, method: 'GET', headers }, NEVER);
+  }
+
+  /** Opens a WebSocket, and closes it. */
+  async upgrade(url: URL): Promise<void> {
+    (await openWebSocket(url, this.guard, NEVER)).socket.terminate();
   }
 
   /** Opens a TCP connection, and closes it. */

@@ -6,9 +6,7 @@ import { NODE_LIMITS } from '../../../kel/limits.js';
 import { quote, Refusal } from '../../../kel/refusal.js';
 import type { Attestation } from '../../issuer/attestation.js';
 import { addIssuerRoute } from './issuer-route.js';
-import type { Config } from '../../config/config.js';
-import { OperatorError, reasonOf } from '../../base/errors.js';
-import { readTextFile } from '../../base/files.js';
+import type { Certificate } from '../../config/certificate.js';
 import type { Listener } from '../listening.js';
 import { addHealthRoutes } from './monitoring-routes.js';
 import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
@@ -25,6 +23,7 @@ import type { Health } from '../../ops/health.js';
 import type { Metrics } from '../../ops/metrics.js';
 
 interface HttpParts extends SubmitParts, ReadParts, OobiParts, PeerRouteParts {
+  readonly certificate: Certificate | undefined;
   readonly throttle: Throttle;
   readonly attestation: Attestation;
   readonly didResolver: DidResolver;
@@ -47,7 +46,7 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   const prefixes = config['public-url'].map((url) => new URL(url).pathname.replace(/\/$/, '')).filter(Boolean);
   const app = fastify({
     ...WITHOUT_SCHEMAS,
-    serverFactory: await serverFactory(config),
+    serverFactory: (handler) => createServer(parts.certificate, handler),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 256 },
     rewriteUrl: ({ url = '/' }) => withoutPrefix(url, prefixes),
     frameworkErrors: (_error, request, reply) =>
@@ -88,20 +87,11 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');
 }
 
-async function serverFactory({
-  'tls-cert': certFile,
-  'tls-key': keyFile,
-}: Config): Promise<(handler: RequestListener) => Server> {
-  if (certFile === undefined || keyFile === undefined) return (handler) => createHttpServer(SERVER_OPTIONS, handler);
-  const [cert, key] = [await readTextFile(certFile, 'TLS certificate'), await readTextFile(keyFile, 'TLS key')];
-  return (handler) => {
-    try {
-      if (cert.trim() === '' || key.trim() === '') throw new Error('one is empty');
-      return createHttpsServer({ ...SERVER_OPTIONS, cert, key }, handler);
-    } catch (error) {
-      throw new OperatorError(`${certFile} and ${keyFile} are not a PEM certificate and its key: ${reasonOf(error)}.`);
-    }
-  };
+function createServer(certificate: Certificate | undefined, handler: RequestListener): Server {
+  if (!certificate) return createHttpServer(SERVER_OPTIONS, handler);
+  const server = createHttpsServer({ ...SERVER_OPTIONS, ...certificate.pem }, handler);
+  certificate.on('replaced', (pem) => server.setSecureContext(pem));
+  return server;
 }
 
 /** A proxy may or may not strip the path of the public URL, so both work. */

@@ -28,6 +28,8 @@ const BY_MAILBOX: Source = { via: 'http', byMailbox: true };
 const BY_RESPONSE: Source = { via: 'http' };
 const FOR_RECEIPT: Source = { via: 'http', forReceipt: true };
 const PROBLEMS_SHOWN = 20;
+/** Clients put the serialization after "cesr", before it, or nowhere. The body's own version string decides. */
+const CESR_TYPE = /^application\/(?:x-)?(?:cesr(?:[+-]\w+)?|\w+[+-]cesr)\s*(?:;|$)/i;
 
 /** The routes by which messages come in. */
 export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitParts>): void {
@@ -127,8 +129,15 @@ function conflictOf({ ledger }: Transaction, event: KeyEvent, outcome: Outcome):
 }
 
 function checkHeaders(request: FastifyRequest, reply: FastifyReply, done: () => void): void {
-  if (!/^application\/cesr(?:\+\w+)?\s*(?:;|$)/i.test(request.headers['content-type'] ?? '')) {
-    void refuse(reply, { code: 'bad-request', message: 'The Content-Type must be application/cesr+json.' }, 406);
+  if (!CESR_TYPE.test(request.headers['content-type'] ?? '')) {
+    void refuse(
+      reply,
+      {
+        code: 'bad-request',
+        message: 'The Content-Type must be application/cesr+json, application/json+cesr or application/cesr.',
+      },
+      406,
+    );
   } else if (request.headers['cesr-attachment'] === undefined) {
     void refuse(reply, { code: 'bad-request', message: 'The header Cesr-Attachment is missing.' }, 412);
   } else {

@@ -8,6 +8,7 @@ import { OperatorError } from '../../base/errors.js';
 import type { Config } from '../../config/config.js';
 import { AddressGuard } from '../../outbound/address-guard.js';
 import { guardedLookup } from '../../outbound/guarded-lookup.js';
+import { PortInUseError } from '../listening.js';
 import { Dialler, type DiallerParts } from './dialler.js';
 import { NodeReplica, type ReplicaParts } from './replica.js';
 import type { Trace } from './trace.js';
@@ -56,7 +57,8 @@ export class Peering extends Network {
         ? 'the port is already in use'
         : (/\bE[A-Z]{4,}\b/.exec(String(error))?.[0] ?? String(error).split('\n')[0]);
       const listen = config.p2p ?? ANY_LOCAL_PORT;
-      throw new OperatorError(`Cannot listen on ${listen}: ${reason ?? ''}. Choose another address with --p2p.`);
+      const Failure = String(error).includes('EADDRINUSE') ? PortInUseError : OperatorError;
+      throw new Failure(`Cannot listen on ${listen}: ${reason ?? ''}. Choose another address with --p2p.`);
     });
     watchList.onFollow((aid) => this.follow(aid));
     admission.on('widened', () => void this.peer.sync.round(true));

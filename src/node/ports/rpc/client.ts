@@ -1,4 +1,4 @@
-import { request } from 'node:http';
+import { Agent, request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import type { DataDir } from '../../config/data-dir.js';
 import { codeOf, exitCodeFor, OperatorError, reasonOf } from '../../base/errors.js';
@@ -8,6 +8,9 @@ import type { RpcResponse } from './json-rpc.js';
 export type MethodName = keyof Contract;
 export type ParamsOf<Name extends MethodName> = Contract[Name]['params'];
 export type ResultOf<Name extends MethodName> = Contract[Name]['result'];
+
+/** Node's global agent can be set to use a proxy, which must never see the token. This one connects directly. */
+const DIRECT = new Agent({ keepAlive: true, timeout: 5000 });
 
 /** The node answered, and refused. */
 export class RpcError extends OperatorError {
@@ -54,7 +57,7 @@ export class RpcClient {
   private post(body: string, signal: AbortSignal | undefined): Promise<Partial<RpcResponse> | null> {
     const headers = { authorization: `Bearer ${this.token}`, 'content-type': 'application/json' };
     return new Promise((resolve, reject) => {
-      request(this.url, { method: 'POST', headers, signal }, (response) =>
+      request(this.url, { method: 'POST', headers, signal, agent: DIRECT }, (response) =>
         resolve(json(response) as Promise<RpcResponse>),
       )
         .on('error', reject)

@@ -9,7 +9,13 @@ const MAX_HELD = 64;
 export const CONSOLE_METHODS = [
   'node_status',
   'node_health',
+  'node_attention',
+  'node_activity',
   'p2p_peers',
+  'witness_list',
+  'webhook_test',
+  'kel_totals',
+  'kel_pending',
   'kel_list',
   'kel_state',
   'kel_timeline',

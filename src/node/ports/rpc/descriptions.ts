@@ -7,6 +7,24 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null. `hold`, `held` and `damage` are null unless the witness is holding back',
   ],
   node_health: ['Answers as the health routes do, even while the pipeline is stuck.', '`{live, ready, problems}`'],
+  node_attention: [
+    'Lists [what needs attention](console.md#what-needs-attention), the gravest first.',
+    '`{concerns}`, each `{kind, severity, title, count, cases, action}`. Up to 5 `cases` are given, each `{cause, aid, witness, since}`',
+  ],
+  node_activity: [
+    'Gives what the node did in each minute of the last hour, since it started.',
+    '`{minutes}`, each `{time, receipts, alerts, graveAlerts, latencyMs}`',
+  ],
+  kel_totals: ['Counts the kept AIDs in each category.', '`{totals, watched, countedAt}`'],
+  kel_pending: [
+    'Pages through the accepted events that lack receipts or approval: the earliest of each log.',
+    '`{total, events}`, each as in `escrow_list`',
+  ],
+  witness_list: [
+    'Pages through the other witnesses of the kept logs, those in trouble first.',
+    '`{total, witnesses}`, each `{aid, url, contact, state, logs, behind, lastHeard, problem, example}`',
+  ],
+  webhook_test: ['Posts a test alert to the webhook.', '`{delivered, problem, origin, signed, waiting}`'],
   kel_submit: [
     'Validates a stream, given as either `cesr` or `base64`, and keeps it for good.',
     '`{counts, problems}`, once stored; an error if no message could be read',
@@ -34,8 +52,8 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     '`{base64, cursor}`; the cursor is null on the last page',
   ],
   kel_list: [
-    'Pages through the kept AIDs, or the guests, that contain `search`.',
-    '`{aids, cursor}`, each `{aid, status, head, delegator, watched}`. One call looks at up to 256,000 AIDs, so only a null cursor marks the end',
+    'Pages through the kept AIDs, or the guests, that contain `search` and are in `category`.',
+    '`{aids, cursor}`, each `{aid, status, category, head, delegator, watched, problem}`. One call looks at up to 256,000 AIDs, so only a null cursor marks the end',
   ],
   kel_timeline: [
     'Describes every version of the events at `limit` positions, backwards from `from` or from the end.',
@@ -43,7 +61,7 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
   ],
   escrow_list: [
     'Pages through escrow, oldest first.',
-    '`{total, messages}`, each `{id, aid, type, sn, tier, arrived, code, reason}`',
+    '`{total, messages}`, each `{id, aid, type, sn, said, tier, arrived, code, reason, awaited, from}`; `from` lists the keys or AIDs that can supply what is awaited',
   ],
   tel_state: [
     'Gives the state of a registry or a credential.',
@@ -59,7 +77,10 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'Gives up to 500 alerts that follow the id `after`, waiting for one if need be. By default, only new ones.',
     '`{alerts, last}`',
   ],
-  p2p_peers: ["Lists the node's addresses, its peers, and the witnesses that it tried in vain.", '`{addresses, peers, unmet}`, each peer `{id, aid}`, each unmet `{aid, problem}`'],
+  p2p_peers: [
+    "Lists the node's addresses, its peers, and the witnesses that it tried in vain.",
+    '`{addresses, peers, unmet}`, each peer `{id, aid}`, each unmet `{aid, problem}`',
+  ],
   p2p_trace: [
     'Gives the peer messages that follow `after`. They are recorded only while this is being called.',
     '`{messages, last}`',

@@ -1,12 +1,12 @@
 import { z } from 'zod';
 import { Refusal } from '../../../kel/refusal.js';
+import { CATEGORIES } from '../../resolve/categories.js';
 import { listAids } from '../../resolve/directory.js';
 import { timelineOf } from '../../../kel/views/timeline.js';
 import { listWaiting } from '../../../kel/views/waiting.js';
 import { method } from './json-rpc.js';
-import { identifier, sequenceNumber } from './parameters.js';
+import { identifier, limit, page, sequenceNumber } from './parameters.js';
 
-const limit = z.int().min(1).max(200).default(50);
 const partOfAid = z.string().regex(/^[\w-]{0,128}$/, 'must be at most 128 letters, digits, dashes and underscores');
 
 /** Paging through what the node holds. */
@@ -18,6 +18,8 @@ export function exploreMethods(parts: Parameters<typeof listAids>[0]) {
       z.strictObject({
         search: z.union([partOfAid, identifier]).default(''),
         guests: z.boolean().default(false),
+        category: z.enum(CATEGORIES).optional(),
+        order: z.enum(['aid', 'status']).default('aid'),
         cursor: partOfAid.optional(),
         limit,
       }),
@@ -34,9 +36,8 @@ export function exploreMethods(parts: Parameters<typeof listAids>[0]) {
         }),
     ),
 
-    escrow_list: method(
-      z.strictObject({ aid: identifier.optional(), offset: z.int().min(0).default(0), limit }),
-      (query) => pipeline.run(() => listWaiting(pipeline.escrow, query)),
+    escrow_list: method(page.extend({ aid: identifier.optional() }), (query) =>
+      pipeline.run(({ ledger }) => listWaiting(ledger, pipeline.escrow, query)),
     ),
   };
 }

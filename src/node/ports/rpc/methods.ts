@@ -18,6 +18,7 @@ import { VERSION } from '../../base/version.js';
 import { exploreMethods } from './explore-methods.js';
 import { method } from './json-rpc.js';
 import { base64, identifier, none, oneAid } from './parameters.js';
+import { operatorMethods, type OperatorParts } from './operator-methods.js';
 import { resolveMethods } from './resolve-methods.js';
 import { watchMethods, type WatchParts } from './watch-methods.js';
 import type { Config } from '../../config/config.js';
@@ -38,7 +39,9 @@ import type { Queries } from '../../mail/queries.js';
 import type { Attestation } from '../../issuer/attestation.js';
 import type { Health } from '../../ops/health.js';
 
-export interface MethodParts extends WatchParts {
+export type MethodParts = CoreParts & OperatorParts;
+
+interface CoreParts extends WatchParts {
   readonly config: Config;
   readonly identity: Identity;
   readonly store: Store;
@@ -109,6 +112,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
     ...attestMethods(store, attestation, parts.follower),
     ...exploreMethods(parts),
     ...resolveMethods(parts),
+    ...operatorMethods(parts),
 
     console_open: method(none, () =>
       Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
@@ -135,6 +139,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
         guests: { count: store.retention.guests.size, bytes: store.retention.guestBytes },
         mail: { dropped: parts.mailboxes.dropped, undelivered: parts.forwarder.dropped },
         alerts: { last: store.alerts.lastId },
+        webhook: parts.webhook?.status ?? null,
         following: parts.follower.report(),
         o1js: attestation.processes,
         queries: { waiting: parts.queries.waiting },

@@ -32,7 +32,7 @@ interface TcpParts {
   readonly logger: Logger;
 }
 
-const DEFAULT_PORT = 5632;
+export const DEFAULT_TCP_PORT = 5632;
 /** Silence for this long means that the sender is waiting for an answer. */
 const QUIET_MS = 10;
 /** A forward gets no answer, and must not be delivered before the attachments of what it encloses. */
@@ -166,11 +166,13 @@ function isNoExchange({ body }: Frame): boolean {
 /** Few clients use TCP, so a default port that is taken does not stop a node whose operator never asked for it. */
 export async function listenTcp(parts: TcpParts, { tcp, http }: Config): Promise<Listener | undefined> {
   if (tcp) return tcp === 'off' ? undefined : listenAt(parts, tcp);
-  return listenAt(parts, { host: '127.0.0.1', port: http.port === 0 ? 0 : DEFAULT_PORT }).catch((error: unknown) => {
-    if (!(error instanceof OperatorError)) throw error;
-    parts.logger.warn(`TCP is off. ${error.message}`);
-    return undefined;
-  });
+  return listenAt(parts, { host: '127.0.0.1', port: http.port === 0 ? 0 : DEFAULT_TCP_PORT }).catch(
+    (error: unknown) => {
+      if (!(error instanceof OperatorError)) throw error;
+      parts.logger.warn(`TCP is off. ${error.message}`);
+      return undefined;
+    },
+  );
 }
 
 async function listenAt(parts: TcpParts, address: Address): Promise<Listener> {
