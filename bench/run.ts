@@ -10,12 +10,14 @@ import { benchGossip } from './gossip.js';
 import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
+import { benchRelease } from './release.js';
 import { benchLookups, benchPastStates } from './relying.js';
 import { benchLongLog, benchScale } from './scale.js';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   ingest: benchIngest,
   receipts: benchReceipts,
+  release: benchRelease,
   gossip: benchGossip,
   scale: benchScale,
   'long-log': benchLongLog,

@@ -18,6 +18,12 @@ export function usageOf(pid: number) {
   };
 }
 
+/** Microseconds that a process has spent on a core: in its main thread, and in all of its threads. */
+export function threadTimesOf(pid: number) {
+  const main = Number(readFileSync(`/proc/${pid}/task/${pid}/schedstat`, 'utf8').split(' ')[0]) / 1000;
+  return { main, all: usageOf(pid).cpuSeconds * 1e6 };
+}
+
 export function folderBytes(folder: string) {
   return readdirSync(folder).reduce((sum, file) => sum + statSync(join(folder, file)).size, 0);
 }
