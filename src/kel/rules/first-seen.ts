@@ -17,7 +17,8 @@ export function takesPosition(
 
   // keld's own rule: where it has signed, it does not follow anchors back to a delegated rotation that was superseded.
   // It would pass along that branch a second time, and could sign the rival of an event that it signed there.
-  if (isPinned && wasFirstSeen && subject.event.type === 'drt') return false;
+  // One that only gave way to an interaction, before this node had signed along it, is still a recovery.
+  if (isPinned && wasFirstSeen && subject.event.type === 'drt' && holder?.event.type === 'drt') return false;
 
   // "First Seen Policy": a free position goes to the first version that arrives.
   if (!holder) return true;

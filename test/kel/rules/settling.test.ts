@@ -116,3 +116,24 @@ test('a recovery that the witness declines to sign keeps the head, and is signed
     expect(validator.ledger.log(icp.aid)).toMatchObject({ verified: { said: recovery.said }, pinned: 1 });
   }
 });
+
+test("a delegate's recovery that gave way while it was pending takes the position back from an interaction", () => {
+  const delegator = Log.incept();
+  const dip = Log.incept({ witnesses: [self, other], delegator, fields: { bt: '1' } });
+  const [stolen, recovery] = [dip.interact(), dip.rotate({ fields: { bt: '1' } })];
+  const approved = delegator.approve(dip);
+  let holdsBack = true;
+  const validator = validatorFor({
+    aid: self.text,
+    admits: () => true,
+    holdsBack: () => holdsBack,
+    sign: ({ event }) => self.sign(event.raw),
+  });
+  const submit = (...messages: Buffer[]) =>
+    messages.forEach((bytes) => validator.submit(readSigned(bytes), { origin: 'public', time: 0 }));
+  submit(delegator.signed(), approved.signed(), dip.witnessed(), recovery.signed(), stolen.witnessed());
+  expect(validator.ledger.log(dip.aid)).toMatchObject({ head: { said: stolen.said }, pinned: 1 });
+  holdsBack = false;
+  submit(approved.approve(recovery).signed(), recovery.signed());
+  expect(validator.ledger.log(dip.aid)).toMatchObject({ verified: { said: recovery.said } });
+});
