@@ -70,6 +70,11 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
     return this.pool?.addresses ?? [];
   }
 
+  /** Whether any peer can be asked for a log that does not name it. */
+  get hasPoolPeers(): boolean {
+    return !!this.options.pool?.peers.length || this.peer.sync.links.some(({ isFound }) => !isFound);
+  }
+
   get peers(): { id: string; aid: string }[] {
     return this.peer.sync.links.map(({ id, key }) => ({ id, aid: key.text }));
   }
@@ -101,14 +106,6 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
 
   linkTo(aid: string): Link | undefined {
     return this.peer.sync.links.find(({ key }) => key.text === aid);
-  }
-
-  /**
-   * The latest time, taken before the request was sent, at which a witness proved that it keeps this log and has the
-   * same head with nothing newer. Undefined if it has not, or is held back from signing.
-   */
-  evenAt(witness: string, aid: string): number | undefined {
-    return this.peer.sync.evenAt(witness, aid);
   }
 
   /** Compares afresh with each peer that the operator named. True if there is one, and all went well with each. */

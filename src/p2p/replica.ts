@@ -59,5 +59,5 @@ export interface Replica {
   /** Told of each gossiped receipt for a log that this node holds, as news of where that witness stands. */
   heardReceipt(witness: string, event: KeyEvent): void;
   /** Runs the first fetch of a log, and afterwards drops the log if it proves to be none of this node's business. */
-  introduce(aid: string, fetch: () => Promise<void>): Promise<void>;
+  introduce(aid: string, fetch: () => Promise<void>, source: Source): Promise<void>;
 }

@@ -20,6 +20,12 @@ async function start(environment: Record<string, string> = {}) {
   return node;
 }
 
+/** When a witness last proved that it has a node's own head. */
+function provedEven(node: SimulatedNode, witness: SimulatedNode, aid: string) {
+  const proved = node.peer.sync.provedHead(witness.aid, aid);
+  return proved?.said === node.summary(aid)?.said ? proved?.at : undefined;
+}
+
 type Tamper = (asked: FeedRequest, answer: FeedResponse) => FeedResponse;
 
 /** Links two nodes. `wire` has all that passed, and can change the answers that `here` gets. */
@@ -54,7 +60,7 @@ async function watched(count: number) {
   await witness.parts.take(...logs.map((log) => log.signed()));
   await watcher.parts.pipeline.run(() => logs.forEach(({ aid }) => watcher.parts.watchList.add(aid)));
   await watcher.parts.take(...logs.map((log) => log.signed()));
-  const evenAt = ({ aid }: Log) => watcher.peer.sync.evenAt(witness.aid, aid);
+  const evenAt = ({ aid }: Log) => provedEven(watcher, witness, aid);
   return { witness, watcher, logs, log: logs[0]!, evenAt };
 }
 
@@ -214,5 +220,5 @@ test.for([
   const wire = await meet(node, witness, isFound);
   expect(node.summary(changed.aid)!.sn).toBe(1);
   expect(logs.filter(({ aid }) => wire.text.includes(aid)).length).toBeLessThan(6);
-  expect(logs.filter(({ aid }) => !node.peer.sync.evenAt(witness.aid, aid))).toEqual([lacked]);
+  expect(logs.filter(({ aid }) => !provedEven(node, witness, aid))).toEqual([lacked]);
 });

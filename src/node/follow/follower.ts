@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import { formatTime } from '../../kel/time.js';
@@ -22,6 +22,7 @@ const TICK_MS = 500;
 const LOGS_PER_SLICE = 200;
 /** A log that a live peer pushes is polled this often at most, to see that the peer tells the truth. */
 const PEER_AUDIT_MS = 600_000;
+const HEARTBEAT_WAIT_MS = 3000;
 /** How many logs are polled ahead of a slow round, and for how long after they changed or were asked for. */
 const LATELY = { logs: 256, ms: 600_000 };
 
@@ -45,6 +46,7 @@ export class Follower {
   private readonly lately = recentMap<{ nextAt: number }>(LATELY.logs, { ttl: LATELY.ms });
   /** Logs to look at again, and when. */
   private readonly changed = new Set<string>();
+  private readonly issuers = new Set<string>();
   private readonly incomplete = new Map<string, { at: number; isGap: boolean }>();
   /** For each peer, when one of its logs was last audited. */
   private readonly auditedAt = recentMap<number>(10_000);
@@ -135,7 +137,7 @@ export class Follower {
   }
 
   private async confirmSince(aid: string, since: number): Promise<void> {
-    const { ledger, confirmations, sources, witnessStates } = this.parts;
+    const { ledger, confirmations, witnessStates } = this.parts;
     const asked = new Set<string>();
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve, reject) => {
@@ -149,12 +151,10 @@ export class Follower {
         if (isOver || this.stopping.signal.aborted || (confirmations.at(aid) ?? -Infinity) >= since) return end();
         for (const log of [aid, ...ledger.delegators(aid)]) {
           for (const source of this.sourcesOf(log)) {
-            const key = `${log} ${sources.urlOf(source)?.href ?? ''} ${source}`;
-            if (asked.has(key) || (witnessStates.shownAt(log, source) ?? -Infinity) >= since) continue;
-            asked.add(key);
+            const asking = (witnessStates.shownAt(log, source) ?? -Infinity) < since && this.askOnce(log, source, asked);
+            if (!asking) continue;
             waiting++;
-            this.visits
-              .ahead(log, source, 'asked')
+            asking
               .finally(() => waiting--)
               .then(step)
               .catch(reject);
@@ -165,6 +165,15 @@ export class Follower {
       timer = setTimeout(end, NODE_LIMITS.confirmationMs);
       step();
     }).finally(() => clearTimeout(timer));
+  }
+
+  /** A live peer is asked for a heartbeat, and is polled only if that does not do. */
+  private askOnce(aid: string, source: string, asked: Set<string>): Promise<unknown> | undefined {
+    const { sources, witnessStates } = this.parts;
+    const isFirst = (way: string): boolean => asked.size < asked.add(`${aid} ${source} ${way}`).size;
+    if (witnessStates.isPushing(aid, source) && isFirst('heartbeat'))
+      return Promise.race([witnessStates.askPeer(aid, source), sleep(HEARTBEAT_WAIT_MS, undefined, { ref: false })]);
+    return isFirst(sources.urlOf(source)?.href ?? '') ? this.visits.ahead(aid, source, 'asked') : undefined;
   }
 
   private isFollowed(aid: string): boolean {
@@ -195,6 +204,7 @@ export class Follower {
   private plan(aid: string, urgency?: Urgency): void {
     const { ledger, witnessStates } = this.parts;
     this.silence.review(aid);
+    if (this.parts.store.summaries.get(aid)?.registries) this.issuers.add(aid);
     if (!this.isFollowed(aid)) return;
     for (const source of this.sourcesOf(aid)) {
       this.rounds.add(aid, source);
@@ -204,6 +214,16 @@ export class Follower {
       };
       if (urgency && isNeeded()) void this.visits.ahead(aid, source, urgency, 'news', isNeeded);
     }
+  }
+
+  private reviewSeals(aid: string): void {
+    const { watchList, sealedEvents, logger } = this.parts;
+    const { signal } = this.stopping;
+    this.issuers.delete(aid);
+    if (!watchList.isWatched(aid)) return;
+    sealedEvents.review(aid, signal).catch((error: unknown) => {
+      if (!signal.aborted) logger.error({ err: error, aid }, 'Could not look for revocations');
+    });
   }
 
   private async takeTurn(aid: string, source: string): ReturnType<Turn> {
@@ -284,6 +304,10 @@ export class Follower {
     const claim = entry.kind === 'reply' ? entry.reply.claim : undefined;
     if (claim?.type === 'location') return this.rounds.relocate(aid);
     if (claim?.type === 'role' && claim.endpoint === this.parts.identity.aid) this.changed.add(aid);
+    const { watchList, store } = this.parts;
+    // A credential's issuance may come after the event that seals its revocation.
+    if (claim === undefined && watchList.isWatched(aid) && (entry.kind === 'registry' || store.summaries.get(aid)?.registries))
+      this.issuers.add(aid);
     if (entry.kind !== 'event') return;
     // The controller hands round the receipts that it asked for, unless it fails. Nobody hands round the others.
     const isOwed = !isClient(source) && source.via !== 'operator';
@@ -323,6 +347,7 @@ export class Follower {
       this.noteMailbox(aid);
       this.plan(aid, 'changed');
     }
+    for (const aid of this.issuers) this.reviewSeals(aid);
     for (const [aid, { at, isGap }] of this.incomplete) {
       if (at > now) continue;
       this.incomplete.delete(aid);

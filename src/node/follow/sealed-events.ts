@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { isAid } from '../../kel/cesr/primitives.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
@@ -52,6 +52,7 @@ interface Search {
 export class SealedEvents {
   private readonly searches = recentMap<Search>(20_000);
   private readonly withoutRoute = recentMap<number>(10_000, { ttl: NO_ROUTE_MS });
+  private readonly inDoubt = new Set<string>();
 
   constructor(private readonly parts: SealedEventsParts) {}
 
@@ -92,6 +93,24 @@ export class SealedEvents {
       if (!this.mayRevoke(seal) || !this.isMissing(aid, seal)) continue;
       each.isAlerted = true;
       alerts.raise({ type: 'revocation-in-doubt', aid, credential: seal.aid, saids: [seal.said] });
+    }
+  }
+
+  /** Has `alertOverdue` called in good time, for a log that peers push and that may therefore never be polled. */
+  async review(aid: string, stopping: AbortSignal): Promise<void> {
+    const { config } = this.parts;
+    const isInDoubt = ({ seal, isAlerted }: Sought): boolean =>
+      !isAlerted && this.mayRevoke(seal) && this.isMissing(aid, seal);
+    const hasDoubt = async (): Promise<boolean> => [...(await this.search(aid)).sought.values()].some(isInDoubt);
+    if (!(await hasDoubt()) || this.inDoubt.has(aid)) return;
+    this.inDoubt.add(aid);
+    try {
+      do {
+        await sleep(config['poll-seconds'] * 1000, undefined, { signal: stopping });
+        this.alertOverdue(aid);
+      } while (this.parts.watchList.isWatched(aid) && (await hasDoubt()));
+    } finally {
+      this.inDoubt.delete(aid);
     }
   }
 

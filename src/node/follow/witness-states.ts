@@ -1,8 +1,10 @@
 import type { LRUCache } from 'lru-cache';
 import type { Ledger } from '../../kel/ledger/ledger.js';
+import { P2P_LIMITS } from '../../kel/limits.js';
 import { type EventRef, type KeyEvent, priorOf } from '../../kel/messages.js';
 import { contest } from '../../kel/rules/superseding.js';
 import { signedEventOf, receiptBy } from '../../kel/rules/witnessing.js';
+import type { Sync } from '../../p2p/sync/sync.js';
 import { recentMap } from '../base/recent-map.js';
 import type { Config } from '../config/config.js';
 import type { Trouble } from './answer.js';
@@ -12,8 +14,8 @@ import type { WatchList } from './watch-list.js';
 
 /** How many logs' sightings are kept. A witness needs few, since it is told of its logs' events. */
 const LOGS_REMEMBERED = { watcher: 200_000, witness: 20_000 };
-/** A peer whose last heartbeat is older than this is polled like any other witness. */
-const PEER_SILENCE_MS = 15_000;
+/** A peer that has missed this many heartbeats is polled like any other witness. */
+const HEARTBEATS_MISSED = 3;
 const UNLOCATED: Trouble = { state: 'unlocated', reason: 'no HTTP location is known for it' };
 
 type Comparison = 'even' | 'behind' | 'ahead' | 'forked';
@@ -52,7 +54,7 @@ interface Knowledge {
 
 export interface WitnessStatesParts {
   readonly ledger: Ledger;
-  readonly config: Pick<Config, 'role' | 'watch' | 'silent-seconds'>;
+  readonly config: Pick<Config, 'role' | 'watch' | 'silent-seconds' | 'poll-seconds'>;
   readonly watchList: Pick<WatchList, 'isWatched' | 'isFollowed'>;
   readonly sources: Sources;
   readonly servers: Pick<Servers, 'find'>;
@@ -61,21 +63,30 @@ export interface WitnessStatesParts {
   readonly maySign: (aid: string) => boolean;
 }
 
-/** The latest time at which a peer proved that it has this node's head of a log, and nothing newer. */
-export type EvenAt = (witness: string, aid: string) => number | undefined;
+/** The witnesses that are peers, and sign heartbeats. */
+export type Peers = Pick<Sync, 'provedHead' | 'confirm'>;
+
+export function heartbeatMsOf(config: Pick<Config, 'poll-seconds'>): number {
+  return Math.min(config['poll-seconds'] * 1000, P2P_LIMITS.heartbeatMs);
+}
 
 /** What has lately been seen of each source of each log. It is in memory, and polling fills it again. */
 export class WitnessStates {
   private readonly known: LRUCache<string, Knowledge[]>;
-  private evenAt: EvenAt = () => undefined;
+  private peers: Peers | undefined;
 
   constructor(private readonly parts: WitnessStatesParts) {
     this.known = recentMap(LOGS_REMEMBERED[parts.config.watch.length > 0 ? 'watcher' : parts.config.role]);
   }
 
   /** For when the node has joined a network. */
-  countPeers(evenAt: EvenAt): void {
-    this.evenAt = evenAt;
+  countPeers(peers: Peers): void {
+    this.peers = peers;
+  }
+
+  /** Resolves when a source that is pushing has given a new heartbeat, or has failed to. */
+  async askPeer(aid: string, source: string): Promise<void> {
+    await this.peers?.confirm(source, aid);
   }
 
   /** From gossip, which may come out of order. */
@@ -113,7 +124,9 @@ export class WitnessStates {
 
   /** Whether the source is a live peer that would have told of any change. */
   isPushing(aid: string, source: string): boolean {
-    return Date.now() - (this.evenAt(source, aid) ?? 0) <= PEER_SILENCE_MS;
+    const { at = 0, isLive = false } = this.peers?.provedHead(source, aid) ?? {};
+    const isRecent = Date.now() - at <= HEARTBEATS_MISSED * heartbeatMsOf(this.parts.config);
+    return isLive && isRecent && this.proved(aid, source) !== undefined;
   }
 
   /** Why a source cannot be asked about a log, or failed when it last was. */
@@ -145,7 +158,7 @@ export class WitnessStates {
 
   view(aid: string): WitnessView[] {
     return this.parts.ledger.witnesses(aid).map((witness) => {
-      const seen = this.direct(aid, witness) ?? this.indirect(aid, witness);
+      const seen = this.withReceipts(aid, witness, this.direct(aid, witness) ?? latestOf(this.find(aid, witness)));
       return {
         aid: witness,
         sn: seen?.tip?.sn.toString(16) ?? null,
@@ -173,24 +186,27 @@ export class WitnessStates {
     return source === this.parts.ownAid || this.isPushing(aid, source) ? this.proved(aid, source) : undefined;
   }
 
-  /** Of this node itself, or of a peer: each has this node's head. */
+  /** Of this node itself, or by a peer's heartbeat. Undefined if the peer has an event that this node lacks. */
   private proved(aid: string, source: string): Sighting | undefined {
     const { ledger, ownAid, maySign } = this.parts;
-    const isOwn = source === ownAid;
-    const at = isOwn ? Date.now() : this.evenAt(source, aid);
-    if (at === undefined) return undefined;
-    return { at, tip: ledger.log(aid)?.head, doubt: isOwn && !maySign(aid) ? 'it is not signing this log' : undefined };
+    if (source === ownAid)
+      return { at: Date.now(), tip: ledger.log(aid)?.head, doubt: maySign(aid) ? undefined : 'it is not signing this log' };
+    const { said, at = 0 } = this.peers?.provedHead(source, aid) ?? {};
+    const head = said === undefined ? undefined : ledger.log(aid)?.head;
+    if (!head || head.said === said) return head && { at, tip: head };
+    const tip = ledger.findBySaid(aid, said ?? '')?.event;
+    // A heartbeat from before the next event stays true, though the peer has signed that event since.
+    const nextSeenAt = tip && ledger.at('head', aid, tip.sn + 1)?.firstSeen?.time;
+    return tip && (at <= (nextSeenAt ?? 0) || !this.doubtOf(aid, source, tip)) ? { at, tip } : undefined;
   }
 
-  /** Gossip can be lost, and the receipt then come by sync. Only a poll can show that its signer has fallen back. */
-  private indirect(aid: string, witness: string): Sighting | undefined {
+  /** A receipt can overtake gossip or a heartbeat. Only a poll can show that its signer has fallen back. */
+  private withReceipts(aid: string, witness: string, seen: Sighting | undefined): Sighting | undefined {
     const { ledger } = this.parts;
-    const knowledge = this.find(aid, witness);
-    const seen = latestOf(knowledge);
-    if (seen && (seen === knowledge?.polled || this.compare(aid, seen) !== 'behind')) return seen;
+    if (seen && (seen === this.lastPoll(aid, witness) || this.compare(aid, seen) !== 'behind')) return seen;
     const log = ledger.log(aid);
     const tip = [log?.head, log?.verified].find((ref) => ref && receiptBy(witness, signedEventOf(ledger, ref)));
-    return tip ? { at: ledger.get(tip).firstSeen?.time ?? 0, tip } : seen;
+    return tip && tip.said !== seen?.tip?.said ? { at: ledger.get(tip).firstSeen?.time ?? 0, tip } : seen;
   }
 
   /** A witness that has lost events which it signed may have lost newer ones too. */

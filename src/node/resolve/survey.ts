@@ -96,7 +96,7 @@ export class Survey {
     const witnessStates = new WitnessStates({
       ledger,
       sources,
-      config: { role: 'witness', watch: [], 'silent-seconds': 0 },
+      config: { role: 'witness', watch: [], 'silent-seconds': 0, 'poll-seconds': 0 },
       watchList: { isWatched: () => true, isFollowed: () => true },
       servers: { find: () => undefined },
       ownAid: '',

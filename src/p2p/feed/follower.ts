@@ -52,6 +52,7 @@ export class Follower {
 
   stop(): void {
     this.state = 'stopped';
+    this.subscription.heads.isLive = false;
     clearTimeout(this.timer);
   }
 
@@ -97,11 +98,23 @@ export class Follower {
     if (!this.isActive) return;
     this.timer ??= setTimeout(() => {
       this.timer = undefined;
-      this.beat().catch((error: unknown) => {
-        if (error instanceof LostSession) this.parts.onLostSession();
-        else if (!(error instanceof UnspokenProtocol)) this.parts.onFailure(error);
-      });
+      this.beat().catch((error: unknown) => this.noteFailure(error));
     }, PAUSE_MS).unref();
+  }
+
+  /** For a caller who is waiting to have one log confirmed. */
+  async beatFor(aid: string): Promise<void> {
+    if (!this.isActive) return;
+    await this.inSession(async (subscription) => {
+      await this.drainChanges(subscription);
+      await this.repair(subscription, aid);
+      if (subscription.differences.size > 0) this.beatSoon();
+    }).catch((error: unknown) => this.noteFailure(error));
+  }
+
+  private noteFailure(error: unknown): void {
+    if (error instanceof LostSession) this.parts.onLostSession();
+    else if (!(error instanceof UnspokenProtocol)) this.parts.onFailure(error);
   }
 
   private get isActive(): boolean {
@@ -158,7 +171,7 @@ export class Follower {
 
   private async drainChanges(subscription: Subscription): Promise<void> {
     for (let hasMore = true; hasMore && this.isActive && !subscription.isFull;) hasMore = await subscription.heartbeat();
-    this.parts.onHeads(subscription.heads);
+    if (this.isActive) this.parts.onHeads(subscription.heads);
   }
 
   private async inSession<T>(work: (subscription: Subscription) => Promise<T>): Promise<T> {
@@ -168,6 +181,7 @@ export class Follower {
     } catch (error) {
       if (error instanceof LostSession && subscription === this.subscription && this.isActive) {
         const { replica, link, network } = this.parts;
+        subscription.heads.isLive = false;
         this.subscription = new Subscription(replica, link, network);
         this.state = 'starting';
       }

@@ -38,6 +38,7 @@ export class Subscription {
   private readonly requests = new PQueue({ concurrency: 1 });
   private isOpen = false;
   private lastHeartbeat = 0;
+  private latestRequest: { isClosed: boolean; readonly hasMore: Promise<boolean> } | undefined;
 
   constructor(
     private readonly replica: Replica,
@@ -130,9 +131,13 @@ export class Subscription {
     });
   }
 
-  /** Returns whether the peer has more changes to tell. */
+  /** Returns whether the peer has more changes to tell. Callers share a request that has not been sent yet. */
   heartbeat(): Promise<boolean> {
-    return this.inTurn(async () => {
+    const shared = this.latestRequest;
+    if (shared && !shared.isClosed) return shared.hasMore;
+    const state = { isClosed: false };
+    const hasMore = this.inTurn(async () => {
+      state.isClosed = true;
       const [nonce, askedAt] = [randomBytes(NONCE_BYTES), Date.now()];
       const value = { session: this.session, nonce, after: this.lastHeartbeat };
       const beat = await this.ask({ type: 'heartbeat', value }, 'heartbeat');
@@ -143,7 +148,9 @@ export class Subscription {
       if (!beat.isSigning) this.heads.provedAt = undefined;
       else if (!beat.hasMore) this.heads.provedAt = askedAt;
       return beat.hasMore;
-    });
+    }).finally(() => (state.isClosed = true));
+    this.latestRequest = Object.assign(state, { hasMore });
+    return hasMore;
   }
 
   /** The peer's locations and roles of an AID, unless this node has the same. */

@@ -3,8 +3,8 @@ import { LRUCache } from 'lru-cache';
 import PQueue from 'p-queue';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { Follower } from '../feed/follower.js';
-import type { Heads } from '../feed/heads.js';
-import { type Link, Misbehaviour } from '../link.js';
+import type { Heads, ProvedHead } from '../feed/heads.js';
+import { type Link, Misbehaviour, sourceOf } from '../link.js';
 import type { Listing, LogState } from '../messages.js';
 import type { Replica } from '../replica.js';
 import { isSame, isWanted, listingOf } from './listing.js';
@@ -82,9 +82,14 @@ export class Sync {
     return this.lanes.get(id)?.link;
   }
 
-  /** When a witness last proved that it keeps this log, and has the same head with nothing newer. */
-  evenAt(witness: string, aid: string): number | undefined {
-    return this.headsByWitness.get(witness)?.evenAt(aid, this.replica.summary(aid)?.said);
+  /** Undefined if no heartbeat of that witness has covered the log, or it is held back from signing for it. */
+  provedHead(witness: string, aid: string): ProvedHead | undefined {
+    return this.headsByWitness.get(witness)?.of(aid);
+  }
+
+  /** Asks a witness for a heartbeat now, and takes in what that shows of one log. */
+  async confirm(witness: string, aid: string): Promise<void> {
+    await [...this.lanes.values()].find(({ link }) => link.key.text === witness)?.follower.beatFor(aid);
   }
 
   /** The watched AIDs whose gossip the node needs: those that no feed covers, or all if it relays between peers. */
@@ -150,8 +155,8 @@ export class Sync {
   /** Asks about an AID that has come to be watched. */
   follow(aid: string): void {
     for (const { link, follower } of this.lanes.values()) {
-      if (follower.state === 'none') void this.fetch(aid, link.id);
-      else follower.askAgain(aid);
+      if (follower.state !== 'none') follower.askAgain(aid);
+      else if (this.mayTell(link, aid)) void this.fetch(aid, link.id);
     }
   }
 
@@ -226,6 +231,7 @@ export class Sync {
     const { replica } = this;
     const { link, follower } = lane;
     const isFeedEven = await follower.compare(depth !== 'changes');
+    if (link.isFound && follower.state === 'none') throw new Error('The peer has no feed.');
     if (link.isFound) return isFeedEven;
     this.options.onCoverage();
 
@@ -281,7 +287,7 @@ export class Sync {
     if (other) await Promise.race([other, sleep(COURTESY_MS, undefined, { ref: false })]);
     if (!this.needs(link, listing)) return;
     const repair = (): Promise<void> => this.repairer.repair(link, listing, follower.state !== 'none');
-    const work = this.replica.ledger.log(aid) ? repair() : this.replica.introduce(aid, repair);
+    const work = this.replica.ledger.log(aid) ? repair() : this.replica.introduce(aid, repair, sourceOf(link, 'sync'));
     const settled = work.catch(() => undefined);
     this.underRepair.set(aid, settled);
     await work.finally(() => this.underRepair.get(aid) === settled && this.underRepair.delete(aid));

@@ -297,7 +297,10 @@ describe.concurrent('as a guest', () => {
     const witness = await FakeWitness.start();
     const [pushed, polled] = [inceptAt([witness]), inceptAt([witness])];
     const node = await startFollowing();
-    node.witnessStates.countPeers((_witness, aid) => (aid === pushed.aid ? Date.now() : undefined));
+    node.witnessStates.countPeers({
+      provedHead: (_witness, aid) => (aid === pushed.aid ? { said: pushed.said, at: Date.now(), isLive: true } : undefined),
+      confirm: async () => undefined,
+    });
     await node.take(witness.location, pushed.witnessed(), polled.witnessed());
     for (const log of [pushed, polled]) await node.watch(log);
     const polls = ({ aid }: Log) => witness.requests.filter(({ path }) => path.includes(aid)).length;

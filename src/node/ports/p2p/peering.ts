@@ -1,11 +1,11 @@
 import { hkdf } from '@noble/hashes/hkdf.js';
 import { sha256 } from '@noble/hashes/sha2.js';
-import { P2P_LIMITS } from '../../../kel/limits.js';
 import type { PoolOptions } from '../../../p2p/hosts/context.js';
 import { Network } from '../../../p2p/network.js';
 import { isLoopback } from '../../base/addresses.js';
 import { OperatorError } from '../../base/errors.js';
 import type { Config } from '../../config/config.js';
+import { heartbeatMsOf } from '../../follow/witness-states.js';
 import { AddressGuard } from '../../outbound/address-guard.js';
 import { guardedLookup } from '../../outbound/guarded-lookup.js';
 import { PortInUseError } from '../listening.js';
@@ -41,7 +41,7 @@ export class Peering extends Network {
       pool: poolOf(config),
       allowedPeers: config['allow-peer'],
       syncIntervalMs: config['sync-seconds'] * 1000,
-      heartbeatIntervalMs: Math.min(config['poll-seconds'] * 1000, P2P_LIMITS.heartbeatMs),
+      heartbeatIntervalMs: heartbeatMsOf(config),
       trace: trace.record,
       log: (level, details, message) => logger[level](details, message),
     });
@@ -50,8 +50,9 @@ export class Peering extends Network {
   }
 
   override async start(): Promise<void> {
-    const { config, watchList, admission } = this.parts;
+    const { config, watchList, admission, witnessStates } = this.parts;
     this.nodeReplica.connect(this.peer);
+    witnessStates.countPeers(this.peer.sync);
     await super.start().catch((error: unknown) => {
       const reason = String(error).includes('EADDRINUSE')
         ? 'the port is already in use'

@@ -140,7 +140,7 @@ export class NodeReplica implements Replica {
 
   wants({ aid, namesMe, delegator }: Hint, source: Pick<Source, 'isFound'>): boolean {
     const { admission, watchList } = this.parts;
-    if (!source.isFound && this.seeksOwnReceipts()) return true;
+    if (this.seeksOwnReceipts(source)) return true;
     if (namesMe && this.isWitness && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator)) return true;
     return !watchList.wasRemoved(aid) && (admission.isKept(aid) || this.keepsUnasked(aid, source));
   }
@@ -158,10 +158,10 @@ export class NodeReplica implements Replica {
     this.parts.witnessStates.heard(witness, event);
   }
 
-  async introduce(aid: string, fetch: () => Promise<void>): Promise<void> {
+  async introduce(aid: string, fetch: () => Promise<void>, source: Source): Promise<void> {
     const { alerts, admission, store } = this.parts;
     try {
-      await alerts.whileCatchingUp(aid, this.seeksOwnReceipts() ? () => admission.whileFetching(aid, fetch) : fetch);
+      await alerts.whileCatchingUp(aid, this.seeksOwnReceipts(source) ? () => admission.whileFetching(aid, fetch) : fetch);
     } finally {
       if (!admission.isKept(aid) && !alerts.isCatchingUp(aid)) store.evictGuest(aid);
     }
@@ -172,10 +172,14 @@ export class NodeReplica implements Replica {
     return !isFound && isInShards(aid, this.wholeShards);
   }
 
-  /** A peer's listing may not show that a log once named this witness, so while it catches up it looks at them all. */
-  private seeksOwnReceipts(): boolean {
+  /**
+   * A peer's listing may not show that a log once named this witness, so while it catches up it looks at them all, past
+   * the quota for guests. Only the operator's peers are trusted with that much disk.
+   */
+  private seeksOwnReceipts({ isFound }: Pick<Source, 'isFound'>): boolean {
     const { config, signing } = this.parts;
     return (
+      !isFound &&
       config.role === 'witness' &&
       config.peer.length > 0 &&
       signing.hold !== undefined &&

@@ -9,7 +9,6 @@ import type { Pipeline } from '../../core/pipeline.js';
 import type { DiskGuard } from '../../core/disk-guard.js';
 import type { Alerts } from '../../alerts/alerts.js';
 import type { WatchList } from '../../follow/watch-list.js';
-import type { Config } from '../../config/config.js';
 import type { Confirmations } from '../../follow/confirmations.js';
 import type { Watcher } from '../../follow/watcher.js';
 import type { Peering } from '../p2p/peering.js';
@@ -18,7 +17,6 @@ import type { Trace } from '../p2p/trace.js';
 export interface WatchParts {
   readonly pipeline: Pipeline;
   readonly disk: DiskGuard;
-  readonly config: Config;
   readonly confirmations: Confirmations;
   readonly alerts: Alerts;
   readonly watchList: WatchList;
@@ -44,7 +42,6 @@ export function watchMethods({
   disk,
   watcher,
   network,
-  config,
   confirmations,
 }: WatchParts) {
   return {
@@ -52,7 +49,7 @@ export function watchMethods({
       disk.check();
       if (aid === undefined) return { aid: await watcher.watchOobi(oobi) };
       await pipeline.run(() => watchList.add(aid));
-      return { aid, problem: watcher.lackOfSource(aid, config.peer.length + (network?.peers.length ?? 0) > 0) };
+      return { aid, problem: watcher.lackOfSource(aid, network?.hasPoolPeers ?? false) };
     }),
 
     watch_remove: method(oneAid, async ({ aid }) => {
