@@ -11,6 +11,7 @@ import { Node } from '../support/keld.js';
 import { type Key, witnessKey } from '../support/keys.js';
 import { connected, holdAll, introduce, peerCount, startPeer, stateOf, traceOf } from '../support/pool.js';
 import { cleanUp, freePort, Running, scratchFolder, until } from '../support/processes.js';
+import { createRegistry, issue, revoke } from '../support/registry.js';
 import { closeRelays, Relay } from '../support/relay.js';
 
 afterEach(async () => {
@@ -60,7 +61,7 @@ test('witnesses and a watcher with no peer settings meet, heal, and pass on loca
 
   // While it is away, the role is withdrawn by keys that it never sees in force. It comes back at another URL.
   await third.process.stop('SIGKILL');
-  const beforeCut = rotation.grow(6);
+  const beforeCut = rotation.grow(2).rotate({ fields: { bt: '2' } }).interact().interact();
   const last = beforeCut.rotate({ fields: { bt: '2' } });
   await second.put(beforeCut.stream(), beforeCut.reply('/end/role/cut', role));
   await until('the withdrawal', () => everyOobi([first, watcher], 'agent', (text) => !text.includes(role.eid)));
@@ -106,10 +107,53 @@ test('a watcher of one log costs a witness of 5,000 under 50 kB, and learns of n
     expect(logs.filter(({ aid }) => text.includes(aid))).toEqual([log]);
     expect(trace.some(({ message }: any) => message.value.items?.length === 1), 'the rotation was pushed').toBe(true);
     expect(trace.filter(({ protocol, direction }) => direction === 'in' && protocol.includes('gossip'))).toEqual([]);
-    console.log(counted.bytes);
     expect(counted.bytes).toSatisfy((bytes: number) => bytes > 1000 && bytes < 50_000);
     await watcher.process.stop();
   }
+});
+
+test('a live peer keeps logs confirmed with no polls, and a watcher says so when it hangs or dies', async () => {
+  const port = await freePort();
+  const relay = await Relay.to(port);
+  const [witness, watcher] = await Promise.all([
+    Node.start({ port, args: ['--public-url', `http://127.0.0.1:${relay.port}/`] }),
+    Node.start({ args: ['--role', 'watcher'], env: { KELD_POLL_SECONDS: '1', KELD_SILENT_SECONDS: '1' } }),
+  ]);
+  const [icp, ...idle] = Array.from({ length: 20 }, () => witnessedBy(witness)) as [Log, ...Log[]];
+  const registry = createRegistry(icp);
+  const credential = issue(registry);
+  const issuer = icp.approve(registry).approve(credential);
+  await witness.put(issuer.stream(), registry.raw, credential.raw, ...idle.map((log) => log.signed()));
+  for (const { aid } of [issuer, ...idle]) await watcher.rpc('watch_add', { oobi: `${witness.info.http}/oobi/${aid}/witness` });
+  const confirmedAt = async (log: Log) => Date.parse((await watcher.state(log.aid)).confirmedAt);
+  const confirmedAnew = async () => {
+    const since = Date.now();
+    for (const log of idle) await until('a confirmation', async () => (await confirmedAt(log)) > since);
+  };
+  const alerts = async (type: string) =>
+    (await watcher.rpc('alert_list', { after: 0 })).alerts.filter((alert: any) => alert.type === type);
+
+  await until('confirmations with no poll but an audit', async () => {
+    const { polls } = relay;
+    await confirmedAnew();
+    await confirmedAnew();
+    for (const { aid } of idle) await watcher.rpc('kel_state', { aid, maxAgeSeconds: 0 });
+    return relay.polls - polls < 5;
+  });
+  expect((await watcher.cli('watch', 'add', Log.incept().aid)).stdout).toContain('cannot be followed');
+  await witness.put(issuer.approve(revoke(registry, credential)).signed());
+  await until('the doubt', async () => (await alerts('revocation-in-doubt')).length > 0);
+
+  witness.process.child.kill('SIGSTOP');
+  await until('it to stop', () => readFileSync(`/proc/${witness.info.pid}/stat`, 'utf8').includes(') T '));
+  const stoppedAt = Date.now();
+  await until('it to be polled', async () => (await watcher.state(issuer.aid)).witnesses[0].ageSeconds >= 3);
+  await witness.restart('SIGKILL', async () => {
+    await until('the alerts', async () => (await alerts('unconfirmed')).length > idle.length + 1);
+    expect((await watcher.state(issuer.aid)).witnesses).toMatchObject([{ state: 'unreachable' }]);
+    for (const log of idle) expect(await confirmedAt(log)).toBeLessThanOrEqual(stoppedAt);
+  });
+  await until('their end', async () => (await alerts('confirmed')).length === idle.length + 1);
 });
 
 test('peers meet through config/nginx.conf, with TLS and under a path prefix', async () => {
@@ -212,8 +256,10 @@ test('a found peer gets no credential share, no address of the pool, and no log 
   const { error } = await stranger.rpcResponse('attest_issue', { aid: shared.aid, issuers, threshold: 2 });
   expect(error?.data.code).toBe('too-few-issuers');
   expect([await stateOf(keeper, own), await stateOf(stranger, pooled), await peerCount(stranger)]).toEqual([undefined, undefined, 1]);
-  expect(new Set(trace.map(({ protocol }) => protocol))).toEqual(new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.0.0']));
-  expect([own, pooled].filter(({ aid }) => textOf(trace).includes(aid))).toEqual([]);
+  // What the stranger publishes to its own empty pool has no peer.
+  const exchanged = trace.filter(({ peer }) => peer !== '');
+  expect(new Set(exchanged.map(({ protocol }) => protocol))).toEqual(new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.0.0']));
+  expect([own, pooled].filter(({ aid }) => textOf(exchanged).includes(aid))).toEqual([]);
 });
 
 test('a found peer that lost power is a peer again as soon as it is back', async () => {

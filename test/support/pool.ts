@@ -47,7 +47,7 @@ export async function introduce(to: Node, ...others: Node[]) {
 
 /** Everything that a node sends to its peers and gets from them from now on, as `keld p2p trace` shows it. */
 export async function traceOf(node: Node) {
-  const lines: { direction: string; protocol: string; bytes: number; message: unknown }[] = [];
+  const lines: { direction: string; peer: string; protocol: string; bytes: number; message: unknown }[] = [];
   let { last: after } = await node.rpc('p2p_trace', { waitSeconds: 0 });
   const read = async (waitSeconds: number) => {
     const { messages, last } = await node.rpc('p2p_trace', { after, waitSeconds });

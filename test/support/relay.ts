@@ -11,6 +11,8 @@ export function closeRelays() {
 export class Relay {
   bytes = 0;
   accepted = 0;
+  /** How many requests for a log it has passed on. */
+  polls = 0;
   isRefusing = false;
   readonly pairs = new Set<[Socket, Socket]>();
   private readonly silenced: Socket[] = [];
@@ -50,6 +52,7 @@ export class Relay {
     this.accepted++;
     const pair: [Socket, Socket] = [client, connect({ port: this.target, host: '127.0.0.1', noDelay: true })];
     this.pairs.add(pair);
+    client.on('data', (chunk) => (this.polls += Number(chunk.includes('GET /log?'))));
     for (const [from, to] of [pair, pair.toReversed()] as (typeof pair)[]) {
       from.on('error', () => undefined).on('data', ({ length }) => (this.bytes += length));
       from.on('close', () => (to.destroy(), this.pairs.delete(pair))).pipe(to, { end: false });

@@ -1,5 +1,6 @@
 import { addAbortListener, setMaxListeners } from 'node:events';
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import type { Socket } from 'node:net';
 import { pipeline, type Readable, type Transform } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
 import type { Agent, Dispatcher } from 'undici';
@@ -7,8 +8,9 @@ import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
 import { VERSION } from '../base/version.js';
 import type { AddressGuard } from './address-guard.js';
+import type { Connect } from './connector.js';
 import { forbidden } from './errors.js';
-import { basicCredentials } from './headers.js';
+import { basicCredentials, hostOf } from './headers.js';
 import type { ProxySettings } from './proxies.js';
 
 export { ForbiddenAddressError } from './errors.js';
@@ -40,6 +42,8 @@ export interface OutboundRequest {
   readonly pacer?: Pacer | undefined;
 }
 
+export type Target = Pick<OutboundRequest, 'url' | 'typedOrigin'>;
+
 export interface OutboundResponse extends ResponseHead {
   readonly body: Buffer;
 }
@@ -51,10 +55,15 @@ export interface OpenResponse extends ResponseHead {
   readonly body: Readable;
 }
 
+interface Route {
+  readonly connect: Connect;
+  readonly agent: Agent;
+}
+
 /** Makes every request to a URL that a stranger supplied: under a deadline and a size cap, and past the guard. */
 export class OutboundClient {
   private readonly closing = new AbortController();
-  private agents: Promise<Record<'guarded' | 'typed', Agent>> | undefined;
+  private routes: Promise<Record<'guarded' | 'typed', Route>> | undefined;
 
   constructor(
     private readonly guard: AddressGuard,
@@ -87,22 +96,27 @@ export class OutboundClient {
     }
   }
 
+  /** A connection of its own, for a WebSocket. */
+  async connect(target: Target): Promise<Socket> {
+    const { protocol, host, port } = target.url;
+    return (await this.routeTo(target)).connect({ protocol, host, hostname: hostOf(target.url), port });
+  }
+
   /** Ends the connections that are open or being made. */
   close(): void {
     this.closing.abort();
   }
 
   private async send(request: OutboundRequest, stopping: AbortSignal): Promise<OpenResponse> {
-    const { url, method, body, typedOrigin } = request;
-    if (!/^https?:$/.test(url.protocol)) throw forbidden(quote(url.protocol));
-    const agents = await (this.agents ??= this.loadAgents());
+    const { url, method, body } = request;
+    const { agent } = await this.routeTo(request);
     stopping.throwIfAborted();
     const sentAt = Date.now();
     const aborter = new AbortController();
     const listening = addAbortListener(stopping, () => aborter.abort());
     const timer = setTimeout(() => aborter.abort(), this.deadlineMs);
     try {
-      const sending = agents[url.origin === typedOrigin ? 'typed' : 'guarded'].request({
+      const sending = agent.request({
         origin: url.origin,
         path: url.pathname + url.search,
         method,
@@ -124,11 +138,20 @@ export class OutboundClient {
     }
   }
 
-  /** Many nodes never make a request, and need not load the library. A connection to a typed origin serves no other. */
-  private async loadAgents(): Promise<Record<'guarded' | 'typed', Agent>> {
-    const { newAgent } = await import('./connector.js');
-    const reach = { proxies: this.proxies, closing: this.closing.signal };
-    return { guarded: newAgent({ ...reach, guard: this.guard }), typed: newAgent({ ...reach, guard: undefined }) };
+  /** A connection to a typed origin serves no other. */
+  private async routeTo({ url, typedOrigin }: Target): Promise<Route> {
+    if (!/^https?:$/.test(url.protocol)) throw forbidden(quote(url.protocol));
+    return (await (this.routes ??= this.loadRoutes()))[url.origin === typedOrigin ? 'typed' : 'guarded'];
+  }
+
+  /** Many nodes never make a request, and need not load the library. */
+  private async loadRoutes(): Promise<Record<'guarded' | 'typed', Route>> {
+    const { newAgent, newConnector } = await import('./connector.js');
+    const routePast = (guard: AddressGuard | undefined): Route => {
+      const connect = newConnector({ guard, proxies: this.proxies, closing: this.closing.signal });
+      return { connect, agent: newAgent(connect) };
+    };
+    return { guarded: routePast(this.guard), typed: routePast(undefined) };
   }
 }
 

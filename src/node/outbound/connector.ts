@@ -1,12 +1,11 @@
-import type { LookupAddress } from 'node:dns';
-import { lookup } from 'node:dns/promises';
-import { isIP, type LookupFunction, type Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { promisify } from 'node:util';
 import { Agent, buildConnector, Client } from 'undici';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { isLoopback } from '../base/addresses.js';
 import type { AddressGuard } from './address-guard.js';
-import { ConnectError, forbidden, ForbiddenAddressError } from './errors.js';
+import { ConnectError, ForbiddenAddressError } from './errors.js';
+import { guardedLookup, permittedAddresses } from './guarded-lookup.js';
 import { basicCredentials, hostOf } from './headers.js';
 import { proxyFor, type ProxySettings } from './proxies.js';
 
@@ -17,48 +16,43 @@ export interface Reach {
   readonly closing: AbortSignal;
 }
 
-/** A pool of connections, each made to an address that the guard has passed. */
-export function newAgent(reach: Reach): Agent {
+export type Connect = (target: buildConnector.Options) => Promise<Socket>;
+
+/** Connects to an address that the guard has passed, through the proxy if there is one. */
+export function newConnector(reach: Reach): Connect {
   const dial = promisify(
     buildConnector({
-      lookup: lookupPast(reach.guard),
+      lookup: guardedLookup(reach.guard),
       signal: reach.closing,
       timeout: NODE_LIMITS.outboundMs,
       autoSelectFamily: true,
       // Node drops an attempt when it starts the next, by default after 250 ms: too soon for a distant host.
       autoSelectFamilyAttemptTimeout: NODE_LIMITS.outboundAttemptMs,
     }),
-  ) as (target: buildConnector.Options) => Promise<Socket>;
+  ) as Connect;
 
-  const connect = async (target: buildConnector.Options): Promise<Socket> => {
+  const connect: Connect = async (target) => {
     const { hostname, protocol } = target;
     // Node looks up only names, so a literal address is checked here.
-    if (isIP(hostname) !== 0) await addressesOf(hostname, reach.guard);
+    if (isIP(hostname) !== 0) await permittedAddresses(hostname, reach.guard);
     const httpSocket = await tunnelTo(target, reach);
     return httpSocket && protocol === 'http:' ? httpSocket : dial({ ...target, httpSocket });
   };
+  return (target) =>
+    connect(target).catch((error: unknown) => {
+      throw error instanceof ForbiddenAddressError ? error : new ConnectError(error);
+    });
+}
+
+/** A pool of such connections. */
+export function newAgent(connect: Connect): Agent {
   return new Agent({
     connect: (target, done) =>
       void connect(target).then(
         (socket) => done(null, socket),
-        (error: unknown) => done(error instanceof ForbiddenAddressError ? error : new ConnectError(error), null),
+        (error: unknown) => done(error as Error, null),
       ),
   });
-}
-
-async function addressesOf(host: string, guard: AddressGuard | undefined): Promise<LookupAddress[]> {
-  const permitted = (await lookup(host, { all: true })).filter(({ address }) => guard?.permits(address) ?? true);
-  if (permitted.length === 0) throw forbidden(host);
-  return permitted;
-}
-
-/** The socket connects only to what this returns, so a name cannot resolve differently between check and use. */
-function lookupPast(guard: AddressGuard | undefined): LookupFunction {
-  return (host, _options, done) =>
-    void addressesOf(host, guard).then(
-      (addresses) => done(null, addresses),
-      (error: unknown) => done(error as Error, []),
-    );
 }
 
 /** A proxy is given the address that the guard passed, never a stranger's name, which it might resolve otherwise. */
@@ -70,7 +64,7 @@ async function tunnelTo(
   const port = target.port || (protocol === 'https:' ? '443' : '80');
   const proxy = proxyFor(proxies, protocol, hostname, port);
   if (!proxy) return undefined;
-  const hosts = guard ? (await addressesOf(hostname, guard)).map(({ address }) => address) : [hostname];
+  const hosts = guard ? (await permittedAddresses(hostname, guard)).map(({ address }) => address) : [hostname];
   // To a proxy elsewhere, loopback is another machine.
   if (hosts.some(isLoopback) && !isLoopback(hostOf(proxy))) return undefined;
 

@@ -1,23 +1,25 @@
+import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
 import type { LookupFunction } from 'node:net';
 import type { AddressGuard } from './address-guard.js';
-import { ForbiddenAddressError } from './client.js';
+import { forbidden } from './errors.js';
 
-/** For a socket, which then connects only to what the guard has passed. Node does not call it for a literal address. */
-export function guardedLookup(guard: AddressGuard): LookupFunction {
-  return (host, options, done) =>
-    void (host === '' ? Promise.resolve([]) : lookup(host, { all: true })).then(
-      (found) => {
-        const permitted = found.filter(({ address }) => guard.permits(address));
-        const [first] = permitted;
-        if (!first) done(notPublic(host), []);
-        else if (options.all) done(null, permitted);
-        else done(null, first.address, first.family);
-      },
-      (error: unknown) => done(error as Error, []),
-    );
+/** Fails if the guard passes none of a host's addresses. With no guard, all pass. */
+export async function permittedAddresses(host: string, guard: AddressGuard | undefined): Promise<LookupAddress[]> {
+  const found = host === '' ? [] : await lookup(host, { all: true });
+  const permitted = found.filter(({ address }) => guard?.permits(address) ?? true);
+  if (permitted.length === 0) throw forbidden(host);
+  return permitted;
 }
 
-export function notPublic(host: string): ForbiddenAddressError {
-  return new ForbiddenAddressError(`${host} is not a public address, and outbound-allow does not list it.`);
+/**
+ * A socket connects only to what this returns, so a name cannot resolve differently between check and use. Node does
+ * not call it for a literal address.
+ */
+export function guardedLookup(guard: AddressGuard | undefined): LookupFunction {
+  return (host, { all }, done) =>
+    void permittedAddresses(host, guard).then(
+      (addresses) => (all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family)),
+      (error: unknown) => done(error as Error, []),
+    );
 }

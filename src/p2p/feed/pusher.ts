@@ -1,3 +1,4 @@
+import PQueue from 'p-queue';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { ITEM_BYTES, type Made } from '../gossip/outbox.js';
 import type { Link } from '../link.js';
@@ -6,11 +7,17 @@ import type { FeedRequest, GossipItem } from '../messages.js';
 /** Receipts go first, and often leave the peer nothing to fetch. */
 const ANNOUNCE_MS = 100;
 
+interface Batch {
+  readonly items: GossipItem[];
+  bytes: number;
+}
+
 /** Sends one peer its news, a batch at a time. Whatever is dropped here, its next heartbeat shows. */
 export class Pusher {
-  private queue: Made[] = [];
+  private readonly sends = new PQueue({ concurrency: 1 });
+  /** The latest batch, until it is sent. */
+  private open: Batch | undefined;
   private queuedBytes = 0;
-  private isSending = false;
   private announcement: NodeJS.Timeout | undefined;
 
   constructor(
@@ -20,9 +27,10 @@ export class Pusher {
 
   add(made: Made): void {
     if (this.queuedBytes > P2P_LIMITS.pushQueueBytes) return;
-    this.queue.push(made);
+    const batch = this.open && this.open.bytes <= ITEM_BYTES ? this.open : this.openBatch();
+    batch.items.push(made.item);
+    batch.bytes += made.bytes;
     this.queuedBytes += made.bytes;
-    if (!this.isSending) void this.sendUntilIdle();
   }
 
   /** Says that there are changes, once until the peer has collected them. */
@@ -38,22 +46,19 @@ export class Pusher {
 
   stop(): void {
     this.collected();
-    this.queue = [];
+    this.sends.clear();
   }
 
-  private async sendUntilIdle(): Promise<void> {
-    this.isSending = true;
-    // The rest of the batch is still being added.
-    await Promise.resolve();
-    while (this.queue.length > 0) {
-      const items: GossipItem[] = [];
-      for (let bytes = 0, next; bytes <= ITEM_BYTES && (next = this.queue.shift()); bytes += next.bytes) {
-        items.push(next.item);
-        this.queuedBytes -= next.bytes;
-      }
-      await this.send({ type: 'push', value: { items } });
-    }
-    this.isSending = false;
+  private openBatch(): Batch {
+    const batch: Batch = (this.open = { items: [], bytes: 0 });
+    void this.sends.add(async () => {
+      // The rest of the batch is still being added.
+      await Promise.resolve();
+      if (this.open === batch) this.open = undefined;
+      this.queuedBytes -= batch.bytes;
+      await this.send({ type: 'push', value: { items: batch.items } });
+    });
+    return batch;
   }
 
   private async send(request: FeedRequest): Promise<void> {

@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import PQueue from 'p-queue';
 import { withAttachments } from '../../kel/cesr/attachment-writer.js';
 import { aidOf } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
@@ -21,6 +23,7 @@ function pauseAfter(items: number, { least, perItem, most }: typeof PAUSE_MS): n
   return Math.max(least, Math.min(most, perItem * items));
 }
 
+const ITEMS_PER_SEND = 1000;
 export const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
 
 export interface Made {
@@ -37,9 +40,10 @@ interface Queued {
 
 /** Gathers what this node has to tell, and publishes it once it is on disk. Whatever is dropped here, sync repairs. */
 export class Outbox {
-  private queue: Queued[] = [];
+  private readonly sends = new PQueue({ concurrency: 1 });
+  /** The latest batch, until it is sent. */
+  private open: Queued[] | undefined;
   private readonly changed = new Set<string>();
-  private sending: Promise<void> | undefined;
   private lastNotices = 0;
   private noticeTimer: NodeJS.Timeout | undefined;
 
@@ -91,7 +95,7 @@ export class Outbox {
 
   stop(): void {
     clearTimeout(this.noticeTimer);
-    this.queue = [];
+    this.sends.clear();
   }
 
   private queueNotices(): void {
@@ -107,29 +111,26 @@ export class Outbox {
   }
 
   private add(aid: string, make: Queued['make']): void {
-    if (this.queue.length < P2P_LIMITS.gossipQueue) this.queue.push({ aid, make });
-    this.sending ??= this.sendUntilIdle();
+    if (!this.open || this.open.length === ITEMS_PER_SEND) {
+      if (this.sends.size * ITEMS_PER_SEND >= P2P_LIMITS.gossipQueue) return;
+      const batch: Queued[] = (this.open = []);
+      void this.sends.add(() => this.send(batch));
+    }
+    this.open.push({ aid, make });
   }
 
-  private async sendUntilIdle(): Promise<void> {
+  private async send(batch: readonly Queued[]): Promise<void> {
     // The change that queued this is still being made.
     await Promise.resolve();
-    while (this.queue.length > 0) {
-      const taken = this.queue.splice(0, 1000);
-      try {
-        const made = await this.replica.read(() => taken.flatMap(makeIfSmall));
-        this.push(made);
-        for (const [shard, items] of inBatches(made)) {
-          this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
-        }
-      } catch (error) {
-        this.onFailure(error);
-      }
-      await new Promise((resolve) =>
-        setTimeout(resolve, this.queue.length < 1000 ? pauseAfter(taken.length, PAUSE_MS) : 0),
-      );
+    if (this.open === batch) this.open = undefined;
+    try {
+      const made = await this.replica.read(() => batch.flatMap(makeIfSmall));
+      this.push(made);
+      for (const [shard, items] of inBatches(made)) this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
+    } catch (error) {
+      this.onFailure(error);
     }
-    this.sending = undefined;
+    await sleep(this.sends.size > 1 ? 0 : pauseAfter(batch.length, PAUSE_MS));
   }
 }
 

@@ -1,3 +1,4 @@
+import PQueue from 'p-queue';
 import { PATH_LENGTH, type Summary } from '../../kel/ledger/summary.js';
 import { rootOfHashes, rootOfMap, rootOfStruct } from '../amino/index.js';
 import { logState } from '../messages.js';
@@ -19,7 +20,7 @@ export function childrenOf(path: string): string[] {
 export class DigestTree {
   private readonly hashes = new Map<string, Uint8Array>();
   private stale: Set<string> | 'all' = 'all';
-  private refreshing: Promise<void> = Promise.resolve();
+  private readonly refreshes = new PQueue({ concurrency: 1 });
 
   constructor(private readonly replica: Pick<Replica, 'summaries' | 'read'>) {}
 
@@ -29,8 +30,7 @@ export class DigestTree {
 
   /** The hashes of each path's sixteen children. An empty branch has an empty hash. */
   async branches(paths: readonly string[]): Promise<Uint8Array[]> {
-    this.refreshing = this.refreshing.catch(() => undefined).then(() => this.refresh());
-    await this.refreshing;
+    await this.refreshes.add(() => this.refresh());
     return paths.flatMap(childrenOf).map((path) => this.hashOf(path));
   }
 

@@ -13,7 +13,7 @@ import { retry } from '../../base/retry.js';
 import type { Identity } from '../../core/identity.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import type { WatchList } from '../../follow/watch-list.js';
-import type { AddressGuard } from '../../outbound/address-guard.js';
+import type { OutboundClient } from '../../outbound/client.js';
 import { openWebSocket, UpgradeRefused } from '../../outbound/websocket.js';
 
 const FIRST_RETRY_MS = 500;
@@ -30,7 +30,7 @@ export interface DiallerParts {
   readonly store: Store;
   readonly pipeline: Pipeline;
   readonly watchList: WatchList;
-  readonly guard: AddressGuard;
+  readonly client: OutboundClient;
   readonly logger: Logger;
 }
 
@@ -194,8 +194,7 @@ export class Dialler {
     const url = new URL(location);
     Object.assign(url, { pathname: `${url.pathname.replace(/\/$/, '')}/p2p/${witness}`, search: '', hash: '' });
     const oobi = this.parts.watchList.entries.get(log)?.find(([by]) => by === OPERATOR)?.[1];
-    const isTyped = URL.parse(oobi ?? '')?.origin === url.origin;
-    const opened = await openWebSocket(url, isTyped ? undefined : this.parts.guard, stopping.signal);
+    const opened = await openWebSocket(this.parts.client, { url, typedOrigin: URL.parse(oobi ?? '')?.origin }, stopping.signal);
     await this.network.meet(witness, location, opened).catch((error: unknown) => {
       opened.socket.terminate();
       throw error;
