@@ -116,6 +116,8 @@ export const NODE_LIMITS = {
   oobisPerWatch: 4,
   /** Logs that wait to be asked about at one server, ahead of its round. */
   visitsWaiting: 10_000,
+  /** After a restore, the search for a log that the node does not hold. */
+  lostLogSearch: { witnesses: 8, atOnce: 16 },
   /** Logs that are followed because this node is their mailbox. */
   followedMailboxes: 10_000,
   /** In one log, seals whose registry events are still being asked for. The oldest make way. */

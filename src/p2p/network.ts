@@ -105,7 +105,7 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
   }
 
   linkTo(aid: string): Link | undefined {
-    return this.peer.sync.links.find(({ key }) => key.text === aid);
+    return this.peer.sync.linkTo(aid);
   }
 
   /** Compares afresh with each peer that the operator named. True if there is one, and all went well with each. */

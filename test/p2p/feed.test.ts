@@ -181,6 +181,30 @@ test('found peers learn only of logs that have ever named them, whichever of the
   await expect(wire.out.feed!({ type: 'open', value: { session: '', shards: ['a'] } })).rejects.toThrow(Misbehaviour);
 });
 
+test('a found peer that refuses the feed is told of no new watch, and does not count as having answered', async () => {
+  const [watcher, stranger] = [await start({ KELD_ROLE: 'watcher' }), await start()];
+  const request = vi.fn(async () => ({ type: 'unavailable', value: {} }) as const);
+  const link = { id: stranger.aid, key: stranger.parts.identity.key, isFound: true, request, penalise: vi.fn() };
+  await watcher.peer.sync.add(link);
+  watcher.peer.sync.follow(Log.incept().aid);
+  expect([await watcher.peer.sync.catchUpWith(stranger.aid), request.mock.calls]).toEqual([false, []]);
+});
+
+test('a restored witness with a --peer takes no log that does not name it from a found peer', async () => {
+  const [node, stranger] = [await start({ KELD_PEER: '/ip4/127.0.0.1/tcp/1' }), await start()];
+  node.parts.holds.impose({ reason: 'restored', since: '2026-01-01T00:00:00.000000+00:00' });
+  const [ours, theirs] = [node, stranger].map(({ aid }) => Log.incept({ witnesses: [aid] })) as [Log, Log];
+  await node.parts.intake.takeStream(ours.signed(), { via: 'operator' });
+  await stranger.parts.take(theirs.signed());
+  const wire = await meet(node, stranger);
+  const session = wire.text.match(/"session":"([^"]*)"/)![1]!;
+  await wire.out.feed!({ type: 'subscribe', value: { session, logs: [{ aid: theirs.aid, digest: Buffer.alloc(32) }] } });
+  await stranger.parts.take(theirs.interact().signed());
+  await until('the push', () => wire.text.includes('"push"'));
+  expect(await node.peer.sync.catchUpWith(stranger.aid)).toBe(true);
+  expect([wire.text.includes(ours.aid), wire.text.includes('"transfer"')]).toEqual([false, false]);
+});
+
 test('a found peer cannot make a --watch all node keep a log, by a list or by a push', async () => {
   const [keeper, stranger] = [await start({ KELD_ROLE: 'watcher', KELD_WATCH: 'all' }), await start()];
   const wire = await meet(keeper, stranger);

@@ -39,6 +39,11 @@ const proof = (...events: Log[]): GossipItem => ({
   value: { aid: icp.aid, stream: Buffer.concat(events.map((event) => event.signed())) },
 });
 
+function cutProof(): GossipItem {
+  const stream = Buffer.concat([icp, icp.interact(), icp.interact(), icp.interact()].map((event) => event.signed()));
+  return { type: 'proof', value: { aid: icp.aid, stream: stream.subarray(0, -10) } };
+}
+
 function notice(event: Log, signer: Key, signed?: Buffer): GossipItem {
   const raw = writeReply(`/ksn/${signer.text}`, { ...event.seal, b: [], di: '' }, Date.now());
   const state = { sn: event.sn, said: event.said, receipts: 0, forks: 0, registries: 0 };
@@ -59,9 +64,20 @@ describe('before it is relayed', () => {
     ['a forged notice', batch(notice(icp, witness, icp.raw))],
     ['a proof with no fork', batch(proof(icp, icp.interact()))],
     ['a proof whose rival is forged', batch(proof(icp, icp.interact(), icp.interact({ keys: keys(1) })))],
+    ['a proof that ends in a cut message', batch(cutProof())],
     ['one forgery among good items', batch(receipt(icp), receipt(icp, Buffer.alloc(1)))],
   ])('gossip is refused for %s', ([, data]) => {
     expect(() => node.peer.inbox.receive(shardOf(icp.aid), data)).toThrow(Misbehaviour);
+    expect(node.summary(icp.aid)).toBeUndefined();
+  });
+
+  test('gossip that is cut at any byte is refused whole, and so is a receipt that is cut inside it', () => {
+    const whole = batch(receipt(icp), receipt(icp.interact()));
+    const { value } = receipt(icp) as Extract<GossipItem, { type: 'receipt' }>;
+    const cuts = (bytes: Uint8Array) => [...bytes.keys()].map((length) => bytes.subarray(0, length));
+    const inside = cuts(value.event).map((event) => batch({ type: 'receipt', value: { ...value, event } }));
+    for (const data of [...cuts(whole), ...inside])
+      expect(() => node.peer.inbox.receive(shardOf(icp.aid), data)).toThrow(Misbehaviour);
     expect(node.summary(icp.aid)).toBeUndefined();
   });
 

@@ -3,13 +3,13 @@ import { Follower, type FollowerParts } from '../follow/follower.js';
 import { SealedEvents } from '../follow/sealed-events.js';
 import { Servers } from '../follow/servers.js';
 import { Sources } from '../follow/sources.js';
-import { WitnessStates, type WitnessStatesParts } from '../follow/witness-states.js';
+import { WitnessStates } from '../follow/witness-states.js';
 
 type Made = 'servers' | 'sources' | 'witnessStates' | 'confirmations' | 'sealedEvents';
 
 /** The parts that follow logs at other nodes. */
 export function createFollowing(
-  parts: Omit<FollowerParts, Made> & Pick<WitnessStatesParts, 'maySign'>,
+  parts: Omit<FollowerParts, Made>,
 ): Pick<FollowerParts, Made> & { follower: Follower } {
   const { config, ledger, watchList, identity } = parts;
   const servers = new Servers(config);

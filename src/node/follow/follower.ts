@@ -10,6 +10,7 @@ import { isClient } from '../core/source.js';
 import type { Change, Judgement } from '../core/transaction.js';
 import { audit } from './audit.js';
 import type { Confirmations } from './confirmations.js';
+import { LogSearch } from './log-search.js';
 import { Poller, type PollerParts, type PollResult } from './poller.js';
 import { type RoundReport, Rounds, type Turn } from './rounds.js';
 import type { Server, Urgency } from './server.js';
@@ -30,6 +31,7 @@ export interface FollowerParts extends PollerParts, VisitsParts {
   readonly admission: Admission;
   readonly watchList: WatchList;
   readonly confirmations: Confirmations;
+  readonly maySign: (aid: string) => boolean;
 }
 
 /**
@@ -40,6 +42,7 @@ export class Follower {
   private readonly stopping = new AbortController();
   private readonly poller: Poller;
   private readonly visits: Visits;
+  private readonly search: LogSearch;
   private readonly rounds: Rounds;
   readonly silence: SilenceAlerts;
   private readonly mailboxes = new Set<string>();
@@ -57,6 +60,7 @@ export class Follower {
     setMaxListeners(0, this.stopping.signal);
     this.poller = new Poller(parts);
     this.visits = new Visits(parts, this.poller, this.stopping.signal);
+    this.search = new LogSearch(parts, this.visits);
     this.rounds = new Rounds(parts, (aid, source) => this.takeTurn(aid, source), this.stopping.signal);
     this.silence = new SilenceAlerts({ ...parts, records: parts.store.following });
     this.visits.on('ended', (aid, source, result) => this.guarded(aid, () => this.afterVisit(aid, source, result)));
@@ -216,16 +220,6 @@ export class Follower {
     }
   }
 
-  private reviewSeals(aid: string): void {
-    const { watchList, sealedEvents, logger } = this.parts;
-    const { signal } = this.stopping;
-    this.issuers.delete(aid);
-    if (!watchList.isWatched(aid)) return;
-    sealedEvents.review(aid, signal).catch((error: unknown) => {
-      if (!signal.aborted) logger.error({ err: error, aid }, 'Could not look for revocations');
-    });
-  }
-
   private async takeTurn(aid: string, source: string): ReturnType<Turn> {
     const step = this.guarded(aid, () => this.stepFor(aid, source)) ?? 'skipped';
     if (step === 'polled') await this.visits.inRound(aid, source);
@@ -323,7 +317,11 @@ export class Follower {
     if (source.via === 'poll' || !('code' in outcome) || (message.kind !== 'event' && message.kind !== 'receipt'))
       return;
     const isGap = outcome.code === 'awaiting-prior' || outcome.code === 'awaiting-event';
-    if (isGap && this.parts.admission.isKept(message.aid)) this.checkLater(message.aid, 0, true);
+    const { admission, config, ledger, maySign } = this.parts;
+    const { aid } = message;
+    if (isGap && admission.isKept(aid)) this.checkLater(aid, 0, true);
+    const mayBeLost = isGap && config.role === 'witness' && !ledger.log(aid) && !maySign(aid);
+    if (mayBeLost && isClient(source) && config.discovery === 'on') this.inBackground(aid, this.search.find(aid));
   }
 
   private checkLater(aid: string, delayMs: number, isGap: boolean): void {
@@ -340,14 +338,15 @@ export class Follower {
   }
 
   private tick(): void {
-    const { servers, ledger } = this.parts;
+    const { servers, ledger, sealedEvents } = this.parts;
     const now = performance.now();
     for (const aid of this.changed) {
       this.changed.delete(aid);
       this.noteMailbox(aid);
       this.plan(aid, 'changed');
     }
-    for (const aid of this.issuers) this.reviewSeals(aid);
+    for (const aid of this.issuers) this.inBackground(aid, sealedEvents.review(aid, this.stopping.signal));
+    this.issuers.clear();
     for (const [aid, { at, isGap }] of this.incomplete) {
       if (at > now) continue;
       this.incomplete.delete(aid);
@@ -372,6 +371,12 @@ export class Follower {
       if (isNeeded() && this.rounds.isSlow(witness))
         void this.visits.ahead(aid, witness, 'lately', 'routine', isNeeded);
     }
+  }
+
+  private inBackground(aid: string, work: Promise<void>): void {
+    work.catch((error: unknown) => {
+      if (!this.stopping.signal.aborted) this.parts.logger.error({ err: error, aid }, 'Could not follow a log');
+    });
   }
 
   /** One log that is damaged in the store must not stop the following of others. */

@@ -31,7 +31,7 @@ export interface PollerParts extends LocatorParts {
   readonly sealedEvents: SealedEvents;
 }
 
-/** `routine` may settle for a sign that nothing has changed. `whole` reads the log from its start, and does no more. */
+/** `routine` may settle for a sign that nothing has changed. `whole` reads the log from its start. */
 export type Depth = 'routine' | 'news' | 'whole';
 
 export interface PollResult {
@@ -126,7 +126,12 @@ export class Poller {
     const doubt = reading.isHeld ? HELD_BACK : undefined;
     witnessStates.saw(aid, witness, { at: reading.askedAt, tip, branch: intake.branch, doubt });
     await this.noteSuccess(access, endpoint, aid, reading, intake);
-    if (depth === 'whole') return store.durable().then(() => ({ isAnswered: true }));
+    if (depth === 'whole') {
+      // The log is held until its other witnesses answer too, and this one may know where they are.
+      if (tip && reading.route !== 'oobi') await this.locator.askIfDue(access, endpoint, aid);
+      await store.durable();
+      return { isAnswered: true };
+    }
     if (!tip) return { isAnswered: true };
 
     const delivery = this.isWitnessOf(aid) ? await this.settle(access, endpoint, tip, owed) : 'done';

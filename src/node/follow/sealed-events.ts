@@ -98,17 +98,17 @@ export class SealedEvents {
 
   /** Has `alertOverdue` called in good time, for a log that peers push and that may therefore never be polled. */
   async review(aid: string, stopping: AbortSignal): Promise<void> {
-    const { config } = this.parts;
+    const { config, watchList } = this.parts;
     const isInDoubt = ({ seal, isAlerted }: Sought): boolean =>
       !isAlerted && this.mayRevoke(seal) && this.isMissing(aid, seal);
-    const hasDoubt = async (): Promise<boolean> => [...(await this.search(aid)).sought.values()].some(isInDoubt);
+    const hasDoubt = async (): Promise<boolean> => watchList.isWatched(aid) && [...(await this.search(aid)).sought.values()].some(isInDoubt);
     if (!(await hasDoubt()) || this.inDoubt.has(aid)) return;
     this.inDoubt.add(aid);
     try {
       do {
         await sleep(config['poll-seconds'] * 1000, undefined, { signal: stopping });
         this.alertOverdue(aid);
-      } while (this.parts.watchList.isWatched(aid) && (await hasDoubt()));
+      } while (await hasDoubt());
     } finally {
       this.inDoubt.delete(aid);
     }

@@ -64,7 +64,7 @@ export interface WitnessStatesParts {
 }
 
 /** The witnesses that are peers, and sign heartbeats. */
-export type Peers = Pick<Sync, 'provedHead' | 'confirm'>;
+export type Peers = Pick<Sync, 'linkTo' | 'provedHead' | 'confirm'>;
 
 export function heartbeatMsOf(config: Pick<Config, 'poll-seconds'>): number {
   return Math.min(config['poll-seconds'] * 1000, P2P_LIMITS.heartbeatMs);
@@ -82,6 +82,10 @@ export class WitnessStates {
   /** For when the node has joined a network. */
   countPeers(peers: Peers): void {
     this.peers = peers;
+  }
+
+  isPeer(witness: string): boolean {
+    return this.peers?.linkTo(witness) !== undefined;
   }
 
   /** Resolves when a source that is pushing has given a new heartbeat, or has failed to. */

@@ -21,7 +21,7 @@ const BUSY_GRACES = 8;
 type Read = { readonly aid: string } & (
   | { readonly type: 'receipt'; readonly signed: Signed<KeyEvent>; readonly hint: Hint }
   | { readonly type: 'notice'; readonly signed: Signed; readonly notice: Notice; readonly state: LogState }
-  | { readonly type: 'proof'; readonly stream: Uint8Array }
+  | { readonly type: 'proof'; readonly stream: Uint8Array; readonly messages: readonly Signed[] }
 );
 
 /**
@@ -66,7 +66,7 @@ export class Inbox {
   }
 
   private read({ type, value }: GossipItem): Read {
-    if (type === 'proof') return { type, ...value };
+    if (type === 'proof') return { type, ...value, messages: messagesOfProof(value.stream) };
     const { message, attachments } = readFromPeer(type === 'receipt' ? value.event : value.reply);
     if (attachments.couples.length !== 1) throw new Misbehaviour('Its gossip does not have exactly one signer.');
     if (type === 'notice' && message.kind === 'reply' && message.notice) {
@@ -94,10 +94,7 @@ export class Inbox {
     if (item.type === 'receipt') return this.takeReceipt(item.signed, item.hint, source, pusher);
     if (item.type === 'notice') return this.followNotice(item);
     if (!replica.wants({ aid: item.aid, namesMe: false, delegator: undefined }, source)) return;
-    const messages = parseAll(item.stream)
-      .map(interpret)
-      .flatMap((each) => ('signed' in each ? each.signed : []));
-    await replica.take(item.aid, messages, source);
+    await replica.take(item.aid, item.messages, source);
   }
 
   private async takeReceipt(signed: Signed<KeyEvent>, hint: Hint, source: Source, pusher?: Link): Promise<void> {
@@ -149,6 +146,15 @@ export class Inbox {
 
 function signerOf({ attachments }: Signed): string {
   return attachments.couples.map(({ signer }) => aidOf(signer)).join();
+}
+
+function messagesOfProof(stream: Uint8Array): Signed[] {
+  return parseAll(stream, 1)
+    .map(interpret)
+    .map((each) => {
+      if ('signed' in each) return each.signed;
+      throw new Misbehaviour(`Its proof cannot all be read: ${each.refusal.message}`);
+    });
 }
 
 function decodeItems(data: Uint8Array): readonly GossipItem[] {

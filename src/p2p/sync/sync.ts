@@ -82,6 +82,10 @@ export class Sync {
     return this.lanes.get(id)?.link;
   }
 
+  linkTo(aid: string): Link | undefined {
+    return this.links.find(({ key }) => key.text === aid);
+  }
+
   /** Undefined if no heartbeat of that witness has covered the log, or it is held back from signing for it. */
   provedHead(witness: string, aid: string): ProvedHead | undefined {
     return this.headsByWitness.get(witness)?.of(aid);
@@ -89,7 +93,7 @@ export class Sync {
 
   /** Asks a witness for a heartbeat now, and takes in what that shows of one log. */
   async confirm(witness: string, aid: string): Promise<void> {
-    await [...this.lanes.values()].find(({ link }) => link.key.text === witness)?.follower.beatFor(aid);
+    await this.lanes.get(this.linkTo(witness)?.id ?? '')?.follower.beatFor(aid);
   }
 
   /** The watched AIDs whose gossip the node needs: those that no feed covers, or all if it relays between peers. */

@@ -299,6 +299,7 @@ describe.concurrent('as a guest', () => {
     const node = await startFollowing();
     node.witnessStates.countPeers({
       provedHead: (_witness, aid) => (aid === pushed.aid ? { said: pushed.said, at: Date.now(), isLive: true } : undefined),
+      linkTo: () => undefined,
       confirm: async () => undefined,
     });
     await node.take(witness.location, pushed.witnessed(), polled.witnessed());

@@ -7,6 +7,7 @@ import { AddressGuard } from '../../../src/node/outbound/address-guard.js';
 import { ForbiddenAddressError, OutboundClient } from '../../../src/node/outbound/client.js';
 import { retryAfterMs } from '../../../src/node/outbound/headers.js';
 import { proxyFor } from '../../../src/node/outbound/proxies.js';
+import { openWebSocket } from '../../../src/node/outbound/websocket.js';
 
 const servers: Server[] = [];
 afterAll(() => servers.forEach((server) => server.close().closeAllConnections()));
@@ -66,7 +67,7 @@ test.for([
   await expect(get(client, `${url}/1000000`)).rejects.toThrow(/too large/);
 });
 
-test('a proxy is given the address that the guard passed, and nothing that it refused', async () => {
+test('a proxy is given the address that the guard passed, and nothing that it refused, for a WebSocket too', async () => {
   const target = await serve(({ headers }, response) => response.end(headers.host));
   const proxy = await serve();
   const asked: unknown[] = [];
@@ -81,7 +82,13 @@ test('a proxy is given the address that the guard passed, and nothing that it re
   expect(asked).toEqual([]);
   const client = new OutboundClient(new AddressGuard(['127.0.0.1'], false), undefined, config);
   expect((await get(client, url)).body.toString()).toBe(`localhost:${target.port}`);
-  expect(asked).toEqual([[`127.0.0.1:${target.port}`, `Basic ${btoa('user:p@ss')}`]]);
+  const tunnel = [`127.0.0.1:${target.port}`, `Basic ${btoa('user:p@ss')}`];
+  expect(asked).toEqual([tunnel]);
+
+  const dial = (by: OutboundClient) => openWebSocket(by, { url: new URL(url) }, new AbortController().signal);
+  await expect(dial(new OutboundClient(closed, undefined, config))).rejects.toThrow(ForbiddenAddressError);
+  await expect(dial(client)).rejects.toMatchObject({ status: 200 });
+  expect(asked).toEqual([tunnel, tunnel]);
 });
 
 // Only the verdict is asked for here: nothing connects to these.
