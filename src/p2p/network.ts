@@ -138,7 +138,10 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
   }
 
   /** Answers a service's requests, from the pool's peers alone. */
-  async offer<Asked, Answer>(service: Service<Asked, Answer>, respond: (asked: Asked) => Promise<Answer>): Promise<void> {
+  async offer<Asked, Answer>(
+    service: Service<Asked, Answer>,
+    respond: (asked: Asked) => Promise<Answer>,
+  ): Promise<void> {
     await this.pool?.offer(service, respond);
   }
 

@@ -29,7 +29,9 @@ const unmet = async (node: Node) => (await node.rpc('p2p_peers')).unmet;
 
 /** Amino JSON has KERI's messages in base64. */
 const textOf = (trace: unknown) =>
-  JSON.stringify(trace, (_, each) => (typeof each === 'string' ? each + Buffer.from(each, 'base64').toString('latin1') : each));
+  JSON.stringify(trace, (_, each) =>
+    typeof each === 'string' ? each + Buffer.from(each, 'base64').toString('latin1') : each,
+  );
 
 function location(witness: Key, url: string) {
   const raw = writeClaim({ type: 'location', aid: witness.text, scheme: url.split(':')[0]!, url }, Date.now());
@@ -61,7 +63,11 @@ test('witnesses and a watcher with no peer settings meet, heal, and pass on loca
 
   // While it is away, the role is withdrawn by keys that it never sees in force. It comes back at another URL.
   await third.process.stop('SIGKILL');
-  const beforeCut = rotation.grow(2).rotate({ fields: { bt: '2' } }).interact().interact();
+  const beforeCut = rotation
+    .grow(2)
+    .rotate({ fields: { bt: '2' } })
+    .interact()
+    .interact();
   const last = beforeCut.rotate({ fields: { bt: '2' } });
   await second.put(beforeCut.stream(), beforeCut.reply('/end/role/cut', role));
   await until('the withdrawal', () => everyOobi([first, watcher], 'agent', (text) => !text.includes(role.eid)));
@@ -105,7 +111,10 @@ test('a watcher of one log costs a witness of 5,000 under 50 kB, and learns of n
 
     const text = textOf(trace);
     expect(logs.filter(({ aid }) => text.includes(aid))).toEqual([log]);
-    expect(trace.some(({ message }: any) => message.value.items?.length === 1), 'the rotation was pushed').toBe(true);
+    expect(
+      trace.some(({ message }: any) => message.value.items?.length === 1),
+      'the rotation was pushed',
+    ).toBe(true);
     expect(trace.filter(({ protocol, direction }) => direction === 'in' && protocol.includes('gossip'))).toEqual([]);
     expect(counted.bytes).toSatisfy((bytes: number) => bytes > 1000 && bytes < 50_000);
     await watcher.process.stop();
@@ -124,7 +133,8 @@ test('a live peer keeps logs confirmed with no polls, and a watcher says so when
   const credential = issue(registry);
   const issuer = icp.approve(registry).approve(credential);
   await witness.put(issuer.stream(), registry.raw, credential.raw, ...idle.map((log) => log.signed()));
-  for (const { aid } of [issuer, ...idle]) await watcher.rpc('watch_add', { oobi: `${witness.info.http}/oobi/${aid}/witness` });
+  for (const { aid } of [issuer, ...idle])
+    await watcher.rpc('watch_add', { oobi: `${witness.info.http}/oobi/${aid}/witness` });
   const confirmedAt = async (log: Log) => Date.parse((await watcher.state(log.aid)).confirmedAt);
   const confirmedAnew = async () => {
     const since = Date.now();
@@ -166,7 +176,9 @@ test('peers meet through config/nginx.conf, with TLS and under a path prefix', a
     .replace('listen 443', `listen 127.0.0.1:${tlsPort}`)
     .replace('location / {', 'location /keri/w1/ {')
     .replaceAll('/etc/keld', folder);
-  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((each) => `${each}_temp_path ${folder}/${each};`);
+  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (each) => `${each}_temp_path ${folder}/${each};`,
+  );
   const main = `daemon off; master_process off; pid ${folder}/pid; events {} http { access_log off; ${paths.join('')}\n${site} }`;
   writeFileSync(join(folder, 'nginx.conf'), main);
   const nginx = new Running('nginx', ['-e', 'stderr', '-c', join(folder, 'nginx.conf')]);
@@ -205,7 +217,10 @@ test('a location costs one request if it is not keld, none if the guard forbids 
     asked.on('upgrade', ({ headers }, upstream) => {
       const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
       socket.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join('')}\r\n`);
-      socket.on('error', () => undefined).pipe(upstream.on('error', () => undefined)).pipe(socket);
+      socket
+        .on('error', () => undefined)
+        .pipe(upstream.on('error', () => undefined))
+        .pipe(socket);
     });
     asked.on('error', () => socket.destroy());
   });
@@ -255,10 +270,16 @@ test('a found peer gets no credential share, no address of the pool, and no log 
   const issuers = await Promise.all([keeper, stranger].map(async (node) => (await node.rpc('node_status')).issuer));
   const { error } = await stranger.rpcResponse('attest_issue', { aid: shared.aid, issuers, threshold: 2 });
   expect(error?.data.code).toBe('too-few-issuers');
-  expect([await stateOf(keeper, own), await stateOf(stranger, pooled), await peerCount(stranger)]).toEqual([undefined, undefined, 1]);
+  expect([await stateOf(keeper, own), await stateOf(stranger, pooled), await peerCount(stranger)]).toEqual([
+    undefined,
+    undefined,
+    1,
+  ]);
   // What the stranger publishes to its own empty pool has no peer.
   const exchanged = trace.filter(({ peer }) => peer !== '');
-  expect(new Set(exchanged.map(({ protocol }) => protocol))).toEqual(new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.0.0']));
+  expect(new Set(exchanged.map(({ protocol }) => protocol))).toEqual(
+    new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.0.0']),
+  );
   expect([own, pooled].filter(({ aid }) => textOf(exchanged).includes(aid))).toEqual([]);
 });
 

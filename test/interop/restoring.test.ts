@@ -43,7 +43,8 @@ test('restored beside keripy 1.1 and 1.3, keld signs again by itself, log by log
   expect((await node.cli('status')).stdout).toContain(`1 waiting for ${newer.aid}`);
   await kli.run('interact', '--alias', 'free');
   const refusesRivals = async (...events: Buffer[]) => {
-    for (const { status } of await Promise.all(events.map((rival) => node.receipt(rival)))) expect(status).not.toBe(200);
+    for (const { status } of await Promise.all(events.map((rival) => node.receipt(rival))))
+      expect(status).not.toBe(200);
   };
   await refusesRivals(rivals[0]!, rivals[1]!, rivals[3]!);
   await until('the log that the rival is of', async () => (await held()).waitingFor[newer.aid] === 2);

@@ -30,7 +30,12 @@ type Tamper = (asked: FeedRequest, answer: FeedResponse) => FeedResponse;
 
 /** Links two nodes. `wire` has all that passed, and can change the answers that `here` gets. */
 async function meet(here: SimulatedNode, there: SimulatedNode, isFound = true) {
-  const wire = { text: '', asked: [] as string[], penalties: [] as string[], tamper: ((_, answer) => answer) as Tamper };
+  const wire = {
+    text: '',
+    asked: [] as string[],
+    penalties: [] as string[],
+    tamper: ((_, answer) => answer) as Tamper,
+  };
   const record = <T>(value: T) => {
     wire.text += JSON.stringify(value, (_, each) => (each?.type === 'Buffer' ? String(Buffer.from(each.data)) : each));
     return value;
@@ -174,9 +179,14 @@ test('found peers learn only of logs that have ever named them, whichever of the
   await Promise.all([left.peer.sync.catchUpWith(right.aid), right.peer.sync.catchUpWith(left.aid)]);
 
   expect(right.summary(rotatedOut.aid)!.sn).toBe(1);
-  const told = [shared.aid, rotatedOut.aid, ofLeft!.aid, ofRight!.aid, elsewhere.text].map((aid) => wire.text.includes(aid));
+  const told = [shared.aid, rotatedOut.aid, ofLeft!.aid, ofRight!.aid, elsewhere.text].map((aid) =>
+    wire.text.includes(aid),
+  );
   expect(told).toEqual([true, true, false, false, false]);
-  for (const asked of [{ type: 'branches', value: { paths: [''] } }, { type: 'leaves', value: { paths: ['abc'] } }] as const)
+  for (const asked of [
+    { type: 'branches', value: { paths: [''] } },
+    { type: 'leaves', value: { paths: ['abc'] } },
+  ] as const)
     expect(() => left.peer.answer(wire.back, asked)).toThrow(Misbehaviour);
   await expect(wire.out.feed!({ type: 'open', value: { session: '', shards: ['a'] } })).rejects.toThrow(Misbehaviour);
 });
@@ -198,7 +208,10 @@ test('a restored witness with a --peer takes no log that does not name it from a
   await stranger.parts.take(theirs.signed());
   const wire = await meet(node, stranger);
   const session = wire.text.match(/"session":"([^"]*)"/)![1]!;
-  await wire.out.feed!({ type: 'subscribe', value: { session, logs: [{ aid: theirs.aid, digest: Buffer.alloc(32) }] } });
+  await wire.out.feed!({
+    type: 'subscribe',
+    value: { session, logs: [{ aid: theirs.aid, digest: Buffer.alloc(32) }] },
+  });
   await stranger.parts.take(theirs.interact().signed());
   await until('the push', () => wire.text.includes('"push"'));
   expect(await node.peer.sync.catchUpWith(stranger.aid)).toBe(true);

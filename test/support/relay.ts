@@ -36,7 +36,8 @@ export class Relay {
 
   /** As when a machine loses power: nothing more passes, and neither end is told. */
   silence() {
-    for (const socket of [...this.pairs].flat()) this.silenced.push(socket.unpipe().removeAllListeners('close').resume());
+    for (const socket of [...this.pairs].flat())
+      this.silenced.push(socket.unpipe().removeAllListeners('close').resume());
     this.pairs.clear();
   }
 

@@ -8,9 +8,7 @@ import { WitnessStates } from '../follow/witness-states.js';
 type Made = 'servers' | 'sources' | 'witnessStates' | 'confirmations' | 'sealedEvents';
 
 /** The parts that follow logs at other nodes. */
-export function createFollowing(
-  parts: Omit<FollowerParts, Made>,
-): Pick<FollowerParts, Made> & { follower: Follower } {
+export function createFollowing(parts: Omit<FollowerParts, Made>): Pick<FollowerParts, Made> & { follower: Follower } {
   const { config, ledger, watchList, identity } = parts;
   const servers = new Servers(config);
   const sources = new Sources(ledger, watchList, identity.aid);

@@ -155,7 +155,8 @@ export class Follower {
         if (isOver || this.stopping.signal.aborted || (confirmations.at(aid) ?? -Infinity) >= since) return end();
         for (const log of [aid, ...ledger.delegators(aid)]) {
           for (const source of this.sourcesOf(log)) {
-            const asking = (witnessStates.shownAt(log, source) ?? -Infinity) < since && this.askOnce(log, source, asked);
+            const asking =
+              (witnessStates.shownAt(log, source) ?? -Infinity) < since && this.askOnce(log, source, asked);
             if (!asking) continue;
             waiting++;
             asking
@@ -300,7 +301,11 @@ export class Follower {
     if (claim?.type === 'role' && claim.endpoint === this.parts.identity.aid) this.changed.add(aid);
     const { watchList, store } = this.parts;
     // A credential's issuance may come after the event that seals its revocation.
-    if (claim === undefined && watchList.isWatched(aid) && (entry.kind === 'registry' || store.summaries.get(aid)?.registries))
+    if (
+      claim === undefined &&
+      watchList.isWatched(aid) &&
+      (entry.kind === 'registry' || store.summaries.get(aid)?.registries)
+    )
       this.issuers.add(aid);
     if (entry.kind !== 'event') return;
     // The controller hands round the receipts that it asked for, unless it fails. Nobody hands round the others.

@@ -101,7 +101,8 @@ export class SealedEvents {
     const { config, watchList } = this.parts;
     const isInDoubt = ({ seal, isAlerted }: Sought): boolean =>
       !isAlerted && this.mayRevoke(seal) && this.isMissing(aid, seal);
-    const hasDoubt = async (): Promise<boolean> => watchList.isWatched(aid) && [...(await this.search(aid)).sought.values()].some(isInDoubt);
+    const hasDoubt = async (): Promise<boolean> =>
+      watchList.isWatched(aid) && [...(await this.search(aid)).sought.values()].some(isInDoubt);
     if (!(await hasDoubt()) || this.inDoubt.has(aid)) return;
     this.inDoubt.add(aid);
     try {

@@ -194,7 +194,11 @@ export class WitnessStates {
   private proved(aid: string, source: string): Sighting | undefined {
     const { ledger, ownAid, maySign } = this.parts;
     if (source === ownAid)
-      return { at: Date.now(), tip: ledger.log(aid)?.head, doubt: maySign(aid) ? undefined : 'it is not signing this log' };
+      return {
+        at: Date.now(),
+        tip: ledger.log(aid)?.head,
+        doubt: maySign(aid) ? undefined : 'it is not signing this log',
+      };
     const { said, at = 0 } = this.peers?.provedHead(source, aid) ?? {};
     const head = said === undefined ? undefined : ledger.log(aid)?.head;
     if (!head || head.said === said) return head && { at, tip: head };

@@ -170,7 +170,8 @@ export class Follower {
   }
 
   private async drainChanges(subscription: Subscription): Promise<void> {
-    for (let hasMore = true; hasMore && this.isActive && !subscription.isFull;) hasMore = await subscription.heartbeat();
+    for (let hasMore = true; hasMore && this.isActive && !subscription.isFull;)
+      hasMore = await subscription.heartbeat();
     if (this.isActive) this.parts.onHeads(subscription.heads);
   }
 

@@ -71,7 +71,9 @@ export class Subscription {
     return this.inTurn(async () => {
       const aids = firstOf(this.waiting, P2P_LIMITS.changesPerPage);
       if (aids.length === 0) return;
-      const ours = new Map(await this.replica.read(() => aids.map((aid) => [aid, holdingOf(this.replica, aid)] as const)));
+      const ours = new Map(
+        await this.replica.read(() => aids.map((aid) => [aid, holdingOf(this.replica, aid)] as const)),
+      );
       const logs = [...ours].map(([aid, holding]) => ({ aid, digest: digestOfHolding(holding) }));
       const { changes } = await this.ask({ type: 'subscribe', value: { session: this.session, logs } }, 'changes');
       for (const [aid, { state }] of ours) {
@@ -113,7 +115,10 @@ export class Subscription {
         const isAlike = [1, 2, PATH_LENGTH].some((length) => alike.has(path.slice(0, length)));
         if (isAlike) this.heads.saids.set(aid, said);
       }
-      const leaves = BitArray.of(LEAVES.length, [...differing].map((path) => parseInt(path, 16)));
+      const leaves = BitArray.of(
+        LEAVES.length,
+        [...differing].map((path) => parseInt(path, 16)),
+      );
       this.unread = differing.size > 0 ? { leaves, after: '' } : undefined;
       this.isScopeCompared = true;
     });
@@ -124,7 +129,10 @@ export class Subscription {
     return this.inTurn(async () => {
       const { unread } = this;
       if (!unread) return;
-      const { changes, next } = await this.ask({ type: 'logs', value: { session: this.session, ...unread } }, 'changes');
+      const { changes, next } = await this.ask(
+        { type: 'logs', value: { session: this.session, ...unread } },
+        'changes',
+      );
       if (next !== '' && next <= unread.after) throw new Misbehaviour('Its list of logs goes backwards.');
       for (const change of changes) this.note(change);
       this.unread = next === '' ? undefined : { ...unread, after: next };

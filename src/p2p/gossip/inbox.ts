@@ -48,7 +48,10 @@ export class Inbox {
   /** The same, for items that a peer sent to this node alone. */
   receivePush(from: Link, pushed: readonly GossipItem[]): Promise<unknown> {
     if (pushed.some(({ type }) => type === 'notice')) throw new Misbehaviour('It pushed a notice.');
-    return this.checkAndAct(pushed.map((item) => this.read(item)), from);
+    return this.checkAndAct(
+      pushed.map((item) => this.read(item)),
+      from,
+    );
   }
 
   /** Gives receipts that are on their way the time to close a gap. */

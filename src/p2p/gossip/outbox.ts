@@ -126,7 +126,8 @@ export class Outbox {
     try {
       const made = await this.replica.read(() => batch.flatMap(makeIfSmall));
       this.push(made);
-      for (const [shard, items] of inBatches(made)) this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
+      for (const [shard, items] of inBatches(made))
+        this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
     } catch (error) {
       this.onFailure(error);
     }

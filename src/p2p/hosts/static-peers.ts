@@ -25,7 +25,8 @@ export async function stayConnected(
         throw new Error('The peer cannot be reached.', { cause });
       });
     onReached(connection.remotePeer.toString());
-    if (connection.status === 'open') await new Promise((resolve) => connection.addEventListener('close', resolve, { once: true }));
+    if (connection.status === 'open')
+      await new Promise((resolve) => connection.addEventListener('close', resolve, { once: true }));
     if (performance.now() - since < P2P_LIMITS.redialMs) throw new Error('The connection did not last.');
     isReported = false;
     // Lets the peer see every connection close before a new one comes.

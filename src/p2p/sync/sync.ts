@@ -61,7 +61,9 @@ export class Sync {
     private readonly tree: DigestTree,
     private readonly options: SyncOptions,
   ) {
-    this.repairer = new Repairer(replica, options.network, (aid) => this.links.filter((link) => this.mayTell(link, aid)));
+    this.repairer = new Repairer(replica, options.network, (aid) =>
+      this.links.filter((link) => this.mayTell(link, aid)),
+    );
     this.otherLogs = new OtherLogs(replica);
   }
 
@@ -242,8 +244,7 @@ export class Sync {
     const hasFeed = follower.state !== 'none';
     const others = depth === 'whole' ? undefined : await this.otherLogs.list();
     const byAid = others && !hasFeed ? [...replica.followed(), ...others] : [];
-    const needsWholeTree =
-      !others || (!hasFeed && replica.isWitness) || byAid.length > P2P_LIMITS.fewLogs;
+    const needsWholeTree = !others || (!hasFeed && replica.isWitness) || byAid.length > P2P_LIMITS.fewLogs;
     const shards = needsWholeTree ? DIGITS : hasFeed ? [] : replica.wholeShards;
     const repair = (listing: Listing): Promise<boolean> =>
       this.needs(link, listing) ? this.attempt(lane, () => this.repairChain(lane, listing)) : Promise.resolve(true);

@@ -298,7 +298,8 @@ describe.concurrent('as a guest', () => {
     const [pushed, polled] = [inceptAt([witness]), inceptAt([witness])];
     const node = await startFollowing();
     node.witnessStates.countPeers({
-      provedHead: (_witness, aid) => (aid === pushed.aid ? { said: pushed.said, at: Date.now(), isLive: true } : undefined),
+      provedHead: (_witness, aid) =>
+        aid === pushed.aid ? { said: pushed.said, at: Date.now(), isLive: true } : undefined,
       linkTo: () => undefined,
       confirm: async () => undefined,
     });

@@ -80,7 +80,8 @@ export class Dialler {
         this.tryWitness(entry.aid);
     });
     await store.durable();
-    for await (const witness of store.witnessed.witnesses()) if (store.retention.isKept(witness)) this.tryWitness(witness);
+    for await (const witness of store.witnessed.witnesses())
+      if (store.retention.isKept(witness)) this.tryWitness(witness);
   }
 
   stop(): void {
@@ -190,11 +191,16 @@ export class Dialler {
   }
 
   private async dialAt({ witness, log = '', stopping }: Candidate, location: string): Promise<void> {
-    if (this.dialled >= P2P_LIMITS.dialledPeers) throw new Error(`this node has its limit of ${this.dialled} witnesses as peers`);
+    if (this.dialled >= P2P_LIMITS.dialledPeers)
+      throw new Error(`this node has its limit of ${this.dialled} witnesses as peers`);
     const url = new URL(location);
     Object.assign(url, { pathname: `${url.pathname.replace(/\/$/, '')}/p2p/${witness}`, search: '', hash: '' });
     const oobi = this.parts.watchList.entries.get(log)?.find(([by]) => by === OPERATOR)?.[1];
-    const opened = await openWebSocket(this.parts.client, { url, typedOrigin: URL.parse(oobi ?? '')?.origin }, stopping.signal);
+    const opened = await openWebSocket(
+      this.parts.client,
+      { url, typedOrigin: URL.parse(oobi ?? '')?.origin },
+      stopping.signal,
+    );
     await this.network.meet(witness, location, opened).catch((error: unknown) => {
       opened.socket.terminate();
       throw error;

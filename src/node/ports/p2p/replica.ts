@@ -161,7 +161,10 @@ export class NodeReplica implements Replica {
   async introduce(aid: string, fetch: () => Promise<void>, source: Source): Promise<void> {
     const { alerts, admission, store } = this.parts;
     try {
-      await alerts.whileCatchingUp(aid, this.seeksOwnReceipts(source) ? () => admission.whileFetching(aid, fetch) : fetch);
+      await alerts.whileCatchingUp(
+        aid,
+        this.seeksOwnReceipts(source) ? () => admission.whileFetching(aid, fetch) : fetch,
+      );
     } finally {
       if (!admission.isKept(aid) && !alerts.isCatchingUp(aid)) store.evictGuest(aid);
     }

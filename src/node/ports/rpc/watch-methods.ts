@@ -83,11 +83,16 @@ export function watchMethods({
     }),
 
     p2p_peers: method(none, () =>
-      Promise.resolve({ addresses: network?.addresses ?? [], peers: network?.peers ?? [], unmet: network?.dialler?.unmet ?? [] }),
+      Promise.resolve({
+        addresses: network?.addresses ?? [],
+        peers: network?.peers ?? [],
+        unmet: network?.dialler?.unmet ?? [],
+      }),
     ),
 
     p2p_trace: method(feed, ({ after, waitSeconds }) => {
-      if (!network) throw new Refusal('not-found', 'The node has no peers: discovery is off, and it has no --p2p or --peer.');
+      if (!network)
+        throw new Refusal('not-found', 'The node has no peers: discovery is off, and it has no --p2p or --peer.');
       return trace.read(after, waitSeconds * 1000);
     }),
   };
