@@ -8,6 +8,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const children = new Set<Running>();
 const folders: string[] = [];
+/** On a machine that is busy with other work, PATIENCE=5 makes every wait five times as long. */
+const PATIENCE = Number(process.env.PATIENCE ?? 1);
 
 export function scratchFolder() {
   folders.push(mkdtempSync(join(tmpdir(), 'keld-test-')));
@@ -49,7 +51,7 @@ export class Running {
   }
 
   async finished(timeoutMs = 60_000) {
-    const timer = setTimeout(() => this.child.kill('SIGKILL'), timeoutMs);
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), PATIENCE * timeoutMs);
     const code = await this.exited.finally(() => clearTimeout(timer));
     return { code, stdout: this.stdout, stderr: this.stderr, bytes: this.bytes };
   }
@@ -61,7 +63,7 @@ export class Running {
 }
 
 export async function until<T>(what: string, check: () => T | Promise<T>, timeoutMs = 20_000): Promise<NonNullable<T>> {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(25)) {
+  for (const deadline = Date.now() + PATIENCE * timeoutMs; Date.now() < deadline; await sleep(25)) {
     const value = await check();
     if (value) return value;
   }

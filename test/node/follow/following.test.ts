@@ -194,7 +194,11 @@ describe.concurrent('saying when blind', () => {
     const [fault, state, reason] = FAULTS[name]!;
     const witness = await FakeWitness.start();
     const log = inceptAt([witness]);
-    const node = await watching(log, [witness]);
+    const node = await startFollowing();
+    // With the log in hand, nothing can raise an alert before the fault does.
+    await node.take(log.witnessed(), witness.location);
+    await node.watch(log);
+    await node.follower.requireConfirmed(log.aid, 0);
     witness.fault = fault;
     const failedAt = Date.now();
     await until('the alerts', () => node.raised('unconfirmed').length + node.raised('silent-witness').length === 2);
