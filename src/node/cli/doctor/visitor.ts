@@ -29,7 +29,7 @@ export class Visitor {
 
   /** Opens a WebSocket, and closes it. */
   async upgrade(url: URL): Promise<void> {
-    (await openWebSocket(url, this.guard, NEVER)).socket.terminate();
+    (await openWebSocket(this.client, { url }, NEVER)).socket.terminate();
   }
 
   /** Opens a TCP connection, and closes it. */
