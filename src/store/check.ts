@@ -7,6 +7,7 @@ import { quote } from '../kel/refusal.js';
 import { signedEventOf, receiptBy } from '../kel/rules/witnessing.js';
 import { storeFrom } from './copy.js';
 import type { StoredRecord } from './database.js';
+import { CorruptRecordError } from './errors.js';
 import { PREFIX } from './keyspace.js';
 import { contentOf, isIntact } from './record.js';
 import type { Store } from './store.js';
@@ -42,6 +43,9 @@ export async function checkStore(store: Store, scratch: string): Promise<CheckRe
     if (stale === undefined) return audit;
     const problem = `The index record ${quote(stale)} does not match the journal: run "keld store rebuild".`;
     return { ...audit, problems: [problem, ...audit.problems] };
+  } catch (error) {
+    if (!(error instanceof CorruptRecordError)) throw error;
+    return { entries: store.journal.length, signatures: 0, problems: [error.message], signedTwice: [] };
   } finally {
     await rebuilt?.close();
     await rm(scratch, { recursive: true, force: true });

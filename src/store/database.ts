@@ -254,6 +254,7 @@ export class Database extends EventEmitter<DatabaseEvents> {
       try {
         yield [key, decode(record, codec, prefix, key)];
       } catch (error) {
+        if (!onCorrupt && error instanceof CorruptRecordError) this.emit('corrupt', error);
         if (!onCorrupt || !(error instanceof CorruptRecordError)) throw error;
         onCorrupt(error, key);
       }

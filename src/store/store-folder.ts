@@ -16,6 +16,8 @@ import { Store, type StoreOptions } from './store.js';
 export class StoreFolder {
   /** Damage that was found while the store was open. The next start repairs it. */
   readonly problems: string[] = [];
+  /** Where a restore makes the store. While that is there, an empty folder is not a new node's. */
+  readonly restoring: string;
   private readonly counterFile: string;
   private readonly noteFile: string;
   private readonly repaired: string;
@@ -25,6 +27,11 @@ export class StoreFolder {
     this.counterFile = `${path}.commit`;
     this.noteFile = `${path}.needs-repair`;
     this.repaired = `${path}.repaired`;
+    this.restoring = `${path}.restoring`;
+  }
+
+  async hasStore(): Promise<boolean> {
+    return existsSync(this.repaired) || !(await isEmptyFolder(this.path));
   }
 
   /** For commands: checks every file, and throws DamagedStoreError if any is damaged. */
@@ -41,8 +48,10 @@ export class StoreFolder {
       });
       return store;
     };
+    // A store of format 1 has no counter. Its upgrade rewrites the tables, which would give damage a fresh checksum.
+    const tableBytes = existsSync(this.counterFile) ? NODE_LIMITS.tableBytesCheckedAtStart : Infinity;
     try {
-      return await upgraded(await this.openChecking(NODE_LIMITS.tableBytesCheckedAtStart, options, onMended));
+      return await upgraded(await this.openChecking(tableBytes, options, onMended));
     } catch (error) {
       if (!(error instanceof DamagedStoreError || error instanceof CorruptRecordError)) throw error;
       await this.repair(error instanceof DamagedStoreError ? error.problems : [error.message]);
@@ -100,7 +109,10 @@ export class StoreFolder {
     const open = (): Promise<Store> => Store.open(this.path, { ...options, counterFile: this.counterFile });
     // A repair was killed between its two renames.
     if (existsSync(this.repaired) && (await isEmptyFolder(this.path))) await this.adopt(this.repaired);
-    if (await isEmptyFolder(this.path)) return open();
+    if (await isEmptyFolder(this.path)) {
+      if (!existsSync(this.restoring)) return open();
+      throw new StoreError(`A restore into ${dirname(this.path)} has not finished. Run "keld restore" again.`);
+    }
 
     await Database.checkUnlocked(this.path);
     const { problems, tornLogs, unchecked, manifest } = await inspectFiles(this.path, tableBytes);
@@ -108,6 +120,9 @@ export class StoreFolder {
       await writeFile(join(this.path, 'CURRENT'), `${manifest}\n`, { flush: true });
       onMended(`${problems.splice(0).join(' ')} It was written again, and nothing is lost.`);
     }
+    // Without the counter, nothing shows whether the torn end had been synced.
+    if (!existsSync(this.counterFile))
+      problems.push(...tornLogs.map((name) => `The end of the write-ahead log ${name} cannot be read.`));
     if (onMended && existsSync(this.noteFile)) problems.push(...String(await readFile(this.noteFile)).split('\n'));
     if (problems.length > 0) throw new DamagedStoreError(this.path, problems);
     this.unchecked = unchecked;

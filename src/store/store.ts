@@ -5,10 +5,10 @@ import { AlertLog } from './alert-log.js';
 import { Attestations } from './attestations.js';
 import { type Companion, Database, type StoredRecord, type StoredTable } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
-import { type CorruptRecordError, StoreError } from './errors.js';
+import { CorruptRecordError, StoreError } from './errors.js';
 import { FollowingRecords } from './following.js';
 import { Journal } from './journal.js';
-import { FORMAT_VERSION, PREFIX } from './keyspace.js';
+import { FORMAT_VERSION, PREFIX, sortable } from './keyspace.js';
 import { MailStore } from './mail-store.js';
 import { openProjections, type Projections } from './projections.js';
 import { plainCodec } from './record.js';
@@ -88,6 +88,12 @@ export class Store {
     this.database.on('commit', listener);
   }
 
+  /** Tells of each record of the journal or its indexes that cannot be read, whoever was reading. */
+  watchForDamage(listener: (error: CorruptRecordError) => void): void {
+    const prefixes = [PREFIX.journal, PREFIX.projections];
+    this.database.on('corrupt', (error) => prefixes.some((prefix) => error.key.startsWith(prefix)) && listener(error));
+  }
+
   setOwner(aid: string): void {
     this.meta.set('owner', aid);
   }
@@ -160,7 +166,12 @@ export class Store {
     await this.retention.load(() => undefined);
     let count = 0;
     for await (const [number, entry] of this.journal.entries()) {
-      this.project(entry, number);
+      try {
+        this.project(entry, number);
+      } catch (error) {
+        // It rests on an entry that is gone, and only a repair can leave it out.
+        throw error instanceof StoreError ? error : new CorruptRecordError(PREFIX.journal + sortable(number), error);
+      }
       if (++count % ENTRIES_PER_REBUILD_BATCH === 0) await this.durable();
     }
     this.meta.delete('rebuilding');

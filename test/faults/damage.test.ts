@@ -4,9 +4,10 @@ import { join, relative } from 'node:path';
 import { Level } from 'level';
 import { pino } from 'pino';
 import { afterAll, expect, test } from 'vitest';
+import { numberedKey } from '../../src/kel/ledger/tables.js';
 import { loadConfig } from '../../src/node/config/config.js';
 import { startDaemon } from '../../src/node/daemon/daemon.js';
-import { rangeOf } from '../../src/store/keyspace.js';
+import { PREFIX, rangeOf } from '../../src/store/keyspace.js';
 import { Log } from '../support/controller.js';
 import { asRequest, Node } from '../support/keld.js';
 import { connected, holdAll, startPeer } from '../support/pool.js';
@@ -262,4 +263,26 @@ test('a node starts and serves its own OOBI, whichever row of its journal or ind
     const { status } = await fetch(daemon.oobi).finally(() => daemon.stop());
     expect(status, key).toBe(200);
   }
+});
+
+test('a node starts with an RPC token that is no longer text, and says that it has replaced it', async () => {
+  const node = await Node.start();
+  await node.restart('SIGTERM', async () => flip(join(node.dir, 'rpc.token'), 3, 7));
+  expect((await node.rpc('node_status')).aid).toBe(node.aid);
+  expect(node.process.stderr).toContain('is replaced');
+});
+
+test('a corrupt row that only a replay reads is named, and is gone after a restart', async () => {
+  const node = await Node.start();
+  const tip = await signedLog(node);
+  await node.restart('SIGTERM', async () => {
+    const level = new Level<string, Buffer>(join(node.dir, 'store'), { valueEncoding: 'buffer' });
+    const key = PREFIX.positions + numberedKey(tip.aid, 3);
+    await level.put(key, (await level.get(key)).reverse());
+    await level.close();
+  });
+  await node.request(`/oobi/${tip.aid}`).catch(() => undefined);
+  expect((await node.request('/readyz')).status).toBe(503);
+  await node.restart();
+  expect((await node.request(`/oobi/${tip.aid}`)).bytes.toString()).toContain(tip.said);
 });

@@ -3,7 +3,6 @@ import type { Store } from '../../store/store.js';
 import { loadConfig, passphraseOf, readSecretFile } from '../config/config.js';
 import { DataDir } from '../config/data-dir.js';
 import { OperatorError } from '../base/errors.js';
-import { exists } from '../base/files.js';
 import { readKeyFile, writeKeyFile } from '../config/key-file.js';
 import { type KeripySource, readKeripy } from './migrate/keripy-source.js';
 import { migrate } from './migrate/migrate.js';
@@ -11,9 +10,9 @@ import { describeReport, type Flags, print, table } from './output.js';
 
 export async function openStore(flags: Flags): Promise<{ store: Store; folder: StoreFolder; dataDir: DataDir }> {
   const dataDir = new DataDir((await loadConfig(flags))['data-dir']);
-  if (!(await exists(dataDir.store)))
-    throw new OperatorError(`There is no store in ${dataDir.path}. Name its folder with --data-dir.`);
   const folder = new StoreFolder(dataDir.store);
+  if (!(await folder.hasStore()))
+    throw new OperatorError(`There is no store in ${dataDir.path}. Name its folder with --data-dir.`);
   return { store: await folder.open(), folder, dataDir };
 }
 

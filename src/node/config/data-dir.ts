@@ -15,12 +15,16 @@ export interface NodeFile {
   readonly metrics?: string;
 }
 
+const GUESSABLE_BELOW = 16;
+
 /** The layout of a node's folder. */
 export class DataDir {
   readonly store: string;
   readonly keyFile: string;
   readonly signingRecord: string;
   readonly holdFile: string;
+  /** There from before another witness's key is taken over until all that it signed is here. */
+  readonly migrationFile: string;
   readonly reserveFile: string;
   private readonly roleFile: string;
   private readonly tokenFile: string;
@@ -33,6 +37,7 @@ export class DataDir {
     this.holdFile = join(path, 'signing.hold');
     this.reserveFile = join(path, 'disk.reserve');
     this.roleFile = join(path, 'role');
+    this.migrationFile = join(path, 'migration.unfinished');
     this.tokenFile = join(path, 'rpc.token');
     this.nodeFile = join(path, 'node.json');
   }
@@ -47,9 +52,14 @@ export class DataDir {
     return (await readTextFile(this.tokenFile, 'RPC token')).trim();
   }
 
-  async ensureToken(): Promise<string> {
-    if (!(await exists(this.tokenFile)) || (await this.readToken()) === '') {
+  /** A token that no header could carry is replaced. */
+  async ensureToken(warn: (message: string) => void): Promise<string> {
+    const token = await this.readToken().catch(() => '');
+    if (!/^[ -~]+$/.test(token)) {
+      if (await exists(this.tokenFile)) warn(`The RPC token ${this.tokenFile} cannot be used, and is replaced.`);
       await writeFileDurably(this.tokenFile, randomBytes(32).toString('base64url'));
+    } else if (token.length < GUESSABLE_BELOW) {
+      warn(`The RPC token ${this.tokenFile} is short enough to guess. Remove it and restart.`);
     }
     await chmod(this.tokenFile, 0o600);
     return this.readToken();

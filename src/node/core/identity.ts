@@ -39,6 +39,11 @@ export class Identity {
 
 /** Reads the node's key, or makes one for a new store. */
 export async function loadIdentity(config: Config, dataDir: DataDir, store: Store): Promise<Identity> {
+  if (await exists(dataDir.migrationFile)) {
+    throw new OperatorError(
+      `The migration into ${dataDir.path} has not finished, so the node may not know all that its key has signed. Run "keld migrate keripy" again.`,
+    );
+  }
   const path = config['key-file'] ?? dataDir.keyFile;
   const passphrase = await passphraseOf(config);
   if (config['key-file'] === undefined && !(await exists(path))) {

@@ -49,7 +49,8 @@ async function start(config: Config, logger: Logger, onStoreFailure: (error: Err
     const [{ aid }, { urls }] = [own.identity, addresses];
     const oobi = addresses.oobiOf(aid);
     await startService(lifetime, own, urls);
-    const rpc = lifetime.add(await listenRpc({ ...own, urls, oobi, certificate }, await dataDir.ensureToken())).url;
+    const token = await dataDir.ensureToken((message) => logger.warn(message));
+    const rpc = lifetime.add(await listenRpc({ ...own, urls, oobi, certificate }, token)).url;
     const metrics = lifetime.add(await listenMetrics(own))?.url;
     await noteRole(dataDir, own);
     await lifetime.add(reserve).adjust();

@@ -60,6 +60,7 @@ export async function openService(lifetime: Lifetime, options: ServiceOptions) {
 export async function startService(lifetime: Lifetime, service: Service, urls: readonly string[]): Promise<void> {
   const { network } = service;
   await announce(service, urls);
+  service.store.watchForDamage(({ message }) => service.damage.found(message));
   await lifetime.add(service.watcher).start();
   await lifetime.add(service.follower).start();
   await lifetime.add(network)?.start();

@@ -24,7 +24,7 @@ export class AnswerMailer {
   constructor(private readonly parts: AnswerMailerParts) {}
 
   async mail(aid: string, { topic, messages }: Answer, table: Signed<Query>['table']): Promise<void> {
-    const { mailRouter, forwarder } = this.parts;
+    const { mailRouter, mailboxes, forwarder } = this.parts;
     const route = mailRouter.routeTo(aid);
     if (!route.local && route.elsewhere.length === 0) {
       forwarder.giveUp(aid, 'this node knows no HTTP location of its mailbox, agent or witnesses');
@@ -34,7 +34,9 @@ export class AnswerMailer {
     const bytes = Array.isArray(messages) ? Buffer.concat(messages as Buffer[]).length : PAGE_BYTES;
     mailRouter.forward(route, topic, pages, bytes);
     try {
-      if (route.local) for await (const page of pages()) await this.putHere(aid, topic, page);
+      if (!route.local) return;
+      const start = mailboxes.nextIndex(aid, topic);
+      for await (const page of pages()) await this.putHere(aid, topic, page, start);
     } catch (error) {
       if (!(error instanceof UnfitAnswerError)) throw error;
       forwarder.giveUp(aid, error.message);
@@ -45,12 +47,12 @@ export class AnswerMailer {
     this.stopped = true;
   }
 
-  private async putHere(aid: string, topic: string, page: readonly Buffer[]): Promise<void> {
+  private async putHere(aid: string, topic: string, page: readonly Buffer[], start: number): Promise<void> {
     const { pipeline, mailboxes, disk } = this.parts;
     if (!disk.hasRoom()) throw new UnfitAnswerError('The disk is too full to keep mail.');
     const refusal = await pipeline.run(() => {
       for (const message of page) {
-        const refused = mailboxes.put(aid, topic, message, 'node');
+        const refused = mailboxes.put(aid, topic, message, 'node', start);
         if (refused) return refused;
       }
       return undefined;

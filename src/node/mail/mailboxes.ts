@@ -49,9 +49,9 @@ export class Mailboxes {
     private readonly clock: () => number = Date.now,
   ) {}
 
-  /** Stores a message, or says why not. */
-  put(aid: string, topic: string, content: Buffer, sender: Sender): Refusal | undefined {
-    const refusal = unfitForMail(content) ?? this.makeRoom(aid, topic, content.length, sender);
+  /** Stores a message, or says why not. The topic's unread mail from the index `keepFrom` on makes no room for it. */
+  put(aid: string, topic: string, content: Buffer, sender: Sender, keepFrom = Infinity): Refusal | undefined {
+    const refusal = unfitForMail(content) ?? this.makeRoom(aid, topic, content.length, sender, keepFrom);
     if (refusal) {
       this.dropped++;
       return refusal;
@@ -59,6 +59,10 @@ export class Mailboxes {
     this.store.append(aid, topic, { time: this.clock(), content });
     this.arrivals.notify(aid);
     return undefined;
+  }
+
+  nextIndex(aid: string, topic: string): number {
+    return this.store.topic(aid, topic).next;
   }
 
   empty(aid: string, topic: string): void {
@@ -93,7 +97,7 @@ export class Mailboxes {
     return letters;
   }
 
-  private makeRoom(aid: string, name: string, bytes: number, sender: Sender): Refusal | undefined {
+  private makeRoom(aid: string, name: string, bytes: number, sender: Sender, keepFrom: number): Refusal | undefined {
     const isAnswer = (topic: string): boolean => ANSWER_TOPICS.includes(topic);
     const isCustom = (topic: string): boolean => !isAnswer(topic) && !STANDARD_TOPICS.includes(topic);
     this.expire(aid);
@@ -105,9 +109,10 @@ export class Mailboxes {
       }
     }
     const share = sender === 'stranger' ? 0.5 : 1;
+    const mayGoUnread = (topic: Topic): boolean => sender === 'node' && (topic.name !== name || topic.first < keepFrom);
     const fits =
-      (!isCustom(name) || this.evictUntilFits(aid, isCustom, share / 2, bytes, false)) &&
-      this.evictUntilFits(aid, (topic) => isAnswer(topic) === isAnswer(name), share, bytes, sender === 'node');
+      (!isCustom(name) || this.evictUntilFits(aid, isCustom, share / 2, bytes, () => false)) &&
+      this.evictUntilFits(aid, (topic) => isAnswer(topic) === isAnswer(name), share, bytes, mayGoUnread);
     return fits ? undefined : new Refusal('mailbox-full', `The mailbox of ${aid} is full of unread mail.`);
   }
 
@@ -116,7 +121,7 @@ export class Mailboxes {
     within: (topic: string) => boolean,
     share: number,
     bytes: number,
-    evenUnread: boolean,
+    mayGoUnread: (topic: Topic) => boolean,
   ): boolean {
     for (;;) {
       const topics = this.store.topics(aid).filter((topic) => within(topic.name) && sizeOf(topic) > 0);
@@ -125,7 +130,8 @@ export class Mailboxes {
       if (count <= Math.ceil(share * this.quota['mailbox-count']) && total <= share * this.quota['mailbox-bytes'])
         return true;
       const largest = topics.toSorted((first, second) => second.bytes - first.bytes)[0];
-      const victim = topics.find(({ first, unread }) => first < unread) ?? (evenUnread ? largest : undefined);
+      const victim =
+        topics.find(({ first, unread }) => first < unread) ?? (largest && mayGoUnread(largest) ? largest : undefined);
       if (!victim) return false;
       this.drop(aid, victim);
     }

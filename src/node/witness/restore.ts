@@ -1,12 +1,13 @@
-import { rm } from 'node:fs/promises';
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { formatTime } from '../../kel/time.js';
 import { readBackup } from '../../store/backup.js';
 import { auditJournal } from '../../store/check.js';
 import { storeFrom } from '../../store/copy.js';
-import { isEmptyFolder } from '../../store/leveldb/inspect.js';
 import { StoreFolder } from '../../store/store-folder.js';
 import type { Store } from '../../store/store.js';
 import { OperatorError } from '../base/errors.js';
+import { syncFolderOf } from '../base/files.js';
 import type { DataDir } from '../config/data-dir.js';
 import { Holds } from './holds.js';
 import { collectingRecord, restoreRecord } from './record-backup.js';
@@ -17,14 +18,18 @@ export async function restoreBackup(
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
   checkKey?: (store: Store) => Promise<void>,
 ): Promise<{ aid: string; entries: number }> {
-  if (!(await isEmptyFolder(dataDir.store))) {
+  const folder = new StoreFolder(dataDir.store);
+  if (await folder.hasStore()) {
     throw new OperatorError(
       `${dataDir.path} already has a store, which may know more than the backup. Restore into an empty folder.`,
     );
   }
   await dataDir.create();
-  const [partial, record] = [`${dataDir.store}.restoring`, [] as Buffer[]];
-  await rm(partial, { recursive: true, force: true });
+  const [partial, record] = [folder.restoring, [] as Buffer[]];
+  // The folder itself stays, since it keeps a node from starting here.
+  await mkdir(partial, { recursive: true, mode: 0o700 });
+  await syncFolderOf(partial);
+  for (const name of await readdir(partial)) await rm(join(partial, name), { recursive: true });
   let store: Store | undefined;
   try {
     store = await storeFrom(collectingRecord(readBackup(chunks), record), partial);
@@ -36,7 +41,7 @@ export async function restoreBackup(
     await restoreRecord(dataDir.signingRecord, aid, record);
     await store.durable();
     await store.close();
-    await new StoreFolder(dataDir.store).adopt(partial);
+    await folder.adopt(partial);
     return { aid, entries };
   } finally {
     await store?.close();

@@ -3,7 +3,7 @@ import { Log } from '../../support/controller.js';
 import { Node } from '../../support/keld.js';
 import { keys, witnessKey } from '../../support/keys.js';
 import { client, Inbox } from '../../support/mail.js';
-import { cleanUp } from '../../support/processes.js';
+import { cleanUp, until } from '../../support/processes.js';
 import { createRegistry, issue, newSaid, revoke } from '../../support/registry.js';
 import { verified } from '../../support/verdicts.js';
 
@@ -203,4 +203,17 @@ test('a reply yields only to later keys, or to the same keys and a later time', 
     await served(rotated, 'rotated', 1000),
     await served(owner, 'stolen', 9000),
   ]).toEqual(['first', 'first', 'first', 'newer', 'newer', 'rotated', 'rotated']);
+});
+
+test('an answer that only just fits a mailbox never pushes out its own start', async () => {
+  const small = await Node.start({ env: { KELD_MAILBOX_COUNT: '10' } });
+  const [asker, subject] = [await client(small), (await client(small)).grow(9)];
+  await small.put(subject.stream());
+  // Its receipt is mailed, and takes up one place.
+  await small.post(asker.interact().signed());
+  await small.put(asker.query('logs', { i: subject.aid, src: small.aid }));
+  await until('the answer to stop', async () => (await small.rpc('node_status')).mail.undelivered === 1);
+  const inbox = Inbox.of(small, asker, { '/replay': 0 });
+  expect((await inbox.next(9)).map(({ data }) => /"s":"(\w+)"/.exec(data)![1]).join('')).toBe('012345678');
+  inbox.close();
 });

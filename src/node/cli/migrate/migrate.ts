@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { pino } from 'pino';
 import { parseAll } from '../../../kel/cesr/parser.js';
 import { isAid } from '../../../kel/cesr/primitives.js';
@@ -9,7 +10,7 @@ import type { Store } from '../../../store/store.js';
 import { type Config, passphraseOf } from '../../config/config.js';
 import { DataDir } from '../../config/data-dir.js';
 import { OperatorError } from '../../base/errors.js';
-import { exists } from '../../base/files.js';
+import { exists, writeFileDurably } from '../../base/files.js';
 import { claimStore, Identity } from '../../core/identity.js';
 import { decodeSeed, readKeyFile, writeKeyFile } from '../../config/key-file.js';
 import { unfitForMail } from '../../mail/mailboxes.js';
@@ -58,7 +59,9 @@ export async function migrate(config: Config, records: AsyncGenerator<SourceReco
         else if (record.type === 'unreadable') rest.notes.push(`keripy could not read ${record.what}`);
       });
     }
-    return await pipeline.run(() => ({ aid: identity.aid, ...tally.report(), ...rest }));
+    const report = await pipeline.run(() => ({ aid: identity.aid, ...tally.report(), ...rest }));
+    await rm(dataDir.migrationFile);
+    return report;
   } catch (error) {
     throw error instanceof Refusal ? new OperatorError(error.message) : error;
   } finally {
@@ -80,6 +83,7 @@ async function adoptKey(
   if (held && !held.equals(seed))
     throw new OperatorError(`${path} holds the key of another node. Use an empty data folder.`);
   claimStore(store, identity);
+  await writeFileDurably(dataDir.migrationFile, `${identity.aid}\n`);
   if (!held) await writeKeyFile(path, seed, passphrase);
 }
 
