@@ -30,6 +30,12 @@ groups:
         labels: { severity: page }
         annotations:
           summary: '{{ $labels.instance }} has seen a receipt by its key that it did not make. Find the other node.'
+      - alert: KeldDamage
+        # Damage is mostly found at a start, before the first scrape, and increase() would miss that.
+        expr: increase(keld_alerts_total{type="damage"}[10m]) > 0 or (keld_alerts_total{type="damage"} > 0 and on (job, instance) time() - process_start_time_seconds < 900)
+        labels: { severity: page }
+        annotations:
+          summary: '{{ $labels.instance }} has found damage in its data folder. "keld status" says what to do.'
       - alert: KeldDiskFilling
         expr: predict_linear(keld_disk_free_bytes[6h], 2 * 86400) < keld_disk_floor_bytes
         for: 30m

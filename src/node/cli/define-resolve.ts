@@ -51,6 +51,19 @@ export function defineResolveCommands(program: Command): void {
       ),
     )
     .option('--log <file>', 'take the key state from this stream, not from the node; repeatable', repeated)
+    .addOption(
+      new Option(
+        '--oobi <url>',
+        "take the key state from this OOBI and the AID's witnesses, not from the node; repeatable",
+      )
+        .argParser(repeated)
+        .conflicts(['log', 'maxAgeSeconds']),
+    )
+    .option(
+      '--outbound-allow <range>',
+      'with --oobi, private addresses at which witnesses may be asked; repeatable',
+      repeated,
+    )
     .action(
       run(
         () => import('./signature.js'),

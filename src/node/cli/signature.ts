@@ -1,5 +1,7 @@
 import { LIMITS } from '../../kel/limits.js';
+import { Refusal } from '../../kel/refusal.js';
 import type { SignatureVerdict } from '../../kel/signing/signed-bytes.js';
+import type { Verifier } from '../../kel/verifier.js';
 import type { EventChoice, PastState } from '../../kel/views/past-state.js';
 import { OperatorError } from '../base/errors.js';
 import { encodingOf, exists } from '../base/files.js';
@@ -15,6 +17,8 @@ type SignatureFlags = Flags & {
   readonly signature?: string[];
   readonly at?: string;
   readonly log?: string[];
+  readonly oobi?: string[];
+  readonly outboundAllow?: string[];
 };
 
 export async function verifySignature(id: string, flags: SignatureFlags): Promise<void> {
@@ -23,17 +27,31 @@ export async function verifySignature(id: string, flags: SignatureFlags): Promis
   if ((flags.file === '-' || flags.text === '@-') && (flags.signature ?? ['-']).includes('-'))
     throw new OperatorError('Standard input holds what was signed, so give the signatures with --signature.', 2);
   const [bytes, signatures] = [await readSigned(flags), await readSignatureTexts(flags)];
-  const verdict = flags.log
-    ? await withLogs(flags.log, async (verifier) => {
-        if (choice?.time)
-          throw new OperatorError('A file does not say when its events were seen here: give --at a number.', 2);
-        const sn = await numberOf(choice, (named) => verifier.stateAt(aid, named));
-        return verifier.verifySignature(aid, bytes, signatures, { sn });
-      })
-    : await askNode(aid, bytes, signatures, choice, flags);
+  const judge = async (verifier: Verifier): Promise<SignatureVerdict> => {
+    if (choice?.time) throw new OperatorError('Only a node knows when it first saw an event: give --at a number.', 2);
+    const sn = await numberOf(choice, (named) => verifier.stateAt(aid, named));
+    return verifier.verifySignature(aid, bytes, signatures, { sn });
+  };
+  let verdict: SignatureVerdict;
+  if (flags.log) verdict = await withLogs(flags.log, judge);
+  else if (flags.oobi) verdict = await askWitnesses(aid, judge, flags);
+  else verdict = await askNode(aid, bytes, signatures, choice, flags);
   const hint = await hintFor(verdict, flags);
   print(flags, verdict, () => [describe(verdict), ...hint].join('\n'));
   process.exitCode = verdict.valid ? 0 : 1;
+}
+
+async function askWitnesses(
+  aid: string,
+  judge: (verifier: Verifier) => Promise<SignatureVerdict>,
+  { oobi, outboundAllow }: SignatureFlags,
+): Promise<SignatureVerdict> {
+  const { resolveLog } = await import('../resolve/without-node.js');
+  const { resolved, verifier } = await resolveLog(aid, { oobis: oobi, allow: outboundAllow });
+  const verdict = await judge(verifier);
+  if (!verdict.valid || resolved.confirmedAt !== null) return verdict;
+  const cause = resolved.problem === undefined ? '' : `: ${resolved.problem}`;
+  throw new Refusal('stale', `The state of ${aid} cannot be confirmed, so these keys may have been retired${cause}.`);
 }
 
 async function askNode(

@@ -1,73 +1,16 @@
 // The package's surface for those who resolve with no node, as "keld/resolve". It must keep working in every later release.
-import { toText } from '../../kel/bytes.js';
-import { isAid } from '../../kel/cesr/primitives.js';
-import { designatedAliases } from '../../kel/did/aliases.js';
-import { type Did, DidError, parseDid } from '../../kel/did/did.js';
-import { checkDesignation, type DidResolution, failedResolution, parseVersionId } from '../../kel/did/resolution.js';
-import { present } from '../../kel/ledger/ledger.js';
-import { LIMITS, NODE_LIMITS } from '../../kel/limits.js';
-import { quote, Refusal } from '../../kel/refusal.js';
-import type { LogState } from '../../kel/views/key-state.js';
-import { lapseOf, lineageIn } from '../../kel/views/lineage.js';
-import { isLoopback } from '../base/addresses.js';
-import { loadConfig } from '../config/config.js';
-import { settings } from '../config/schema.js';
-import { AddressGuard } from '../outbound/address-guard.js';
-import { OutboundClient } from '../outbound/client.js';
-import { hostOf } from '../outbound/headers.js';
+import { DidError, parseDid } from '../../kel/did/did.js';
+import { type DidResolution, failedResolution, parseVersionId } from '../../kel/did/resolution.js';
+import { Refusal } from '../../kel/refusal.js';
 import { resolveFetched } from './did-resolver.js';
-import { type Fetched, fetchLog, foldersOf } from './fetching.js';
+import type { Resolved, ResolveOptions, WitnessStanding } from './resolved.js';
+import { resolveLog, withFetched } from './without-node.js';
 
-export type { DidResolution };
-
-export interface ResolveOptions {
-  /** More OOBIs: of the log, which a did:keri needs, or of witnesses that the others cannot locate. */
-  readonly oobis?: readonly string[];
-  /** Private address ranges, such as 10.0.0.0/8, in which witnesses may be asked. */
-  readonly allow?: readonly string[];
-  /** Set this if the target is a stranger's word. Then it, too, must be at a public or an allowed address. */
-  readonly untrusted?: boolean;
-  /** What has not answered by then confirms nothing. The default is 60. */
-  readonly timeoutSeconds?: number;
-}
-
-/** Where one witness stands against the verified state. */
-export interface WitnessStanding {
-  readonly aid: string;
-  readonly state: 'even' | 'behind' | 'ahead' | 'forked' | 'unlocated' | 'unreachable' | 'unreadable';
-  readonly sn: string | null;
-  readonly ageSeconds: number | null;
-  readonly reason?: string | undefined;
-}
-
-/** What `kel_state` gives for a watched log, and a verdict on it. */
-export interface Resolved extends LogState {
-  /** The whole log is verified and confirmed, the AID is not abandoned, and no delegator is duplicitous. Rely on the keys only then. */
-  readonly ok: boolean;
-  readonly confirmedAt: string | null;
-  /** What stands in the way of confirming it. */
-  readonly problem?: string | undefined;
-  readonly witnesses: WitnessStanding[];
-  readonly warnings: readonly string[];
-}
+export type { DidResolution, Resolved, ResolveOptions, WitnessStanding };
 
 /** Fetches the log that an OOBI or a DID leads to, asks all its witnesses, and compares them. Throws if there is no log. */
 export async function resolve(target: string | URL, options: ResolveOptions = {}): Promise<Resolved> {
-  const parsed = targetOf(target);
-  return withFetched(parsed, options, async ({ survey, warnings }) => {
-    await survey.askWitnesses();
-    const { aid, ledger, verifier } = survey;
-    const state = present(verifier.state(aid), 'a log');
-    const tip = ledger.log(aid)?.verified;
-    if (tip && !(parsed instanceof URL))
-      warnings.push(...checkDesignation(parsed, designatedAliases(ledger, tip, verifier.aliasCredentials)));
-    const lapse = lapseOf(aid, lineageIn(ledger, aid));
-    if (lapse && lapse.code !== state.status) warnings.push(lapse.message);
-    const { witnessStates, confirmations } = survey.conclude();
-    const confirmation = confirmations.describe(aid);
-    const ok = state.status === 'verified' && confirmation.confirmedAt !== null && !lapse;
-    return { ok, ...state, ...confirmation, witnesses: witnessStates.view(aid), warnings };
-  });
+  return (await resolveLog(target, options)).resolved;
 }
 
 /** The same, as a DID document. A failure is in the result, as DID Resolution has it. */
@@ -87,50 +30,4 @@ export async function resolveDid(
       message: error.message,
     });
   }
-}
-
-async function withFetched<T>(
-  target: URL | Did,
-  options: ResolveOptions,
-  use: (fetched: Fetched) => Promise<T>,
-): Promise<T> {
-  const { allow = [], untrusted = false, timeoutSeconds = NODE_LIMITS.resolve.seconds } = options;
-  const oobis = (options.oobis ?? []).map(oobiUrl);
-  if (!settings.shape['outbound-allow'].safeParse(allow).success)
-    throw new Refusal('bad-request', 'What is allowed must be IP addresses or ranges, such as 10.0.0.0/8.');
-  if (!(timeoutSeconds > 0 && timeoutSeconds <= NODE_LIMITS.resolve.mostSeconds))
-    throw new Refusal(
-      'bad-request',
-      `The timeout must be above 0 and at most ${NODE_LIMITS.resolve.mostSeconds} seconds.`,
-    );
-
-  const typed = untrusted ? [] : [...(target instanceof URL ? [target] : foldersOf(target)), ...oobis];
-  const guard = new AddressGuard(
-    allow,
-    typed.some((url) => isLoopback(hostOf(url))),
-  );
-  const proxyVariables = Object.entries(process.env).filter(([name]) => /^(?:https?|no)_proxy$/i.test(name));
-  const client = new OutboundClient(guard, undefined, await loadConfig({}, Object.fromEntries(proxyVariables)));
-  const signal = AbortSignal.timeout(Math.ceil(timeoutSeconds * 1000));
-  try {
-    const typedOrigins = typed.map(({ origin }) => origin);
-    return await use(await fetchLog(target, oobis, { ...NODE_LIMITS.resolve, client, signal, typedOrigins }));
-  } finally {
-    client.close();
-  }
-}
-
-/** Takes it as it was pasted, with any quotes or spaces round it. A bare AID stands for its did:keri. */
-function targetOf(given: string | URL): URL | Did {
-  const text = (given instanceof URL ? given.href : toText(given, 'An OOBI or a DID'))
-    .trim()
-    .replace(/^(["'])(.*)\1$/, '$2');
-  if (isAid(text)) return parseDid(`did:keri:${text}`);
-  return text.startsWith('did:') ? parseDid(text) : oobiUrl(text);
-}
-
-function oobiUrl(text: string): URL {
-  const url = text.length <= LIMITS.urlLength ? URL.parse(text) : null;
-  if (url && /^https?:$/.test(url.protocol)) return url;
-  throw new Refusal('bad-request', `${quote(text)} is neither an http(s) OOBI URL nor a DID.`);
 }

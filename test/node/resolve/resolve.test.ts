@@ -3,6 +3,7 @@ import { resolve } from '../../../src/node/resolve/index.js';
 import { Log } from '../../support/controller.js';
 import { keld } from '../../support/keld.js';
 import { type Key, witnessKeys } from '../../support/keys.js';
+import { kliSign } from '../../support/signing.js';
 import { locationOf, serveSite } from '../../support/static-site.js';
 
 /** Witnesses that each show the streams that a test gives them, and know where those in `knows` are. */
@@ -59,7 +60,25 @@ test('a witness that holds back a rotation is caught by the others', async () =>
   expect(resolved.witnesses[0]).toMatchObject({ state: 'behind', reason: 'it lacks an event that it has signed' });
 });
 
-test('so is a did:webs host', async () => {
+test('a signature is checked against what all the witnesses show, and only if they confirm it', async () => {
+  const { pool, show, keys } = await witnessesAt(2);
+  const first = Log.incept({ witnesses: keys, fields: { bt: '1' } });
+  const rotated = first.rotate();
+  const verify = async (signer: Log) => {
+    const args = ['signature', 'verify', first.aid, '--text', 'yes', '--oobi', pool[0]!.oobi(first)];
+    const { code, stdout, stderr } = await keld(args, { input: kliSign(signer, 'yes') });
+    return `${code} ${stdout}${stderr}`;
+  };
+  show(first, rotated);
+  expect(await verify(first)).toMatch(/^1 Not valid.*retired-keys/);
+  show(rotated, rotated);
+  expect(await verify(rotated)).toMatch(/^0 Valid\./);
+  show(first, rotated);
+  pool[1]!.stop();
+  expect(await verify(first)).toMatch(/^1 keld: .*cannot be confirmed/);
+});
+
+test('a did:webs host that holds back a rotation is caught too', async () => {
   const { pool, show, keys } = await witnessesAt(1);
   const first = Log.incept({ witnesses: keys });
   const rotated = first.rotate();
