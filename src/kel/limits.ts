@@ -104,6 +104,23 @@ export const NODE_LIMITS = {
   queryWaitMs: 300 * SECOND,
   /** How much of the guest quota one guest may use. */
   guestShare: 1 / 8,
+  /** How far past its quota an AID's rotations and forks are still stored. */
+  quotaReserve: 1 / 8,
+  /** AIDs that are blocked, or were erased. */
+  blocks: 100_000,
+  /** Whose recent writes are counted. */
+  activeAids: 10_000,
+  secondFactor: {
+    /** How far a code's time may be behind the node's clock, and ahead of it. */
+    codeAgeMs: 600 * SECOND,
+    codeAheadMs: 60 * SECOND,
+    waitingCodes: 10_000,
+    replayedGuesses: 10,
+    wrongCodes: [
+      { ms: HOUR, perEvent: 5, perGroup: 10 },
+      { ms: 24 * HOUR, perEvent: 10, perGroup: 20 },
+    ],
+  },
   /** Clients can add watches until there are this many. The operator can always add more. */
   watchesForClients: 10_000,
   clientsPerWatch: 256,

@@ -17,6 +17,7 @@ export const ALERT_TYPES = [
   'own-signature',
   'signing-stopped',
   'damage',
+  'wrong-codes',
 ] as const;
 
 export interface Alert {

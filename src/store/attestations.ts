@@ -23,8 +23,11 @@ export class Attestations {
   }
 
   project({ aid, issuance }: Extract<PolicyEntry, { kind: 'issuance' }>, number: number): void {
-    // Counted down, so that the latest sorts first.
-    this.issuances.set(`${aid}.${sortable(2 ** 48 - 1 - number)}`, issuance);
+    this.issuances.set(keyOf(aid, number), issuance);
+  }
+
+  remove(aid: string, number: number): void {
+    this.issuances.delete(keyOf(aid, number));
   }
 
   async latest(aid: string, limit: number): Promise<Issuance[]> {
@@ -32,4 +35,9 @@ export class Attestations {
     for await (const [, issuance] of this.issuances.startingWith(`${aid}.`)) if (found.push(issuance) >= limit) break;
     return found;
   }
+}
+
+/** Counted down, so that the latest sorts first. */
+function keyOf(aid: string, number: number): string {
+  return `${aid}.${sortable(2 ** 48 - 1 - number)}`;
 }

@@ -23,11 +23,26 @@ export interface Issuance {
 
 export type AllowScope = 'aid' | 'delegator';
 
+/** What the operator last decided about serving an AID. */
+export interface Block {
+  readonly blocked: boolean;
+  readonly since: number;
+  /** `earlier` means that it was erased under a block that has since been lifted. */
+  readonly erase?: 'started' | 'done' | 'earlier' | undefined;
+}
+
+/** An event that this node signed, and the sequence number of the establishment event that rules it. */
+type PlainSigning = readonly [sn: number, said: string, establishment: number];
+
 /** What the node itself decided about an AID, beside what the validator did. */
 export type PolicyEntry =
   | { readonly kind: 'keep'; readonly aid: string }
   | { readonly kind: 'issuance'; readonly aid: string; readonly issuance: Issuance }
   | { readonly kind: 'allow'; readonly aid: string; readonly scope: AllowScope; readonly allowed: boolean }
+  | { readonly kind: 'block'; readonly aid: string; readonly block: Block }
+  | { readonly kind: 'quota'; readonly aid: string; readonly bytes: number | undefined }
+  /** Stands in for the receipts of a log that is erased. */
+  | { readonly kind: 'signed'; readonly aid: string; readonly signings: readonly PlainSigning[] }
   /** `by` is the AID of the client that asked, or empty for the operator. */
   | {
       readonly kind: 'watch';
@@ -40,7 +55,7 @@ export type PolicyEntry =
 export type JournalEntry = Entry | PolicyEntry;
 
 export function isPolicy(entry: JournalEntry): entry is PolicyEntry {
-  return entry.kind === 'keep' || entry.kind === 'allow' || entry.kind === 'watch' || entry.kind === 'issuance';
+  return entry.kind !== 'event' && entry.kind !== 'reply' && entry.kind !== 'registry';
 }
 
 // Records hold places in this list, so it may only be appended to.
@@ -69,6 +84,9 @@ type PlainEntry =
   | ['t', issuer: string, PlainMessage, PlainSignatures, backers: string[]]
   | ['w', aid: string, by: string, watched: boolean, oobi: string | undefined]
   | ['k', aid: string]
+  | ['b', aid: string, blocked: boolean, since: number, erase: Block['erase']]
+  | ['q', aid: string, bytes: number | undefined]
+  | ['s', aid: string, readonly PlainSigning[]]
   | ['m', aid: string, Issuance]
   | ['a', aid: string, AllowScope, allowed: boolean];
 
@@ -104,6 +122,12 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
         return ['m', entry.aid, entry.issuance];
       case 'keep':
         return ['k', entry.aid];
+      case 'block':
+        return ['b', entry.aid, entry.block.blocked, entry.block.since, entry.block.erase];
+      case 'quota':
+        return ['q', entry.aid, entry.bytes];
+      case 'signed':
+        return ['s', entry.aid, entry.signings];
       case 'allow':
         return ['a', entry.aid, entry.scope, entry.allowed];
     }
@@ -143,6 +167,12 @@ export const entryCodec: Codec<JournalEntry, PlainEntry> = {
         return { kind: 'issuance', aid: plain[1], issuance: plain[2] };
       case 'k':
         return { kind: 'keep', aid: plain[1] };
+      case 'b':
+        return { kind: 'block', aid: plain[1], block: { blocked: plain[2], since: plain[3], erase: plain[4] } };
+      case 'q':
+        return { kind: 'quota', aid: plain[1], bytes: plain[2] };
+      case 's':
+        return { kind: 'signed', aid: plain[1], signings: plain[2] };
       case 'a':
         return { kind: 'allow', aid: plain[1], scope: plain[2], allowed: plain[3] };
     }

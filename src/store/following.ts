@@ -32,6 +32,11 @@ export class FollowingRecords {
     return row && { aid, sn: row[0], said: row[1] };
   }
 
+  async remove(aid: string): Promise<void> {
+    for await (const [key] of this.settled.startingWith(aid)) this.settled.delete(key);
+    this.unconfirmed.delete(aid);
+  }
+
   setSettledBefore({ aid, sn, said }: EventRef, witness: string): void {
     if (sn > 0 && said !== this.settledBefore(aid, witness)?.said) this.settled.set(aid + witness, [sn, said]);
   }

@@ -3,7 +3,7 @@ import { entryCodec, type JournalEntry } from './entry-codec.js';
 import { CorruptRecordError } from './errors.js';
 import { PREFIX, sortable } from './keyspace.js';
 
-/** Everything that the node has decided, in order. Entries never change; only an evicted guest's are removed. */
+/** Everything that the node has decided, in order. Entries never change; only those of an evicted guest or an erased AID are removed. */
 export class Journal {
   private constructor(
     private readonly database: Database,

@@ -13,6 +13,7 @@ export const PREFIX = {
   following: 'f',
   commits: 'c',
   released: 'r',
+  enrolments: 'o',
   /** Only in a backup, which carries the signing record too. */
   signingRecord: 's',
   projections: 'p',
@@ -35,6 +36,9 @@ export const PREFIX = {
   issuances: 'pm',
   witnessesOfLog: 'px',
   logsOfWitness: 'py',
+  blocks: 'pb',
+  usage: 'pu',
+  quotas: 'pq',
 } as const;
 
 export function rangeOf(prefix: string): { gte: string; lt: string } {

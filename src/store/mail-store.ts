@@ -78,7 +78,7 @@ export class MailStore {
     this.update(aid, { ...topic, first, bytes: first === topic.next ? 0 : topic.bytes - size });
   }
 
-  /** Only for a guest that is evicted. A client that is ahead of a mailbox is served from its start. */
+  /** Only for an AID that is evicted or erased. A client that is ahead of a mailbox is served from its start. */
   remove(aid: string): void {
     for (const { name, first, next } of this.topics(aid))
       for (let index = first; index < next; index++) this.mail.delete(mailKey(aid, name, index));

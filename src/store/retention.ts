@@ -1,7 +1,7 @@
 import type { Entry } from '../kel/ledger/entries.js';
 import { countSignatures } from '../kel/ledger/records.js';
 import type { Database, StoredTable } from './database.js';
-import type { AllowScope, JournalEntry } from './entry-codec.js';
+import { type AllowScope, isPolicy, type JournalEntry } from './entry-codec.js';
 import type { CorruptRecordError } from './errors.js';
 import { PREFIX } from './keyspace.js';
 import { plainCodec } from './record.js';
@@ -63,7 +63,7 @@ export class Retention {
   project(entry: JournalEntry, number: number): void {
     const { aid } = entry;
     if (entry.kind === 'allow') return this.allowTable.set(`${entry.scope}.${aid}`, entry.allowed);
-    if (entry.kind === 'watch' || entry.kind === 'issuance' || this.isKept(aid)) return;
+    if ((isPolicy(entry) && entry.kind !== 'keep') || this.isKept(aid)) return;
     const held = this.removeGuest(aid);
     // A log that this node has signed for is kept, unless it has only claimed an allowed delegator so far.
     if (entry.kind === 'keep' || (entry.kind === 'event' && entry.pinned && !entry.asGuest))
@@ -75,6 +75,10 @@ export class Retention {
       delegator: held?.delegator ?? inception?.delegator,
     };
     this.setGuest(aid, guest);
+  }
+
+  removeKept(aid: string): void {
+    this.keptTable.delete(aid);
   }
 
   removeGuest(aid: string): Guest | undefined {
@@ -98,7 +102,8 @@ export class Retention {
   }
 }
 
-function sizeOf(entry: Entry): number {
+/** About how much of the journal an entry fills. */
+export function sizeOf(entry: Entry): number {
   const message = entry.kind === 'reply' ? entry.reply : entry.event;
   return ENTRY_BYTES + (message?.raw.length ?? 0) + SIGNATURE_BYTES * countSignatures(entry.signatures);
 }

@@ -1,10 +1,13 @@
 import { project, unproject } from '../kel/ledger/project.js';
-import { numberedKey } from '../kel/ledger/tables.js';
+import { numberedKey, registryKey } from '../kel/ledger/tables.js';
 import type { EscrowRecord } from '../kel/validator/escrow.js';
 import { AlertLog } from './alert-log.js';
 import { Attestations } from './attestations.js';
+import { Blocks } from './blocks.js';
 import { type Companion, Database, type StoredRecord, type StoredTable } from './database.js';
+import { type Enrolment, openEnrolments } from './enrolments.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
+import { finishErasure } from './erase.js';
 import { CorruptRecordError, StoreError } from './errors.js';
 import { FollowingRecords } from './following.js';
 import { Journal } from './journal.js';
@@ -15,6 +18,7 @@ import { plainCodec } from './record.js';
 import { Retention } from './retention.js';
 import { SigningState } from './signing-state.js';
 import { Summaries } from './summaries.js';
+import { Usage } from './usage.js';
 import { Watches } from './watches.js';
 import { Witnessed } from './witnessed.js';
 
@@ -31,7 +35,11 @@ export interface StoreOptions {
 
 /** A node's data. Writes are seen at once, and may be told to anyone only after `durable` resolves. */
 export class Store {
+  /** With the logs that are blocked. `blocks.served` is without them. */
   readonly tables: Projections;
+  readonly blocks: Blocks;
+  readonly usage: Usage;
+  readonly enrolments: StoredTable<Enrolment>;
   readonly retention: Retention;
   readonly summaries: Summaries;
   readonly watches: Watches;
@@ -43,6 +51,7 @@ export class Store {
   readonly signing: SigningState;
   readonly escrow: StoredTable<EscrowRecord>;
   private readonly meta: StoredTable<string | number>;
+  private erasing: Promise<void> = Promise.resolve();
 
   private constructor(
     private readonly database: Database,
@@ -50,7 +59,10 @@ export class Store {
   ) {
     this.tables = openProjections(database, journal);
     this.retention = new Retention(database);
-    this.summaries = new Summaries(database);
+    this.blocks = new Blocks(database, this.tables);
+    this.usage = new Usage(database);
+    this.enrolments = openEnrolments(database);
+    this.summaries = new Summaries(database, (aid) => this.blocks.has(aid));
     this.watches = new Watches(database);
     this.following = new FollowingRecords(database);
     this.witnessed = new Witnessed(database);
@@ -69,7 +81,8 @@ export class Store {
       const store = new Store(database, await Journal.open(database));
       await store.checkFormat(directory);
       if (store.meta.get('rebuilding')) await store.rebuild();
-      else await store.retention.load(onCorrupt);
+      else await store.load(onCorrupt);
+      await store.finishErasures();
       database.on('corrupt', onCorrupt);
       if (onFailure) database.on('failure', onFailure);
       return store;
@@ -140,11 +153,34 @@ export class Store {
           if (!isPolicy(entry)) unproject(this.tables, entry);
           this.journal.remove(number);
         }
-        this.summaries.remove(aid);
-        this.witnessed.remove(aid);
-        if (!this.retention.isKept(aid)) this.mail.remove(aid);
+        if (!this.retention.isKept(aid)) this.removeTraces(aid);
         for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
       });
+  }
+
+  /** Removes what is held of an AID beside its journal entries and the ledger's tables. */
+  removeTraces(aid: string): void {
+    this.summaries.remove(aid);
+    this.witnessed.remove(aid);
+    this.usage.remove(aid);
+    this.mail.remove(aid);
+    // Anyone can enrol any AID. What its owner or the operator has done must last.
+    const enrolment = this.enrolments.get(aid);
+    if (enrolment && enrolment.confirmedAt === undefined && enrolment.salt === undefined) this.enrolments.delete(aid);
+  }
+
+  /** Carries out each erasure that has been started, one at a time. If cut short, the next open resumes it. */
+  finishErasures(): Promise<void> {
+    const finishAll = async (): Promise<void> => {
+      for (const [aid, { erase }] of this.blocks.all)
+        if (erase === 'started') await finishErasure(this, this.database, aid);
+    };
+    return (this.erasing = this.erasing.then(finishAll, finishAll));
+  }
+
+  /** Even if that issuer is blocked. */
+  issuerOf(registry: string): string | undefined {
+    return this.tables.registryEvents.get(registryKey(registry, registry, 0))?.issuer;
   }
 
   /** Forgets the owner's own records around a corrupt one. Only these can be written again, since the node is their author. */
@@ -163,7 +199,7 @@ export class Store {
     this.meta.set('rebuilding', 1);
     this.meta.set('format', FORMAT_VERSION);
     await this.database.clear(PREFIX.projections);
-    await this.retention.load(() => undefined);
+    await this.load(() => undefined);
     let count = 0;
     for await (const [number, entry] of this.journal.entries()) {
       try {
@@ -188,10 +224,17 @@ export class Store {
     return this.database.close();
   }
 
+  private async load(onCorrupt: (error: CorruptRecordError) => void): Promise<void> {
+    await this.retention.load(onCorrupt);
+    await this.blocks.load(onCorrupt);
+  }
+
   private project(entry: JournalEntry, number: number): void {
     if (!isPolicy(entry)) project(this.tables, entry, number);
     if (entry.kind === 'watch') this.watches.project(entry);
     if (entry.kind === 'issuance') this.attestations.project(entry, number);
+    if (entry.kind === 'block') this.blocks.project(entry);
+    if (entry.aid !== this.owner) this.usage.project(entry);
     this.witnessed.project(entry);
     this.retention.project(entry, number);
     this.summaries.project(entry, this.retention.isKept(entry.aid));

@@ -40,23 +40,26 @@ export class Summaries extends EventEmitter<{ changed: [sharedPath: string, aid:
   private readonly issued: StoredTable<RegistryPlace>;
   private readonly keys = new Map<string, string>();
 
-  constructor(database: Database) {
+  constructor(
+    database: Database,
+    private readonly isBlocked: (aid: string) => boolean,
+  ) {
     super();
     this.rows = database.table(PREFIX.summaries, rowCodec);
     this.issued = database.table(PREFIX.issued, plainCodec<RegistryPlace>(), { cached: false });
   }
 
   get(aid: string): Summary | undefined {
-    return this.rows.get(this.keyOf(aid))?.summary;
+    return this.isBlocked(aid) ? undefined : this.rows.get(this.keyOf(aid))?.summary;
   }
 
   isShared(aid: string): boolean {
-    return this.rows.get(this.keyOf(aid))?.shared ?? false;
+    return !this.isBlocked(aid) && (this.rows.get(this.keyOf(aid))?.shared ?? false);
   }
 
   async *shared(path: string): AsyncGenerator<[path: string, summary: Summary]> {
     for await (const [key, row] of this.rows.startingWith(path))
-      if (row.shared) yield [key.slice(0, PATH_LENGTH), row.summary];
+      if (row.shared && !this.isBlocked(row.summary.aid)) yield [key.slice(0, PATH_LENGTH), row.summary];
   }
 
   registryEvent(issuer: string, number: number): RegistryPlace | undefined {
@@ -70,6 +73,7 @@ export class Summaries extends EventEmitter<{ changed: [sharedPath: string, aid:
     const summary = isPolicy(entry) ? before?.summary : summarise(before?.summary, entry);
     // A witness's own one-event log says nothing that its AID does not.
     const shared = kept && !aid.startsWith('B');
+    if (entry.kind === 'block' && shared) this.emit('changed', key.slice(0, PATH_LENGTH), aid);
     if (!summary || (summary === before?.summary && shared === before.shared)) return;
     let registryEvents = before?.registryEvents ?? 0;
     if (entry.kind === 'registry') {

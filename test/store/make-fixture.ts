@@ -1,6 +1,7 @@
 // Writes a small store with something of every kind in it, and its backup. Run it once for each format: tsx make-fixture.ts FOLDER
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { codeHeader, enrol, withCode } from '../support/codes.js';
 import { Log } from '../support/controller.js';
 import { Node } from '../support/keld.js';
 import { keys, witnessKey } from '../support/keys.js';
@@ -11,7 +12,7 @@ import { createRegistry, issue } from '../support/registry.js';
 const [folder = '', key, keyFile] = [process.argv[2], witnessKey(), join(scratchFolder(), 'key')];
 mkdirSync(folder, { recursive: true });
 writeFileSync(keyFile, key.seedText);
-const node = await Node.start({ args: ['--key-file', keyFile] });
+const node = await Node.start({ args: ['--key-file', keyFile, '--second-factor', 'optional'] });
 const witnesses = [node.aid];
 
 const [root, guest, stranger] = [await client(node), Log.incept(), Log.incept()];
@@ -26,6 +27,13 @@ await node.put(forward(guest, root.aid, '/challenge', '{"words":"for the owner"}
 await node.rpc('allow_add', { aid: root.aid });
 await node.rpc('watch_add', { aid: guest.aid });
 await node.put(Log.incept().signed());
+
+const erased = await client(node);
+await node.rpc('block_add', { aid: erased.aid, erase: true });
+await node.rpc('quota_set', { aid: root.aid, bytes: 1 << 20 });
+const enrolled = await client(node);
+const secret = await enrol(node, enrolled);
+await withCode(node, enrolled.signed(), codeHeader(secret));
 
 // One message waits in each tier of escrow.
 const missing = [tip.interact(), stranger];
@@ -50,6 +58,8 @@ const expected = {
   time: Date.now(),
   seed: key.seed.toString('hex'),
   logs,
+  erased: erased.aid,
+  enrolled: { aid: enrolled.aid, secret },
   missing: Buffer.concat(missing.map((event) => event.signed())).toString(),
   waiting: waiting.map(({ aid, said }) => ({ aid, said })),
 };

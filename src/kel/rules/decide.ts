@@ -2,24 +2,35 @@
 import type { EventEntry } from '../ledger/entries.js';
 import type { Authority, Ledger } from '../ledger/ledger.js';
 import { countSignatures, type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
-import type { Explained } from '../outcome.js';
+import { type Explained, rejected } from '../outcome.js';
+import type { Refusal } from '../refusal.js';
 import { forkWithHolder } from './duplicity.js';
 import { takesPosition } from './first-seen.js';
 import { changeOfVerified, whyKeptOut } from './acceptance.js';
-import { placementOf } from './placement.js';
+import { type Placement, placementOf } from './placement.js';
 import { unmetThreshold } from './signing-thresholds.js';
-import { owesReceipt, pinsPosition, type SignedEvent, signReceipt, type Witness } from './witnessing.js';
+import {
+  hasReceipts,
+  lacksReceiptOf,
+  owesReceipt,
+  pinsPosition,
+  type SignedEvent,
+  signReceipt,
+  type Witness,
+} from './witnessing.js';
 
 /** An event whose prior event is known, with its checked signatures. */
 export interface Candidate extends SignedEvent {
   readonly before: Authority | undefined;
   /** Those of its signatures that the ledger does not have. */
   readonly fresh: EventSignatures;
+  /** The operator submitted it. */
+  readonly isImported?: boolean;
 }
 
 export type Decision =
-  /** The event is in the ledger, once this entry is, if there is one. */
-  | { readonly logged: true; readonly entry: EventEntry | undefined }
+  /** The event is in the ledger, once this entry is, if there is one. `objection` is why this witness did not sign it. */
+  | { readonly logged: true; readonly entry: EventEntry | undefined; readonly objection?: Refusal | undefined }
   /** It stays out: for good, or while `outcome` is pending. */
   | { readonly logged: false; readonly outcome: Explained };
 
@@ -37,8 +48,14 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
 
   // "First Seen Policy" and "Superseding Recovery": the first version keeps its position, unless it is superseded.
   const placement = placementOf(ledger, event, logged);
-  const owed = witness !== undefined && placement.followsHead && owesReceipt(ledger, witness, candidate);
-  const becomesHead = takesPosition(ledger, candidate, placement, witness, owed);
+
+  // keld's own rule: an event that this witness refuses takes no position, unless its other witnesses are enough.
+  const objection = witness && objectionOf(witness, ledger, candidate, placement);
+  const isKeptOut = objection !== undefined && !hasReceipts(candidate);
+  if (isKeptOut && !logged) return { logged: false, outcome: rejected(objection) };
+
+  const owed = witness !== undefined && !objection && placement.followsHead && owesReceipt(ledger, witness, candidate);
+  const becomesHead = !isKeptOut && takesPosition(ledger, candidate, placement, witness, owed);
   const onHead = placement.onHead || becomesHead;
 
   // "Duplicity": another version that cannot take the position is kept only as proof.
@@ -64,7 +81,19 @@ export function decide(ledger: Ledger, candidate: Candidate, time: number, witne
     verified: changeOfVerified(ledger, signed, placement, onHead),
     fork,
   };
-  return { logged: true, entry: changesAnything(entry) ? entry : undefined };
+  return { logged: true, entry: changesAnything(entry) ? entry : undefined, objection };
+}
+
+/** An event that could not be signed anyway meets no objection, so it still serves as proof of duplicity. */
+function objectionOf(
+  witness: Witness,
+  ledger: Ledger,
+  candidate: Candidate,
+  placement: Placement,
+): Refusal | undefined {
+  if (!lacksReceiptOf(witness, candidate)) return undefined;
+  if (!placement.onHead && !takesPosition(ledger, candidate, placement, witness, true)) return undefined;
+  return witness.objectionTo?.(candidate.event, candidate.isImported ?? false);
 }
 
 function changesAnything({ event, signatures, headAt, pinned, verified, fork }: EventEntry): boolean {

@@ -2,6 +2,7 @@ import type { IndexedSignature, PublicKey, Signature } from '../crypto/signature
 import type { Authority, Ledger } from '../ledger/ledger.js';
 import { type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { type KeyEvent, priorOf } from '../messages.js';
+import type { Refusal } from '../refusal.js';
 import { placeOf } from '../witness-list.js';
 
 /** This node, in its role as a witness. */
@@ -11,6 +12,8 @@ export interface Witness {
   admits(event: KeyEvent): boolean;
   /** Whether it must not sign yet, because it cannot be sure of what it has signed. */
   holdsBack?(event: KeyEvent): boolean;
+  /** Why it refuses an event that names it and would otherwise be on the head trunk. `isImported` means by its operator. */
+  objectionTo?(event: KeyEvent, isImported: boolean): Refusal | undefined;
   /** Signs an event that has become the head. The witness has the last word, and may still decline. */
   sign(subject: SignedEvent): Signature | undefined;
 }
@@ -42,10 +45,14 @@ export function receiptBy(aid: string, { authority, signatures }: SignedEvent): 
   return signatures.witness.find(({ index }) => index === place);
 }
 
+export function lacksReceiptOf({ aid }: Witness, subject: SignedEvent): boolean {
+  return placeOf(aid, subject.authority.witnesses) >= 0 && !receiptBy(aid, subject);
+}
+
 /** Whether the witness owes this event a receipt, once the event is on the head trunk. */
 export function owesReceipt(ledger: Ledger, witness: Witness, subject: SignedEvent): boolean {
-  const { event, authority } = subject;
-  if (placeOf(witness.aid, authority.witnesses) < 0 || receiptBy(witness.aid, subject)) return false;
+  const { event } = subject;
+  if (!lacksReceiptOf(witness, subject)) return false;
   const priorRef = priorOf(event);
   const prior = priorRef && signedEventOf(ledger, priorRef);
   // keld's own rule: a witness that joins a log takes its history on the word of the earlier witnesses.

@@ -120,6 +120,10 @@ export class Escrow {
     });
   }
 
+  discard(isUnwanted: (job: Job) => boolean): void {
+    for (const parked of this.byId.values()) if (isUnwanted(parked.job)) this.drop(parked);
+  }
+
   private trim(pool: Pool, limits: TierLimits, now: number): void {
     for (const parked of pool.parked) {
       if (!this.isExpired(parked, now)) break;

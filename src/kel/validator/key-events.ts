@@ -50,15 +50,19 @@ export class KeyEventHandler {
     const copies = space.take(copiesOf(event.said));
     for (const copy of copies) signatures.add(copy.signed.attachments, copy.checked);
     const job = joinCopies(arrival, copies);
-    let decision = this.decide(event, context, signatures);
-    if (!decision.logged && this.absorbReceipts(job, signatures)) decision = this.decide(event, context, signatures);
+    const isImported = job.origin === 'operator';
+    let decision = this.decide(event, context, signatures, isImported);
+    if (!decision.logged && this.absorbReceipts(job, signatures))
+      decision = this.decide(event, context, signatures, isImported);
 
     this.apply(decision, event, context, signatures.fresh);
     if (decision.logged) {
       space.claim(event.aid, job);
       job.verdict.set(verdictOn(ledger, refOf(event), logged !== undefined), ledger.delegatorOf(event) !== undefined);
       this.awaitEndorsers(event, signatures.unresolved, { ...job, verdict: new PendingVerdict() });
-    } else if (decision.outcome.verdict === 'pending') {
+      if (forReceipt && decision.objection) throw decision.objection;
+    } else if (decision.outcome.verdict === 'pending' || decision.outcome.code === 'not-admitted') {
+      // An event that is not admitted waits too, since its client may be waiting while the operator allows it.
       const { all, unresolved } = signatures;
       const gathered: Attachments = {
         controller: [...all.controller],
@@ -112,11 +116,16 @@ export class KeyEventHandler {
     if (decision?.logged) this.commit(decision.entry);
   }
 
-  private decide(event: KeyEvent, context: Context, { all, fresh }: Pick<SignatureSet, 'all' | 'fresh'>): Decision {
+  private decide(
+    event: KeyEvent,
+    context: Context,
+    { all, fresh }: Pick<SignatureSet, 'all' | 'fresh'>,
+    isImported = false,
+  ): Decision {
     const { ledger, firstSeenAt, host } = this.space;
     return decide(
       ledger,
-      { event, authority: context.authority, before: context.before, signatures: all, fresh },
+      { event, authority: context.authority, before: context.before, signatures: all, fresh, isImported },
       firstSeenAt,
       host.witness,
     );

@@ -7,7 +7,7 @@ import { KeyEventHandler } from './key-events.js';
 import { handleRegistryEvent } from './registry-events.js';
 import { handleRouted } from './routed.js';
 import { PendingVerdict } from './pending-verdict.js';
-import { type Host, Workspace } from './workspace.js';
+import { copiesOf, type Host, Workspace } from './workspace.js';
 
 export interface Submission {
   readonly origin: Origin;
@@ -40,6 +40,11 @@ export class Validator {
   /** Decides a logged event again, for when the host's willingness to receipt it has changed. */
   reconsider(event: EventRef, time: number): void {
     this.work(time, time, () => this.keyEvents.reconsider(event));
+  }
+
+  /** The same, for an event that waits in escrow. */
+  retry(said: string, time: number): void {
+    this.work(time, time, () => this.space.wake(copiesOf(said)));
   }
 
   private work(time: number, firstSeenAt: number | undefined, first: () => void): void {

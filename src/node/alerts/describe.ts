@@ -6,6 +6,7 @@ const SEVERITIES: Readonly<Record<Alert['type'], AlertSeverity>> = {
   duplicity: 'grave',
   'own-signature': 'grave',
   'signing-stopped': 'grave',
+  'wrong-codes': 'grave',
   damage: 'grave',
   recovery: 'warning',
   'revocation-in-doubt': 'warning',
@@ -45,6 +46,8 @@ export function describeAlert(alert: Alert, { subject, quoted }: Wording): strin
       return `This node's key has receipted ${event} of ${subject}, and the node has no record of that.`;
     case 'signing-stopped':
       return `This node has stopped signing, because its key has receipted a rival to ${event} of ${subject}.`;
+    case 'wrong-codes':
+      return `The key of ${subject} may be stolen: its ${event} is validly signed, and has come with many wrong codes.`;
     case 'damage':
       return `A file of the node ${quoted(aid)} was damaged, and its log and "keld status" say what was lost.`;
     case 'silent-witness':

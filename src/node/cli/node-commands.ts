@@ -82,7 +82,12 @@ export const allowRemove = (aid: string, flags: Flags): Promise<void> => changeA
 
 async function changeAllowList(method: 'allow_add' | 'allow_remove', aid: string, flags: Flags): Promise<void> {
   const params = { aid: checkedAid(aid), delegator: flags.delegator === true };
-  printAllowList(flags, await (await connect(flags)).call(method, params));
+  const list = await (await connect(flags)).call(method, params);
+  printAllowList(flags, list);
+  if (method === 'allow_remove' && !list.enforced)
+    throw new OperatorError(
+      `The witness admits any AID, so it still serves this one. Use "keld block add ${params.aid}".`,
+    );
 }
 
 function printAllowList(flags: Flags, list: AllowList): void {

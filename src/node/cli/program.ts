@@ -3,6 +3,7 @@ import { addCredentialCommands } from './credentials/commands.js';
 import { defineSafetyCommands } from './define-store.js';
 import { VERSION } from '../base/version.js';
 import { defineFileCommands } from './define-files.js';
+import { defineHostingCommands } from './define-hosting.js';
 import { defineOperationCommands } from './define-operations.js';
 import { defineResolveCommands } from './define-resolve.js';
 import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
@@ -42,6 +43,8 @@ withKey(
   .option('--tls-key <file>', 'the PEM key of that certificate')
   .option('--allow <aid>', 'receipt only the AIDs named; repeatable', repeated)
   .option('--allow-delegator <aid>', 'receipt this AID and those under it; repeatable', repeated)
+  .option('--second-factor <mode>', 'ask for one-time codes: off, optional or required (default: off)')
+  .option('--quota-bytes <n>', 'the most that one AID may store (default: no limit)')
   .option('--mailbox-reading <who>', 'owner, or open to anyone (default: owner)')
   .option('--log-level <level>', 'debug, info, warn, error or silent (default: info)')
   .option('--log-format <format>', 'json or text (default: text on a terminal)')
@@ -108,6 +111,8 @@ viaNode(allow, 'add <aid>', 'allow an AID', 'keld allow add --delegator $AID')
 viaNode(allow, 'remove <aid>', 'stop allowing an AID', 'keld allow remove $AID')
   .option('--delegator', 'remove it from the list of delegators')
   .action(run(nodeCommands, (module) => module.allowRemove));
+
+defineHostingCommands(program);
 
 const store = command(program, 'store', "maintain a stopped node's store", 'keld store rebuild');
 withJson(inFolder(command(store, 'rebuild', 'recreate every index from the journal', 'keld store rebuild'))).action(

@@ -56,6 +56,7 @@ function describeStart(config: Config, daemon: Daemon, folder: string): string {
   const addresses = table([
     ['AID', daemon.aid],
     ['OOBI', daemon.oobi],
+    ['for keri 2', daemon.oobiV2],
     ['HTTP', daemon.http],
     ['TCP', daemon.tcp ?? 'off'],
     ['RPC', daemon.rpc],

@@ -19,6 +19,8 @@ export async function status(flags: Flags): Promise<void> {
   const facts = table([
     ['AID', node.aid],
     ['OOBI', node.oobi],
+    ['for keri 2', node.oobiV2],
+    ['second factor', node.secondFactor === 'off' ? [] : node.secondFactor],
     ['URLs', node.urls],
     ['issuer', node.issuer ?? []],
     ['identifiers', totals ? describeTotals(totals) : 'still being counted'],

@@ -141,6 +141,8 @@ export const settings = z.object({
   admission: choice('open', 'allow-list').optional(),
   allow: list(aid),
   'allow-delegator': list(aid),
+  'second-factor': choice('off', 'optional', 'required').default('off'),
+  'quota-bytes': count(0, 0),
   'dialects-off': list(z.enum(OPTIONAL_DIALECTS, `must be any of ${OPTIONAL_DIALECTS.join(', ')}`)),
   'guest-count': count(1, 10_000),
   'guest-bytes': count(1, 128 * MIB),

@@ -25,6 +25,7 @@ const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
       'own-signature',
       'signing-stopped',
       'damage',
+      'wrong-codes',
     ].map((name) => [name, 'bad']),
   ),
 };

@@ -7,8 +7,11 @@ import type { KeyEvent } from '../../kel/messages.js';
 import { Refusal } from '../../kel/refusal.js';
 import { isAnchored } from '../../kel/rules/delegation.js';
 import type { AllowScope } from '../../store/entry-codec.js';
+import type { Origin } from '../../kel/validator/escrow.js';
 import type { Store } from '../../store/store.js';
 import type { Config } from '../config/config.js';
+import { Blocking } from './blocking.js';
+import { Quotas } from './quotas.js';
 
 export interface AllowList {
   /** False means that every AID is admitted, whatever the lists say. */
@@ -24,8 +27,14 @@ interface AdmissionEvents {
   approved: [aid: string];
 }
 
+export function notAdmitted(aid: string): Refusal {
+  return new Refusal('not-admitted', `The AID ${aid} is not on this node's allow list.`);
+}
+
 /** Decides whose events this node receipts, whose data it keeps for good, and which guests make way for others. */
 export class Admission extends EventEmitter<AdmissionEvents> {
+  readonly blocking: Blocking;
+  readonly quotas: Quotas;
   readonly enforced: boolean;
   /** Changes whenever the settings admit other AIDs than before. */
   readonly terms: string;
@@ -40,6 +49,10 @@ export class Admission extends EventEmitter<AdmissionEvents> {
   ) {
     super();
     this.ledger = new Ledger(store.tables);
+    this.blocking = new Blocking(store, ownAid);
+    this.quotas = new Quotas(store, config, ownAid);
+    // Its delegates come back with it.
+    this.blocking.on('changed', (aid) => this.blocking.has(aid) || this.emit('widened', aid, 'delegator'));
     this.configured = { aid: new Set(config.allow), delegator: new Set(config['allow-delegator']) };
     this.enforced = config.admission
       ? config.admission === 'allow-list'
@@ -61,8 +74,14 @@ export class Admission extends EventEmitter<AdmissionEvents> {
     return this.mayAdmit(aid, this.approvingDelegator(aid));
   }
 
+  /** Whether an event's AID is admitted, or would be once its delegator approved it. */
+  mayAdmitEvent(event: KeyEvent): boolean {
+    return this.mayAdmit(event.aid, this.enforced ? this.ledger.delegatorOf(event) : undefined);
+  }
+
   /** Whether an AID would be admitted if this delegator approved it. */
   mayAdmit(aid: string, delegator: string | undefined): boolean {
+    if (this.blocking.has(aid)) return false;
     if (!this.enforced || this.isAllowed(aid, 'aid') || this.isAllowed(aid, 'delegator')) return true;
     for (let next = delegator; next !== undefined; next = this.approvingDelegator(next)) {
       if (this.isAllowed(next, 'delegator')) return true;
@@ -87,12 +106,12 @@ export class Admission extends EventEmitter<AdmissionEvents> {
   }
 
   isKept(aid: string): boolean {
-    return this.store.retention.isKept(aid);
+    return this.store.retention.isKept(aid) && !this.blocking.has(aid);
   }
 
   /** Keeps an AID for good, with those that it cannot be verified or reached without. */
   keep(aid: string): void {
-    if (this.isKept(aid)) return;
+    if (this.isKept(aid) || this.blocking.has(aid)) return;
     this.store.append({ kind: 'keep', aid });
     this.keepCompanions(aid);
   }
@@ -100,6 +119,8 @@ export class Admission extends EventEmitter<AdmissionEvents> {
   /** Appends an entry, and takes on whoever it makes this node responsible for. */
   append(entry: Entry): void {
     const { aid } = entry;
+    // The validator does not see a blocked log, and would begin it again.
+    this.blocking.check(aid);
     const wasKept = this.isKept(aid);
     const pinned = entry.kind === 'event' && entry.pinned && entry.sn === 0 && !wasKept;
     const inception = pinned ? (entry.event ?? this.ledger.get(entry).event) : undefined;
@@ -127,7 +148,11 @@ export class Admission extends EventEmitter<AdmissionEvents> {
     await fetch().finally(() => this.fetching.delete(aid));
   }
 
-  checkGuestShare(aid: string, event?: KeyEvent): void {
+  /** Throws if nothing more is to be stored for an AID. */
+  checkRoom(aid: string, origin: Origin, event?: KeyEvent): void {
+    if (event?.type === 'dip' && event.delegator !== undefined) this.blocking.check(event.delegator);
+    if (origin !== 'public') return;
+    this.quotas.check(aid, event);
     const share = Math.ceil(this.config['guest-bytes'] * NODE_LIMITS.guestShare);
     // Any other first event may be one that makes its log kept.
     const adding = event && this.isUnapproved(event) && !this.isKept(aid) ? event.raw.length : 0;
@@ -152,7 +177,7 @@ export class Admission extends EventEmitter<AdmissionEvents> {
   /** Its delegators, and its witnesses, whose locations an OOBI has to give. */
   private keepCompanions(aid: string): void {
     for (const each of [...this.ledger.delegators(aid), ...this.ledger.witnesses(aid)]) {
-      if (!this.isKept(each)) this.store.append({ kind: 'keep', aid: each });
+      if (!this.isKept(each) && !this.blocking.has(each)) this.store.append({ kind: 'keep', aid: each });
     }
   }
 

@@ -5,7 +5,7 @@ import { readSigned } from '../../kel/dialects/index.js';
 import type { Entry } from '../../kel/ledger/entries.js';
 import { ESCROW_LIMITS } from '../../kel/limits.js';
 import type { EventRef, Exchange, Signed } from '../../kel/messages.js';
-import type { Outcome } from '../../kel/outcome.js';
+import { type Outcome, rejected } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
 import { receiptBy, type SignedEvent, signedEventOf, type Witness } from '../../kel/rules/witnessing.js';
 import { Escrow } from '../../kel/validator/escrow.js';
@@ -67,22 +67,25 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
     const { store, admission, witness } = parts;
     this.escrow = new Escrow(ESCROW_LIMITS, store.escrow);
     this.validator = new Validator({
-      tables: store.tables,
+      tables: store.blocks.served,
       escrow: this.escrow,
       witness,
       append: (entry) => this.append(entry),
       isKept: (aid) => admission.isKept(aid),
       keep: (aid) => admission.keep(aid),
-      admit: (aid, origin, event) => origin === 'public' && admission.checkGuestShare(aid, event),
+      admit: (aid, origin, event) => admission.checkRoom(aid, origin, event),
       onOwnReceipt: (subject, conflicts) => this.emit('ownReceipt', subject, conflicts),
       deliver: parts.deliver,
     });
     this.transaction = {
       ledger: this.validator.ledger,
       submit: (signed, source, firstSeenAt) => this.submit(signed, source, firstSeenAt),
+      refuse: (signed, source, refusal) => this.refuse(signed, source, refusal),
       reconsider: (event) => this.reconsider(event),
+      retryAdmitted: () => this.retryAdmitted(),
       afterCommit: (effect) => this.effects.push(effect),
     };
+    admission.blocking.on('changed', () => this.escrow.discard(({ signed }) => !!admission.blocking.refusalOf(signed)));
   }
 
   async restoreEscrow(): Promise<void> {
@@ -211,6 +214,8 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
     disk.check();
     if (dialectsOff.includes(message.dialect.name))
       throw new Refusal('dialect-off', `This node does not take messages in ${message.dialect.name}.`);
+    const blocked = admission.blocking.refusalOf(signed);
+    if (blocked) return this.refuse(signed, source, blocked);
     const wasAwaited =
       !!witness &&
       message.kind === 'event' &&
@@ -223,9 +228,30 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
     return verdict;
   }
 
+  private refuse(signed: Signed, source: Source, refusal: Refusal): PendingVerdict {
+    const verdict = new PendingVerdict();
+    verdict.set(rejected(refusal));
+    this.emit('judged', { signed, source, outcome: verdict.outcome, wasAwaited: false }, [], this.transaction);
+    return verdict;
+  }
+
   private reconsider(event: EventRef): void {
+    this.judgeAgain(() => this.validator.reconsider(event, Date.now()));
+  }
+
+  private retryAdmitted(): void {
+    for (const { reason, job } of [...this.escrow.waiting()]) {
+      const { message } = job.signed;
+      const wasRefused = reason?.verdict === 'rejected' && message.kind === 'event';
+      if (wasRefused && this.parts.admission.mayAdmitEvent(message))
+        this.judgeAgain(() => this.validator.retry(message.said, Date.now()));
+    }
+    this.parts.admission.trimGuests();
+  }
+
+  private judgeAgain(judge: () => void): void {
     const { receipted } = (this.cause = { source: BY_NODE, receipted: [] });
-    this.validator.reconsider(event, Date.now());
+    judge();
     this.emit('judged', undefined, receipted, this.transaction);
   }
 

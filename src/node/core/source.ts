@@ -8,6 +8,8 @@ export interface Source {
   readonly byMailbox?: boolean;
   /** Refuse an event, and change nothing, if this node is not to receipt it. */
   readonly forReceipt?: boolean;
+  /** The `Authorization` header that came with an event, which may hold a one-time code. */
+  readonly authorization?: string | undefined;
   /** Takes the answer to a query, which otherwise goes to the mailbox of whoever signed it. */
   readonly answers?: (messages: AsyncIterable<Buffer>) => Promise<void>;
 }

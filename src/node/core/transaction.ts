@@ -2,6 +2,7 @@ import type { Entry } from '../../kel/ledger/entries.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { EventRef, Signed } from '../../kel/messages.js';
 import type { Outcome } from '../../kel/outcome.js';
+import type { Refusal } from '../../kel/refusal.js';
 import type { PendingVerdict } from '../../kel/validator/pending-verdict.js';
 import type { Source } from './source.js';
 
@@ -10,8 +11,12 @@ export interface Transaction {
   readonly ledger: Ledger;
   /** `firstSeenAt` is the first-seen time to record, if it is not now. */
   submit(signed: Signed, source: Source, firstSeenAt?: number): PendingVerdict;
+  /** Records a verdict that was reached before the validator, so that it is logged and counted with the rest. */
+  refuse(signed: Signed, source: Source, refusal: Refusal): PendingVerdict;
   /** Decides a logged event again, for when this node's willingness to receipt it has changed. */
   reconsider(event: EventRef): void;
+  /** Judges again each event that admission refused, and would now take. */
+  retryAdmitted(): void;
   /** The only way to tell anyone of a change: the effect runs once all of this work is on disk. */
   afterCommit(effect: () => void): void;
 }

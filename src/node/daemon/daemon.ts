@@ -7,6 +7,7 @@ import { DataDir, type NodeFile } from '../config/data-dir.js';
 import { type Identity, loadIdentity } from '../core/identity.js';
 import { DiskReserve } from '../ops/disk-reserve.js';
 import { listenMetrics } from '../ports/http/monitoring-routes.js';
+import { forKeri2 } from '../ports/http/parameters.js';
 import { listenHttp } from '../ports/http/server.js';
 import { listenRpc } from '../ports/rpc/server.js';
 import { listenTcp } from '../ports/tcp/server.js';
@@ -19,6 +20,7 @@ import { createShared } from './shared.js';
 
 export interface Daemon extends NodeFile {
   readonly oobi: string;
+  readonly oobiV2: string;
   /** Reads the TLS files again. */
   reload(): Promise<void>;
   stop(): Promise<void>;
@@ -63,7 +65,13 @@ async function start(config: Config, logger: Logger, onStoreFailure: (error: Err
     });
     const nodeFile: NodeFile = { aid, pid: process.pid, http, tcp, rpc, p2p: own.network?.addresses ?? [], metrics };
     await dataDir.writeNodeFile(nodeFile);
-    return { ...nodeFile, oobi, reload: () => reloadTls(certificate, logger), stop: () => lifetime.stop() };
+    return {
+      ...nodeFile,
+      oobi,
+      oobiV2: forKeri2(oobi),
+      reload: () => reloadTls(certificate, logger),
+      stop: () => lifetime.stop(),
+    };
   } catch (error) {
     await lifetime.stop();
     throw error;

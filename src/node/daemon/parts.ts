@@ -14,6 +14,9 @@ import { Mailboxes } from '../mail/mailboxes.js';
 import { MailRouter } from '../mail/mail-router.js';
 import { Health } from '../ops/health.js';
 import { Metrics } from '../ops/metrics.js';
+import { RecentWrites } from '../ops/recent-writes.js';
+import { logRefusals } from '../ops/refusal-log.js';
+import { logSecondFactor } from '../ops/second-factor-log.js';
 import { Forwarder } from '../mail/forwarder.js';
 import { Pipeline } from '../core/pipeline.js';
 import { Queries } from '../mail/queries.js';
@@ -23,6 +26,7 @@ import { DamageReport } from '../witness/damage-report.js';
 import { Holds } from '../witness/holds.js';
 import { OwedReceipts } from '../witness/owed-receipts.js';
 import { openRecord } from '../witness/record-recovery.js';
+import { SecondFactor } from '../witness/second-factor.js';
 import { SigningRecord } from '../witness/signing-record.js';
 import { NodeWitness } from '../witness/witness.js';
 import { Alerts } from '../alerts/alerts.js';
@@ -50,9 +54,10 @@ export async function createParts(
   shared = createShared(config, logger),
 ) {
   const isWitness = config.role === 'witness';
-  const ledger = new Ledger(store.tables);
+  const ledger = new Ledger(store.blocks.served);
   const { guard, client, disk, pool } = shared;
   const admission = new Admission(store, config, identity.aid);
+  const { blocking } = admission;
   const mailboxes = new Mailboxes(store.mail, config);
   const forwarder = new Forwarder(client, logger);
   const mailRouter = new MailRouter(ledger, identity, admission, mailboxes, forwarder);
@@ -75,7 +80,22 @@ export async function createParts(
   const [record, hasNamedPeers] = [new SigningRecord(recordFile), config.peer.length > 0];
   const onRefusal = ({ aid, sn, said }: EventRef): void =>
     logger.error({ aid, sn, said }, 'The signing record refused a receipt');
-  const witness = new NodeWitness({ identity, ledger, admission, record, holds, hasNamedPeers, onRefusal });
+  const secondFactor = new SecondFactor(
+    isWitness ? config['second-factor'] : 'off',
+    identity.seed,
+    store.enrolments,
+    ledger,
+  );
+  const witness = new NodeWitness({
+    identity,
+    ledger,
+    admission,
+    record,
+    holds,
+    secondFactor,
+    hasNamedPeers,
+    onRefusal,
+  });
   const deliver = mailRouter.accept.bind(mailRouter);
   const pipeline = new Pipeline({
     store,
@@ -95,16 +115,27 @@ export async function createParts(
   const damage = new DamageReport({
     ...{ stored: store.signing.damage, folder, pipeline, alerts, logger, ownAid: identity.aid },
     allLatest: () => recordFile.allLatest(),
-    isLost: (aid) => witness.lostEvent(aid) !== undefined,
+    isLost: (aid) => !blocking.explainsAbsence(aid) && witness.lostEvent(aid) !== undefined,
   });
-  const signing = new SigningGuard({ ledger, pipeline, alerts, witness, record, holds, owed, damage, hasNamedPeers });
+  const signing = new SigningGuard({
+    ledger,
+    pipeline,
+    alerts,
+    blocking,
+    witness,
+    record,
+    holds,
+    owed,
+    damage,
+    hasNamedPeers,
+  });
   if (problem !== undefined) damage.announce(problem);
   for (const each of tableProblems) damage.found(each);
   damage.start();
   const answerMailer = new AnswerMailer({ pipeline, mailRouter, mailboxes, forwarder, disk, config });
-  const queries = new Queries({ pipeline, identity, answerMailer, config, logger });
+  const queries = new Queries({ pipeline, identity, answerMailer, blocking, config, logger });
   const lookAhead = new LookAhead(ledger, pool);
-  const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined);
+  const intake = new Intake(pipeline, queries, lookAhead, isWitness ? signing : undefined, secondFactor);
   const maySign = (aid: string): boolean => isWitness && !signing.isUnsureOf(aid);
   const following = createFollowing({
     ...{ config, logger, identity, store, ledger, admission, pipeline, client, alerts },
@@ -120,12 +151,15 @@ export async function createParts(
   const census = new Census({ store, ledger, pipeline, watchList, follower });
   const activity = new Activity({ config, pipeline, alerts, servers });
   const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower, webhook, activity });
+  const recentWrites = new RecentWrites(pipeline);
+  logRefusals(pipeline, logger);
+  await logSecondFactor(secondFactor, alerts, logger);
   await watchList.load(pipeline);
   await pipeline.restoreEscrow();
 
   const core = { config, logger, identity, store, ledger, admission, disk, pipeline, guard, client, alerts };
   const mail = { mailboxes, forwarder, mailRouter, mailReader, queries };
-  const witnessing = { signing, holds, owed, damage, recordFile };
-  const operating = { health, metrics, webhook, census, activity };
+  const witnessing = { signing, holds, owed, damage, record, recordFile, secondFactor };
+  const operating = { health, metrics, webhook, census, activity, recentWrites };
   return { ...core, ...mail, ...witnessing, ...following, maySign, intake, watchList, ...operating };
 }

@@ -21,6 +21,10 @@ export class WatchList {
     readonly all: boolean,
   ) {
     this.ledger = new Ledger(store.tables);
+    admission.blocking.on('changed', (aid) => {
+      for (const each of [aid, ...this.delegatesOf(aid)])
+        if (this.watches.has(each) || this.delegators.has(each)) this.announce(each);
+    });
   }
 
   async load(pipeline: Pipeline): Promise<void> {
@@ -43,7 +47,7 @@ export class WatchList {
   }
 
   followed(): string[] {
-    return [...new Set([...this.watches.keys(), ...this.delegators.keys()])];
+    return [...new Set([...this.watches.keys(), ...this.delegators.keys()])].filter((aid) => this.isFollowed(aid));
   }
 
   delegatesOf(aid: string): Iterable<string> {
@@ -51,7 +55,7 @@ export class WatchList {
   }
 
   isFollowed(aid: string): boolean {
-    return this.watches.has(aid) || this.delegators.has(aid);
+    return (this.watches.has(aid) || this.delegators.has(aid)) && !this.admission.blocking.has(aid);
   }
 
   isWatched(aid: string): boolean {

@@ -8,6 +8,7 @@ import type { Pipeline } from '../core/pipeline.js';
 import { isClient, originOf, type Source } from '../core/source.js';
 import type { Transaction } from '../core/transaction.js';
 import type { Queries } from '../mail/queries.js';
+import type { SecondFactor } from '../witness/second-factor.js';
 import type { SigningGuard } from '../witness/signing-guard.js';
 import type { LookAhead } from './signatures/look-ahead.js';
 import { SignatureBatcher } from './signatures/signature-batcher.js';
@@ -26,6 +27,7 @@ export class Intake {
     private readonly queries: Queries,
     private readonly lookAhead: LookAhead,
     private readonly signing: SigningGuard | undefined,
+    private readonly secondFactor: SecondFactor,
   ) {
     this.batcher = new SignatureBatcher(lookAhead);
   }
@@ -46,8 +48,14 @@ export class Intake {
         this.queries.ask(transaction.ledger, { message, attachments, table }, question, source.answers);
         return { outcome: ACCEPTED };
       }
-      if (message.kind === 'event' && isClient(source)) this.signing?.checkEvent(message);
-      return transaction.submit(signed, source, firstSeenAt);
+      if (message.kind !== 'event' || !isClient(source)) return transaction.submit(signed, source, firstSeenAt);
+      this.signing?.checkEvent(message);
+      this.secondFactor.offer(message, source.authorization);
+      if (source.authorization === undefined) return transaction.submit(signed, source, firstSeenAt);
+      const isNew = !transaction.ledger.find(message);
+      const verdict = transaction.submit(signed, source, firstSeenAt);
+      if (verdict.outcome.verdict !== 'rejected') this.secondFactor.confirmBy(message, isNew);
+      return verdict;
     } catch (error) {
       if (error instanceof Refusal) return { outcome: rejected(error) };
       throw error;

@@ -8,6 +8,7 @@ import { quote, Refusal } from '../../kel/refusal.js';
 import { currentKeysOf } from '../../kel/rules/authentication.js';
 import { inTable } from '../../kel/views/versions.js';
 import type { Config } from '../config/config.js';
+import type { Blocking } from '../core/blocking.js';
 import type { Identity } from '../core/identity.js';
 import type { AnswerMailer } from './answer-mailer.js';
 import { currentAuthors } from './reader-rights.js';
@@ -22,6 +23,7 @@ export interface QueriesParts {
   readonly pipeline: Pipeline;
   readonly identity: Identity;
   readonly answerMailer: AnswerMailer;
+  readonly blocking: Blocking;
   readonly config: Config;
   readonly logger: Logger;
 }
@@ -51,6 +53,8 @@ export class Queries {
     if (message.raw.length + writeAttachments(attachments).length > NODE_LIMITS.queryBytes) {
       throw new Refusal('too-large', `A query may have at most ${NODE_LIMITS.queryBytes} bytes.`);
     }
+    const blocked = this.parts.blocking.refusalOf({ message, attachments });
+    if (blocked) throw blocked;
     if (question.type === 'mailbox' && config['mailbox-reading'] === 'open') return question;
     if (attachments.groups.length + attachments.couples.length === 0)
       throw new Refusal('unsigned', 'The query is not signed.');

@@ -62,7 +62,7 @@ export class Census {
         });
       if (verdict === undefined) this.forked.delete(aid);
       else this.forked.set(aid, verdict);
-      if (verdict && store.retention.isKept(aid) && !watchList.wasRemoved(aid)) aids.push(aid);
+      if (verdict && store.retention.isKept(aid) && !store.blocks.has(aid) && !watchList.wasRemoved(aid)) aids.push(aid);
     }
     return { aids: aids.reverse(), isComplete: this.hasCounted };
   }
@@ -110,7 +110,7 @@ export class Census {
 
   /** Reads both tables in step, and past the cache, which holds what the node is working on. It notes forks on the way. */
   private async *keptLogs(): AsyncGenerator<[string, Log | undefined]> {
-    const { retention, tables } = this.parts.store;
+    const { retention, tables, blocks } = this.parts.store;
     const logs = tables.logs.scan(() => undefined);
     const nextLog = async (): Promise<Log | undefined> => {
       const next = await logs.next();
@@ -123,7 +123,7 @@ export class Census {
       for (let aids: string[] = []; (aids = await retention.keptAfter(aids.at(-1) ?? '', KEYS_PER_READ)).length > 0;) {
         for (const aid of aids) {
           while (log && log.aid < aid) log = await nextLog();
-          yield [aid, log?.aid === aid ? log : undefined];
+          if (!blocks.has(aid)) yield [aid, log?.aid === aid ? log : undefined];
         }
       }
       while (log) log = await nextLog();

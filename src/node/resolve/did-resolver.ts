@@ -6,6 +6,7 @@ import { Refusal } from '../../kel/refusal.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
 import { replayPublished } from '../../kel/views/replay.js';
 import type { Config } from '../config/config.js';
+import type { Admission } from '../core/admission.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { Confirmations } from '../follow/confirmations.js';
 import type { OutboundClient } from '../outbound/client.js';
@@ -21,6 +22,7 @@ export interface DidQuestion {
 export interface DidResolverParts {
   readonly config: Config;
   readonly pipeline: Pipeline;
+  readonly admission: Admission;
   readonly client: OutboundClient;
   readonly confirmations: Confirmations;
 }
@@ -33,6 +35,8 @@ export class DidResolver {
 
   async resolve(question: DidQuestion): Promise<DidResolution> {
     const { did, oobi } = question;
+    if (this.parts.admission.blocking.has(did.aid))
+      throw new DidError('NOT_FOUND', `This node's operator has blocked the AID ${did.aid}.`);
     if (this.parts.config['did-fetch'] === 'off' || (did.folder ?? oobi) === undefined)
       return this.fromHeld(question, []);
     if (this.fetching >= NODE_LIMITS.didFetch.atOnce) throw new Refusal('busy', 'Too many DIDs are being fetched.');

@@ -6,6 +6,7 @@ import type { Log } from '../../kel/ledger/records.js';
 import type { Hold } from '../../store/signing-state.js';
 import type { Store } from '../../store/store.js';
 import { retry } from '../base/retry.js';
+import type { Admission } from '../core/admission.js';
 import type { DiskGuard } from '../core/disk-guard.js';
 import type { Pipeline } from '../core/pipeline.js';
 import { describeHold, type Holds } from './holds.js';
@@ -38,6 +39,7 @@ interface CatchUpParts {
   readonly ledger: Ledger;
   readonly pipeline: Pipeline;
   readonly disk: DiskGuard;
+  readonly admission: Admission;
   readonly holds: Holds;
   readonly owed: OwedReceipts;
   readonly signing: SigningGuard;
@@ -76,6 +78,7 @@ export class CatchUp {
       ({ entry }) =>
         entry.kind === 'event' && this.parts.holds.isHeld(entry.aid) && this.inBackground(this.consider([entry.aid])),
     );
+    this.parts.admission.blocking.on('changed', (aid) => setImmediate(() => this.inBackground(this.consider([aid]))));
     // A client is waiting, so this log does not take its turn behind the others.
     signing.on('awaited', (aid) => {
       for (const witness of this.unasked(aid)) this.inBackground(this.ask(aid, witness));

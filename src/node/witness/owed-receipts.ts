@@ -27,7 +27,11 @@ export class OwedReceipts {
   constructor(private readonly parts: OwedParts) {
     const { admission, pipeline } = parts;
     admission.on('widened', (aid, scope) =>
-      pipeline.stage((transaction) => (scope === 'aid' ? this.receiptLog(transaction, aid) : this.markAll())),
+      pipeline.stage((transaction) => {
+        if (scope === 'aid') this.receiptLog(transaction, aid);
+        else this.markAll();
+        transaction.retryAdmitted();
+      }),
     );
     // The validator is in the middle of the approving event, so the delegate has its turn afterwards.
     admission.on('approved', (aid) =>
@@ -80,6 +84,7 @@ export class OwedReceipts {
     const { marks } = this;
     if (store.signing.settledUnder.get() === admission.terms) return;
     await store.durable();
+    await this.receiptRefused();
     await this.receiptLogs(this.guests());
     for (
       let aids: string[] = [];
@@ -90,9 +95,14 @@ export class OwedReceipts {
   }
 
   /** Its own delegates may have been held back with it. */
-  private receiptApproved(aid: string): Promise<void> {
+  private async receiptApproved(aid: string): Promise<void> {
     const { guests } = this.parts.store.retention;
-    return this.receiptLogs([aid, ...this.guests().filter((each) => guests.get(each)?.delegator === aid)]);
+    await this.receiptLogs([aid, ...this.guests().filter((each) => guests.get(each)?.delegator === aid)]);
+    await this.receiptRefused();
+  }
+
+  private receiptRefused(): Promise<void> {
+    return this.parts.pipeline.run((transaction) => transaction.retryAdmitted());
   }
 
   private async receiptLogs(aids: readonly string[]): Promise<void> {

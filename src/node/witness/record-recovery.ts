@@ -93,6 +93,8 @@ async function rememberJournal(
   await store.durable();
   for await (const [number, entry] of store.journal.entries(() => (isWhole = false))) {
     if (number % ENTRIES_PER_WRITE === 0) file.flush();
+    for (const [sn, said, establishment] of entry.kind === 'signed' ? entry.signings : [])
+      record.remember({ aid: entry.aid, sn, said, establishment }, false);
     if (entry.kind !== 'event' || entry.signatures.witness.length === 0) continue;
     try {
       const subject = { ...signedEventOf(ledger, entry), signatures: entry.signatures };

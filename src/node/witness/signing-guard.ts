@@ -9,6 +9,7 @@ import type { Hold } from '../../store/signing-state.js';
 import type { Alerts } from '../alerts/alerts.js';
 import { Notifier } from '../base/notifier.js';
 import { recentMap } from '../base/recent-map.js';
+import type { Blocking } from '../core/blocking.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { DamageReport } from './damage-report.js';
 import { describeHold, type Holds } from './holds.js';
@@ -23,6 +24,7 @@ interface GuardParts {
   readonly ledger: Ledger;
   readonly pipeline: Pipeline;
   readonly alerts: Alerts;
+  readonly blocking: Blocking;
   readonly witness: NodeWitness;
   readonly record: SigningRecord;
   readonly holds: Holds;
@@ -64,6 +66,8 @@ export class SigningGuard extends EventEmitter<{ awaited: [aid: string] }> {
   /** Refuses a client's event before it is stored, if it might be the rival of one that the store has forgotten. */
   checkEvent(event: KeyEvent): void {
     const { ledger, holds, witness, record, hasNamedPeers } = this.parts;
+    // The pipeline refuses it as blocked, and its log is hidden, not lost.
+    if (this.parts.blocking.has(event.aid)) return;
     const { current, onNode } = holds;
     if (current && witness.isOnHold(event)) {
       // A log that does not name this witness yet is taken in unsigned, since only it can say whom to ask.

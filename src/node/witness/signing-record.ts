@@ -62,6 +62,13 @@ export class SigningRecord {
     return this.signings.at(aid, sn);
   }
 
+  /** All that has been signed for a log. A recovery may have left some beyond the latest. */
+  allOf(aid: string): Signing[] {
+    const [all, latest] = [[] as Signing[], this.latest(aid)?.sn ?? -1];
+    for (let sn = 0, here; (here = this.at({ aid, sn })).length > 0 || sn <= latest; sn++) all.push(...here);
+    return all;
+  }
+
   private isAfterLatest(event: Signing): boolean {
     const latest = this.latest(event.aid);
     return !latest || isAfter(event, latest);

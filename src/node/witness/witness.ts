@@ -1,12 +1,14 @@
 import type { Signature } from '../../kel/crypto/signatures.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { isRotation, type KeyEvent, priorOf } from '../../kel/messages.js';
+import type { Refusal } from '../../kel/refusal.js';
 import { contest } from '../../kel/rules/superseding.js';
 import { type SignedEvent, signedEventOf, type Witness } from '../../kel/rules/witnessing.js';
-import type { Admission } from '../core/admission.js';
+import { type Admission, notAdmitted } from '../core/admission.js';
 import type { Identity } from '../core/identity.js';
 import type { Holds } from './holds.js';
 import { hasNoRival, signingOf } from './record-recovery.js';
+import type { SecondFactor } from './second-factor.js';
 import type { Signing, SigningRecord } from './signing-record.js';
 
 interface WitnessParts {
@@ -15,6 +17,7 @@ interface WitnessParts {
   readonly admission: Admission;
   readonly record: SigningRecord;
   readonly holds: Holds;
+  readonly secondFactor: SecondFactor;
   readonly hasNamedPeers: boolean;
   readonly onRefusal: (event: KeyEvent) => void;
 }
@@ -35,9 +38,17 @@ export class NodeWitness implements Witness {
     return this.isOnHold(event) || this.followsLostEvent(event);
   }
 
+  objectionTo(event: KeyEvent, isImported: boolean): Refusal | undefined {
+    // While it may have forgotten what it signed, it must take in all that its fellow witnesses hold.
+    if (this.holdsBack(event)) return undefined;
+    if (!isImported && !this.parts.admission.mayAdmitEvent(event)) return notAdmitted(event.aid);
+    return this.missingCode(event);
+  }
+
   sign(subject: SignedEvent): Signature | undefined {
     const { identity, ledger, record, onRefusal } = this.parts;
     const { event } = subject;
+    if (this.missingCode(event)) return undefined;
     const priorRef = priorOf(event);
     const prior = priorRef && signingOf(signedEventOf(ledger, priorRef));
     if (
@@ -67,6 +78,12 @@ export class NodeWitness implements Witness {
   lostEvent(aid: string): Signing | undefined {
     const latest = this.parts.record.latest(aid);
     return latest && !this.parts.ledger.find(latest) ? latest : undefined;
+  }
+
+  /** What it has signed before needs no code to be signed again. */
+  private missingCode(event: KeyEvent): Refusal | undefined {
+    const { secondFactor, record } = this.parts;
+    return secondFactor.mode === 'off' || record.has(event) ? undefined : secondFactor.objectionTo(event);
   }
 
   /** Until the store has that event again, only what was signed before is signed, or a recovery that supersedes it. */

@@ -6,6 +6,7 @@ import { Node } from '../../support/keld.js';
 import { witnessKey } from '../../support/keys.js';
 import { client, forward } from '../../support/mail.js';
 import { cleanUp, until } from '../../support/processes.js';
+import { exchange } from '../../support/sockets.js';
 
 afterAll(cleanUp);
 
@@ -27,8 +28,8 @@ test('an allow list admits its AIDs and those under its delegators, and changes 
 
   const outsider = Log.incept({ witnesses: [node.aid] });
   expect(await node.receipt(outsider.signed())).toMatchObject({ status: 403, json: { code: 'not-admitted' } });
-  await node.post(outsider.signed());
-  expect((await node.state(outsider.aid)).receipts).toEqual([]);
+  expect(await node.post(outsider.signed())).toMatchObject({ status: 403, json: { code: 'not-admitted' } });
+  expect(await known(node, outsider)).toEqual([false]);
   expect((await node.post(forward(child, outsider.aid, '/challenge', '{}'))).status).toBe(403);
 
   expect((await node.cli('allow', 'add', outsider.aid)).stdout).toContain(outsider.aid);
@@ -132,7 +133,10 @@ test('allowing an AID or a delegator, by command or in the settings, receipts wh
   const dip = Log.incept({ witnesses, delegator: root });
   const tips = [Log.incept({ witnesses }).grow(6), dip.interact(), Log.incept({ witnesses }).grow(2)];
   await node.put(root.approve(dip).stream(), ...tips.map((tip) => tip.stream()));
-  const statuses = (at: Node) => Promise.all(tips.map(async ({ aid }) => (await at.state(aid)).status === 'verified'));
+  const statuses = (at: Node) =>
+    Promise.all(
+      tips.map(async ({ aid }) => (await at.rpcResponse('kel_state', { aid })).result?.status === 'verified'),
+    );
   expect(await statuses(node)).toEqual([false, false, false]);
   await node.cli('allow', 'add', tips[0]!.aid);
   expect(await statuses(node)).toEqual([true, false, false]);
@@ -141,4 +145,41 @@ test('allowing an AID or a delegator, by command or in the settings, receipts wh
   await node.process.stop();
   const wider = await Node.start({ dir: node.dir, args: ['--allow', tips[2]!.aid] });
   await until('the receipts', async () => !(await statuses(wider)).includes(false));
+});
+
+test('a refusal by admission is answered, logged and counted, and a removed AID stores nothing more', async () => {
+  const node = await Node.start({ args: ['--metrics', '127.0.0.1:0'], env: { KELD_ADMISSION: 'allow-list' } });
+  const icp = Log.incept({ witnesses: [node.aid] });
+  await node.rpc('allow_add', { aid: icp.aid });
+  expect((await node.receipt(icp.signed())).status).toBe(200);
+  expect((await node.cli('allow', 'remove', icp.aid)).code).toBe(0);
+
+  const next = icp.interact();
+  for (const answer of [
+    await node.post(next.signed()),
+    await node.put(next.signed()),
+    await node.receipt(next.signed()),
+  ])
+    expect(answer).toMatchObject({ status: 403, json: { code: 'not-admitted' } });
+  expect(await exchange(node.info.tcp!, next.signed())).toHaveLength(0);
+  expect((await node.state(icp.aid)).head.s).toBe('0');
+  const metrics = await (await fetch(`${node.info.metrics}/metrics`)).text();
+  expect(metrics).toContain('keld_verdicts_total{verdict="rejected",code="not-admitted"} 4');
+  expect(metrics).not.toContain('awaiting-receipts');
+  await until('the log line', () =>
+    node.process.stderr.includes(`"aid":"${icp.aid}","code":"not-admitted","via":"tcp"`),
+  );
+
+  // The operator's own import is not a client's request.
+  await node.submit(next.signed());
+  expect(await node.state(icp.aid)).toMatchObject({ head: { s: '1' }, receipts: [] });
+});
+
+test('"allow remove" fails on an open witness, and names the command that would work', async () => {
+  const node = await Node.start();
+  const { aid } = await client(node);
+  expect(await node.cli('allow', 'remove', aid)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining(`keld block add ${aid}`),
+  });
 });

@@ -84,6 +84,8 @@ function describe({ type, sn = '0', witnesses = [], credential = '', reason }: A
       return `Event ${decimal(sn)} came with a receipt by this node's key that it has no record of making.`;
     case 'signing-stopped':
       return `This node's key has receipted a rival to event ${decimal(sn)}, so it has stopped signing.`;
+    case 'wrong-codes':
+      return `Event ${decimal(sn)} is validly signed, but has come with many wrong codes. The key may be stolen.`;
     case 'damage':
       return 'A file of this node was damaged. Its log and "keld status" say which, and what was lost.';
     case 'silent-witness':

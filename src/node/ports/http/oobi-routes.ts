@@ -36,6 +36,7 @@ export function addOobiRoutes(app: FastifyInstance, partsOf: PartsOf<OobiParts>)
     const { aid } = target;
     const asked = new Parameters(reply.request).table();
     const messages = await pipeline.run(({ ledger }) => {
+      admission.blocking.check(aid);
       const tip = publishedTip(ledger, aid);
       if (!tip) {
         throw ledger.log(aid)

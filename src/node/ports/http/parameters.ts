@@ -3,6 +3,11 @@ import type { Table } from '../../../kel/cesr/count-codes.js';
 import { aidIn } from '../../../kel/did/did.js';
 import { Refusal } from '../../../kel/refusal.js';
 
+/** keri 2 reads an OOBI with 2.0 count codes alone. Given 1.0 codes, it reports success and learns nothing. */
+export function forKeri2(oobi: string): string {
+  return `${oobi}?version=2`;
+}
+
 /** The parameters of a URL's query. An empty one counts as absent. */
 export class Parameters {
   private readonly values: Partial<Record<string, unknown>>;

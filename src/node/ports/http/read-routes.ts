@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { keri1 } from '../../../kel/dialects/keri1/index.js';
 import { keri2 } from '../../../kel/dialects/keri2/index.js';
 import type { Ledger } from '../../../kel/ledger/ledger.js';
@@ -9,6 +9,7 @@ import { writeWitnessReceipts } from '../../../kel/views/receipts.js';
 import { replayLog } from '../../../kel/views/replay.js';
 import { asStream, tableFor } from '../../../kel/views/versions.js';
 import { placeOf } from '../../../kel/witness-list.js';
+import type { Admission } from '../../core/admission.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import { answer, keyStateNotice, registryReplay } from '../../mail/answers.js';
 import { etagOf, HELD_HEADER } from '../../follow/log-headers.js';
@@ -23,6 +24,7 @@ import type { PartsOf } from './destination.js';
 export interface ReadParts {
   readonly pipeline: Pipeline;
   readonly identity: Identity;
+  readonly admission: Admission;
   readonly config: Config;
   readonly store: Store;
   readonly maySign: (aid: string) => boolean;
@@ -30,7 +32,15 @@ export interface ReadParts {
 
 /** The routes that read logs, receipts and key state. All of it is public. */
 export function addReadRoutes(app: FastifyInstance, partsOf: PartsOf<ReadParts>): void {
-  app.get('/receipts', async (request, reply) => {
+  // To say that a blocked AID is unknown would tell a restored witness that this one has signed nothing for it.
+  const unlessBlocked = {
+    preHandler: (request: FastifyRequest, _reply: unknown, done: () => void): void => {
+      partsOf(request).admission.blocking.check(new Parameters(request).identifier('pre') ?? '');
+      done();
+    },
+  };
+
+  app.get('/receipts', unlessBlocked, async (request, reply) => {
     const { pipeline, identity, config } = partsOf(request);
     const parameters = new Parameters(request);
     const [aid, said] = [parameters.aid('pre'), parameters.identifier('said')];
@@ -48,7 +58,7 @@ export function addReadRoutes(app: FastifyInstance, partsOf: PartsOf<ReadParts>)
     return reply.type(JSON_CESR).send(receipts);
   });
 
-  app.get('/ksn', async (request, reply) => {
+  app.get('/ksn', unlessBlocked, async (request, reply) => {
     const { pipeline, identity } = partsOf(request);
     const parameters = new Parameters(request);
     const [aid, table] = [parameters.aid('pre'), parameters.table()];
@@ -60,7 +70,7 @@ export function addReadRoutes(app: FastifyInstance, partsOf: PartsOf<ReadParts>)
     return reply.type(CESR).send(notice);
   });
 
-  app.get('/log', async (request, reply) => {
+  app.get('/log', unlessBlocked, async (request, reply) => {
     const { pipeline, identity, config, store, maySign } = partsOf(request);
     const parameters = new Parameters(request);
     const aid = parameters.aid('pre');
@@ -89,7 +99,7 @@ export function addReadRoutes(app: FastifyInstance, partsOf: PartsOf<ReadParts>)
     return messages ? sendPages(reply, CESR, pipeline.bytes(messages)) : reply.code(304).send();
   });
 
-  app.get('/duplicity', async (request, reply) => {
+  app.get('/duplicity', unlessBlocked, async (request, reply) => {
     const { pipeline } = partsOf(request);
     const parameters = new Parameters(request);
     const aid = parameters.aid('pre');
@@ -100,7 +110,7 @@ export function addReadRoutes(app: FastifyInstance, partsOf: PartsOf<ReadParts>)
     return sendPages(reply, CESR, pipeline.bytes(messages));
   });
 
-  app.get('/query', async (request, reply) => {
+  app.get('/query', unlessBlocked, async (request, reply) => {
     const { pipeline } = partsOf(request);
     const parameters = new Parameters(request);
     const messages = await pipeline.run(({ ledger }) => {

@@ -12,6 +12,7 @@ import { addHealthRoutes } from './monitoring-routes.js';
 import { serve, takeBodiesAsBytes, WITHOUT_SCHEMAS } from './app.js';
 import { addDidRoute, refuseMalformedDid } from './did-route.js';
 import type { DidResolver } from '../../resolve/did-resolver.js';
+import { addEnrolRoute, type EnrolRouteParts } from './enrol-route.js';
 import { addGate } from './gate.js';
 import { addOobiRoutes, type OobiParts } from './oobi-routes.js';
 import { addPeerRoute, type PeerRouteParts, PublicRequest } from './peer-route.js';
@@ -22,7 +23,7 @@ import type { Throttle } from '../throttle.js';
 import type { Health } from '../../ops/health.js';
 import type { Metrics } from '../../ops/metrics.js';
 
-interface HttpParts extends SubmitParts, ReadParts, OobiParts, PeerRouteParts {
+interface HttpParts extends SubmitParts, EnrolRouteParts, ReadParts, OobiParts, PeerRouteParts {
   readonly certificate: Certificate | undefined;
   readonly throttle: Throttle;
   readonly attestation: Attestation;
@@ -77,6 +78,7 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   explainErrors(app, parts.logger);
   const partsOf = (): HttpParts => parts;
   addSubmitRoutes(app, partsOf);
+  addEnrolRoute(app, partsOf);
   addReadRoutes(app, partsOf);
   addOobiRoutes(app, partsOf);
   addDidRoute(app, partsOf);

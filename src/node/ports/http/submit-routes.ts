@@ -14,7 +14,7 @@ import { refuse, typeFor } from './responses.js';
 import type { Pipeline } from '../../core/pipeline.js';
 import type { Intake } from '../../ingest/intake.js';
 import type { Identity } from '../../core/identity.js';
-import type { Admission } from '../../core/admission.js';
+import { type Admission, notAdmitted } from '../../core/admission.js';
 import type { PartsOf } from './destination.js';
 
 export interface SubmitParts extends MailParts {
@@ -42,7 +42,7 @@ export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitPar
       return streamMail(partsOf(request), { message, attachments }, reply);
     if (message.kind === 'event') await intake.turnOf({ message, attachments });
     const outcome = await pipeline.run(
-      (transaction) => intake.take(transaction, { message, attachments, table }, BY_MAILBOX).outcome,
+      (transaction) => intake.take(transaction, { message, attachments, table }, withCode(BY_MAILBOX, request)).outcome,
     );
     // A client with a lone witness sends it a receipt with no signatures, and that is no fault.
     const isUnsigned = outcome.verdict === 'skipped' && outcome.code === 'unsigned' && message.kind !== 'receipt';
@@ -63,7 +63,7 @@ export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitPar
     if (message.kind !== 'event') throw new Refusal('bad-request', 'Only a key event can be receipted.');
     await intake.turnOf({ message, attachments });
     const result = await pipeline.run((transaction) => {
-      const { outcome } = intake.take(transaction, { message, attachments }, FOR_RECEIPT);
+      const { outcome } = intake.take(transaction, { message, attachments }, withCode(FOR_RECEIPT, request));
       return isRefused(outcome)
         ? outcome
         : (receiptFrom(transaction.ledger, identity.key, message, table) ?? conflictOf(transaction, message, outcome));
@@ -75,7 +75,7 @@ export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitPar
   });
 
   app.post('/mailboxes', { bodyLimit: NODE_LIMITS.streamBytes }, async (request, reply) => {
-    const field = await readForm(request);
+    const field = await readForm(request, 'the fields "kel" and "rpy"');
     const signed = parseOne(await field('rpy'));
     const claim = signed.message.kind === 'reply' ? signed.message.claim : undefined;
     const { pipeline, intake, identity, admission } = partsOf(request);
@@ -89,9 +89,10 @@ export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitPar
     const refused = refuseAny(reply, problems, counts);
     if (refused) return refused;
     const { outcome, allowed } = await pipeline.run((transaction) => {
-      if (claim.allowed && !admission.admits(claim.aid))
-        throw new Refusal('not-admitted', `The AID ${claim.aid} is not on this node's allow list.`);
-      const { outcome } = intake.take(transaction, signed, BY_RESPONSE);
+      const { outcome } =
+        claim.allowed && !admission.admits(claim.aid) && !admission.blocking.has(claim.aid)
+          ? transaction.refuse(signed, BY_RESPONSE, notAdmitted(claim.aid))
+          : intake.take(transaction, signed, BY_RESPONSE);
       return {
         outcome,
         allowed: endRolesOf(transaction.ledger, claim.aid).some(
@@ -104,12 +105,16 @@ export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitPar
   });
 }
 
+function withCode(source: Source, { headers: { authorization } }: FastifyRequest): Source {
+  return authorization === undefined ? source : { ...source, authorization };
+}
+
 function isRefused(outcome: Outcome): outcome is Explained & { verdict: 'rejected' | 'duplicitous' } {
   return outcome.verdict === 'rejected' || outcome.verdict === 'duplicitous';
 }
 
 /** The rest of a stream is taken all the same, so the answer says what became of each message. */
-function refuseAny(reply: FastifyReply, problems: readonly Problem[], counts: object): FastifyReply | undefined {
+export function refuseAny(reply: FastifyReply, problems: readonly Problem[], counts: object): FastifyReply | undefined {
   const refused = problems.filter(({ verdict }) => verdict !== 'pending').slice(0, PROBLEMS_SHOWN);
   return refused[0] && refuse(reply, refused[0], undefined, { counts, problems: refused });
 }
@@ -162,11 +167,11 @@ function parseOne(bytes: Buffer): Signed {
 }
 
 /** Returns a reader of the form's fields, which gives no bytes for one that is absent. */
-async function readForm(request: FastifyRequest): Promise<(name: string) => Promise<Buffer>> {
+export async function readForm(request: FastifyRequest, expected: string): Promise<(name: string) => Promise<Buffer>> {
   const headers = { 'content-type': request.headers['content-type'] ?? '' };
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- the advice against it is for bodies of unbounded size
   const form = await new Response(bodyOf(request), { headers }).formData().catch(() => {
-    throw new Refusal('bad-request', 'The body must be a form with the fields "kel" and "rpy".');
+    throw new Refusal('bad-request', `The body must be a form with ${expected}.`);
   });
   return async (name) => {
     const value = form.get(name) ?? '';

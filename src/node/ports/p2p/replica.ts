@@ -140,6 +140,7 @@ export class NodeReplica implements Replica {
 
   wants({ aid, namesMe, delegator }: Hint, source: Pick<Source, 'isFound'>): boolean {
     const { admission, watchList } = this.parts;
+    if (admission.blocking.has(aid)) return false;
     if (this.seeksOwnReceipts(source)) return true;
     if (namesMe && this.isWitness && admission.mayAdmit(aid, this.ledger.log(aid)?.delegator ?? delegator)) return true;
     return !watchList.wasRemoved(aid) && (admission.isKept(aid) || this.keepsUnasked(aid, source));

@@ -4,7 +4,7 @@ import type { Methods } from './methods.js';
 export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: string, result: string]>> = {
   node_status: [
     'Describes the node.',
-    '`{aid, role, version, peers, issuer, oobi, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null. `hold`, `held` and `damage` are null unless the witness is holding back',
+    '`{aid, role, version, peers, issuer, oobi, oobiV2, secondFactor, urls, p2p}`, and counters since the start. `peers` is a count, and `issuer` the Mina public key or null. `hold`, `held` and `damage` are null unless the witness is holding back',
   ],
   node_health: ['Answers as the health routes do, even while the pipeline is stuck.', '`{live, ready, problems}`'],
   node_attention: [
@@ -88,6 +88,26 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
   allow_list: ['Shows the allow list.', '`{enforced, aids, delegators}`'],
   allow_add: ['Allows an AID, or with `delegator` all that are delegated under it.', 'The allow list'],
   allow_remove: ['Takes an AID off the allow list.', 'The allow list'],
+  block_add: [
+    '[Blocks](abuse.md#block-an-aid) an AID and its delegates. With `erase`, it answers once the data is deleted.',
+    '`{aid, erased, bytes}`; `bytes` is what was held',
+  ],
+  block_remove: ['Lifts a block.', '`{aid, blockedWith}`: a delegator that is still blocked, or null'],
+  block_list: ['Lists what is blocked.', '`{blocked}`, each `{aid, since, erased}`'],
+  quota_set: [
+    'Gives an AID its own quota. `bytes` is 0 for no limit, or null to go back to `quota-bytes`.',
+    'Its usage, as in `usage_list`',
+  ],
+  usage_list: [
+    'Lists the AIDs that fill most of the journal, and those that have written most lately.',
+    '`{largest, busiest}`, each a list of `{aid, bytes, quota, mailBytes, recentWrites, blocked}`',
+  ],
+  second_factor_list: [
+    'Pages through the AIDs that have enrolled for the [second factor](second-factor.md).',
+    '`{mode, aids, cursor}`, each AID `{aid, confirmedAt, wrongCodes}`',
+  ],
+  second_factor_reset: ["Voids an AID's secret, so that it can enrol again.", '`{aid, mode}`'],
+  second_factor_unlock: ["Forgets an AID's wrong codes.", '`{aid}`'],
   attest_issue: [
     'Issues a Mina credential about an AID whose status is `verified`. `issuers` and `threshold` go together.',
     'The credential',

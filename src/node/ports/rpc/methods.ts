@@ -14,8 +14,10 @@ import { type ConsoleSessions, TICKET_SECONDS } from './console-sessions.js';
 import { exportLogPage, exportPage } from '../../resolve/export.js';
 import { storeMethods } from './store-methods.js';
 import { DataDir } from '../../config/data-dir.js';
+import { forKeri2 } from '../http/parameters.js';
 import { VERSION } from '../../base/version.js';
 import { exploreMethods } from './explore-methods.js';
+import { hostingMethods, type HostingParts } from './hosting-methods.js';
 import { method } from './json-rpc.js';
 import { base64, identifier, none, oneAid } from './parameters.js';
 import { operatorMethods, type OperatorParts } from './operator-methods.js';
@@ -39,7 +41,7 @@ import type { Queries } from '../../mail/queries.js';
 import type { Attestation } from '../../issuer/attestation.js';
 import type { Health } from '../../ops/health.js';
 
-export type MethodParts = CoreParts & OperatorParts;
+export type MethodParts = CoreParts & HostingParts & OperatorParts;
 
 interface CoreParts extends WatchParts {
   readonly config: Config;
@@ -93,6 +95,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
   };
   const ofKnown = <T>(aid: string, read: (ledger: Ledger) => T | undefined): Promise<T> =>
     pipeline.run(({ ledger }) => {
+      admission.blocking.check(aid);
       const value = ledger.log(aid) && read(ledger);
       if (value === undefined) throw new Refusal('unknown-aid', `The AID ${aid} is not known to this node.`);
       return value;
@@ -113,6 +116,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
     ...exploreMethods(parts),
     ...resolveMethods(parts),
     ...operatorMethods(parts),
+    ...hostingMethods(parts),
 
     console_open: method(none, () =>
       Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
@@ -131,6 +135,8 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
         held: parts.catchUp.status,
         damage: parts.damage.status,
         oobi,
+        oobiV2: forKeri2(oobi),
+        secondFactor: parts.secondFactor.mode,
         urls,
         p2p: network?.addresses ?? [],
         uptimeSeconds: Math.round(process.uptime()),
