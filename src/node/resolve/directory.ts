@@ -98,7 +98,7 @@ async function findByStatus(parts: DirectoryParts, query: DirectoryQuery, count:
 
 /** Finds one more than the limit, if there are so many, in the order of their AIDs. */
 async function findAids(
-  { store: { retention }, census }: DirectoryParts,
+  { store: { retention, blocks }, census }: DirectoryParts,
   { search, guests, category, limit, cursor = '' }: DirectoryQuery,
   count: Count | undefined,
 ): Promise<Found> {
@@ -107,7 +107,7 @@ async function findAids(
   const take = (aids: readonly string[]): void => {
     for (const aid of aids) {
       if (found.length > limit) return;
-      if (aid <= cursor || !aid.includes(search)) continue;
+      if (aid <= cursor || !aid.includes(search) || blocks.has(aid)) continue;
       if (category) categorised++;
       if (!category || census.categoryOf(aid) === category) found.push(aid);
     }

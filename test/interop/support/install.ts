@@ -1,4 +1,4 @@
 // Installs the Python clients ahead of the tests that use them.
 import { setup } from './environments.js';
 
-setup();
+await setup();

@@ -35,4 +35,5 @@ program = sys.argv.pop(1)
 if program == "keystore":
     importlib.import_module(program)
 else:
-    importlib.import_module({"kli": "keri.app.cli.kli", "keria": "keria.app.cli.keria"}[program]).main()
+    kli = "keri.cli.kli" if keri.__version__.startswith("2.") else "keri.app.cli.kli"
+    importlib.import_module({"kli": kli, "keria": "keria.app.cli.keria"}[program]).main()
