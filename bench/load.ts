@@ -38,8 +38,9 @@ export class Connection {
   }
 }
 
-export function requestFor(message: Buffer, path = '/receipts') {
+export function requestFor(message: Buffer, path = '/receipts', destination?: string) {
   const { headers, body } = asRequest(message);
+  if (destination) Object.assign(headers, { 'cesr-destination': destination });
   const lines = Object.entries({ host: '127.0.0.1', ...headers, 'content-length': body.length }).map(
     ([name, value]) => `${name}: ${value}\r\n`,
   );
@@ -75,7 +76,7 @@ export async function sendEvents(
     witnesses: witnessesOf(client),
     steps: events.map((event) => ({
       raw: event.raw,
-      request: requestFor(event.signed()),
+      requests: witnessesOf(client).map(({ aid }) => requestFor(event.signed(), '/receipts', aid)),
       receipts: [] as Buffer[],
       ms: 0,
     })),
@@ -86,7 +87,9 @@ export async function sendEvents(
       const connections = witnesses.map(({ port }) => new Connection(port));
       for (const step of steps) {
         const sent = performance.now();
-        step.receipts = await Promise.all(connections.map((connection) => connection.send(step.request)));
+        step.receipts = await Promise.all(
+          connections.map((connection, place) => connection.send(step.requests[place]!)),
+        );
         step.ms = performance.now() - sent;
       }
       for (const { socket } of connections) socket.destroy();

@@ -13,6 +13,7 @@ import { benchReceipts } from './receipts.js';
 import { benchRelease } from './release.js';
 import { benchLookups, benchPastStates } from './relying.js';
 import { benchLongLog, benchScale } from './scale.js';
+import { benchTenants } from './tenants.js';
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   ingest: benchIngest,
@@ -31,6 +32,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   difference: benchDifference,
   following: benchFollowing,
   credentials: benchCredentials,
+  tenants: benchTenants,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

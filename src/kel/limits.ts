@@ -77,6 +77,17 @@ export const NODE_LIMITS = {
   witnessesListed: 10_000,
   watchFileBytes: 32 * MIB,
   storeCacheBytes: 8 * MIB,
+  tenants: 2000,
+  allowedPerTenant: 10_000,
+  /** Of requests under way, mailbox streams among them. */
+  connectionsPerTenant: 1024,
+  /** These two are for the stores of all tenants together. */
+  tenantCacheBytes: 24 * MIB,
+  tenantWriteBufferBytes: 32 * MIB,
+  /** The part of each of a node's escrow limits that a tenant has. */
+  tenantEscrowShare: 1 / 16,
+  /** The wait before a tenant that has failed is started again. */
+  tenantRetryMs: { least: SECOND, most: 300 * SECOND },
   /** The other tables are checked in the background. */
   tableBytesCheckedAtStart: 32 * MIB,
   problemsNoted: 20,

@@ -59,6 +59,9 @@ export type RefusalCode =
   | 'too-slow'
   | 'not-signing'
   | 'already-signed'
+  | 'unknown-tenant'
+  | 'tenant-down'
+  | 'tenant-conflict'
   | 'disk-full';
 
 /** Input that keld will not take. The message is one sentence that names the cause. */

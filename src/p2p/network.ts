@@ -30,7 +30,11 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
   readonly peer: Peer;
   private readonly context: HostContext;
   private readonly reputation = new Reputation();
-  private readonly gossipBytes = new LRUCache<string, { bytes: number }>({ max: P2P_LIMITS.connections, ttl: 1000 });
+  private readonly gossipBytes = new LRUCache<string, { bytes: number }>({
+    sizeCalculation: () => 1,
+    maxSize: P2P_LIMITS.connections,
+    ttl: 1000,
+  });
   private readonly stopping = new AbortController();
   private readonly timers: NodeJS.Timeout[] = [];
   private pool: PoolHost | undefined;

@@ -5,8 +5,11 @@ const { ban, halfLifeMs, banMs } = P2P_LIMITS.penalty;
 
 /** Penalties by peer id. They fade, so that a peer is dropped for a habit and not for a race. */
 export class Reputation {
-  private readonly penalties = new LRUCache<string, { amount: number; at: number }>({ max: 10_000 });
-  private readonly banned = new LRUCache<string, true>({ max: 10_000, ttl: banMs });
+  private readonly penalties = new LRUCache<string, { amount: number; at: number }>({
+    sizeCalculation: () => 1,
+    maxSize: 10_000,
+  });
+  private readonly banned = new LRUCache<string, true>({ sizeCalculation: () => 1, maxSize: 10_000, ttl: banMs });
 
   penaltyOf(peer: string): number {
     const held = this.penalties.get(peer);

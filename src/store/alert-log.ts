@@ -18,6 +18,7 @@ export const ALERT_TYPES = [
   'signing-stopped',
   'damage',
   'wrong-codes',
+  'tenant-down',
 ] as const;
 
 export interface Alert {

@@ -32,10 +32,14 @@ export class Cache {
   private readonly tableCaches: TableCache[] = [];
   private recentBytes = 0;
 
-  constructor(private readonly maxBytes: number) {}
+  constructor(
+    private readonly maxBytes: number,
+    private readonly onAdded?: (weight: number) => void,
+  ) {}
 
   newTableCache(): TableCache {
     const tableCache = new TableCache((weight) => {
+      this.onAdded?.(weight);
       if ((this.recentBytes += weight) > this.maxBytes / 2) this.age();
     });
     this.tableCaches.push(tableCache);

@@ -9,6 +9,7 @@ import { CorruptRecordError, DamagedStoreError, LockedError, StoreError } from '
 import { PREFIX, rangeOf, sortable } from './keyspace.js';
 import { isEmptyFolder } from './leveldb/inspect.js';
 import { type Codec, encodeRecord, decodeRecord } from './record.js';
+import type { SharedMemory } from './memory-budget.js';
 
 const PAGE_RECORDS = 1000;
 const COMMIT_ROW = Buffer.alloc(0);
@@ -18,6 +19,10 @@ const LEVEL_OPTIONS = {
   // LevelDB maps each open file, so with its default of 1,000 the resident size grows with the store. This is its least.
   maxOpenFiles: 74,
 };
+/** LevelDB's cache of blocks cannot be shared or emptied. The system caches the same files. */
+const SHARING_OPTIONS = { cacheSize: 0 };
+/** Roughly what LevelDB's write buffer takes for a row, beside its key and value. */
+const ROW_OVERHEAD = 48;
 
 /** One table's records that are not on disk yet, and those that are cached. */
 interface Section {
@@ -35,6 +40,11 @@ interface Staged {
   value: unknown;
   /** The size of its record, once that is made. */
   bytes: number;
+}
+
+/** What `level` has on Node, and its types leave out. */
+interface Compactable {
+  compactRange(first: string, last: string): Promise<void>;
 }
 
 class Batch {
@@ -64,6 +74,7 @@ interface OpenOptions {
   /** Where to note the latest batch. */
   readonly counterFile?: string;
   readonly mayHaveLostWrites?: boolean;
+  readonly memory?: SharedMemory | undefined;
 }
 
 interface DatabaseEvents {
@@ -82,7 +93,9 @@ export type Companion = () => Promise<void> | undefined;
  * one batch is being synced goes into the next, and what one synchronous call stages is never split.
  */
 export class Database extends EventEmitter<DatabaseEvents> {
-  private readonly cache = new Cache(NODE_LIMITS.storeCacheBytes);
+  private readonly cache = new Cache(NODE_LIMITS.storeCacheBytes, (weight) =>
+    this.memory?.caches.charge(this.emptyCache, weight),
+  );
   private readonly companions: Companion[] = [];
   private open: Batch | undefined;
   private syncing: Batch | undefined;
@@ -94,6 +107,7 @@ export class Database extends EventEmitter<DatabaseEvents> {
     private readonly level: Level<string, Buffer>,
     private lastCommit: number,
     private readonly counter: CommitCounter | undefined,
+    private readonly memory: SharedMemory | undefined,
   ) {
     super();
   }
@@ -101,9 +115,12 @@ export class Database extends EventEmitter<DatabaseEvents> {
   /** Creates a database only in an empty folder, and throws if any batch that was once synced is gone. */
   static async open(
     directory: string,
-    { counterFile, mayHaveLostWrites = false }: OpenOptions = {},
+    { counterFile, mayHaveLostWrites = false, memory }: OpenOptions = {},
   ): Promise<Database> {
-    const level = await openLevel(directory, { createIfMissing: await isEmptyFolder(directory) });
+    const level = await openLevel(directory, {
+      createIfMissing: await isEmptyFolder(directory),
+      ...(memory && SHARING_OPTIONS),
+    });
     let counter: CommitCounter | undefined;
     try {
       counter = counterFile === undefined ? undefined : new CommitCounter(counterFile);
@@ -112,7 +129,7 @@ export class Database extends EventEmitter<DatabaseEvents> {
       const lastCommit = parseInt(rows.at(-1)?.slice(PREFIX.commits.length) ?? '0', 16);
       if (!mayHaveLostWrites && (rows.length > 1 || !(lastCommit >= (counter?.atOpen ?? 0))))
         throw new DamagedStoreError(directory, ['Writes that had been synced are gone from its write-ahead log.']);
-      return new Database(level, lastCommit, counter);
+      return new Database(level, lastCommit, counter, memory);
     } catch (error) {
       counter?.close();
       await level.close();
@@ -226,10 +243,18 @@ export class Database extends EventEmitter<DatabaseEvents> {
     this.isClosing = true;
     await this.durable().catch(() => undefined);
     this.failure ??= new StoreError('The store is closed.');
+    this.memory?.caches.forget(this.emptyCache);
+    this.memory?.writeBuffers.forget(this.emptyWriteBuffer);
     if (this.level.status !== 'open') return;
     await this.level.close();
     this.counter?.close();
   }
+
+  private readonly emptyCache = (): void => this.cache.clear();
+
+  /** LevelDB writes its buffer out before any compaction, and no key is in this range. A failure shows at the next write. */
+  private readonly emptyWriteBuffer = (): Promise<void> =>
+    (this.level as unknown as Compactable).compactRange('\x7f', '\x7f').catch(() => undefined);
 
   private get(section: Section, key: string): unknown {
     const { prefix, codec, unwritten, tableCache } = section;
@@ -331,6 +356,10 @@ export class Database extends EventEmitter<DatabaseEvents> {
     chained.del(PREFIX.commits + sortable(this.lastCommit));
     chained.put(PREFIX.commits + sortable(++this.lastCommit), COMMIT_ROW);
     await chained.write({ sync: true });
+    this.memory?.writeBuffers.charge(
+      this.emptyWriteBuffer,
+      writes.reduce((sum, { key, bytes }) => sum + key.length + bytes + ROW_OVERHEAD, 0),
+    );
     for (const staged of writes) {
       const { section, key, value, bytes } = staged;
       remember(section, key, value, bytes);

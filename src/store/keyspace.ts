@@ -16,6 +16,8 @@ export const PREFIX = {
   enrolments: 'o',
   /** Only in a backup, which carries the signing record too. */
   signingRecord: 's',
+  /** Only in a backup. */
+  tenants: 't',
   projections: 'p',
   logs: 'pl',
   positions: 'pp',

@@ -21,6 +21,7 @@ import { Summaries } from './summaries.js';
 import { Usage } from './usage.js';
 import { Watches } from './watches.js';
 import { Witnessed } from './witnessed.js';
+import type { SharedMemory } from './memory-budget.js';
 
 const ENTRIES_PER_REBUILD_BATCH = 2000;
 
@@ -31,6 +32,8 @@ export interface StoreOptions {
   onCorrupt?: (error: CorruptRecordError) => void;
   /** A file outside the store, by which it notices that its latest writes are gone. */
   counterFile?: string;
+  /** For one of many stores in a process. */
+  memory?: SharedMemory | undefined;
 }
 
 /** A node's data. Writes are seen at once, and may be told to anyone only after `durable` resolves. */
@@ -75,8 +78,8 @@ export class Store {
   }
 
   static async open(directory: string, options: StoreOptions = {}): Promise<Store> {
-    const { onFailure, onCorrupt = () => undefined, counterFile } = options;
-    const database = await Database.open(directory, { counterFile });
+    const { onFailure, onCorrupt = () => undefined, counterFile, memory } = options;
+    const database = await Database.open(directory, { counterFile, memory });
     try {
       const store = new Store(database, await Journal.open(database));
       await store.checkFormat(directory);

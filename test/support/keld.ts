@@ -11,7 +11,10 @@ export const KELD = fileURLToPath(new URL('../../bin/keld.js', import.meta.url))
 type Environment = Record<string, string>;
 
 /** Runs the built command, with none of this machine's settings. */
-export function launch(args: string[], options: { env?: Environment; input?: Buffer | string; under?: string[]; program?: string } = {}) {
+export function launch(
+  args: string[],
+  options: { env?: Environment; input?: Buffer | string; under?: string[]; program?: string } = {},
+) {
   const [command, ...rest] = [...(options.under ?? []), process.execPath, options.program ?? KELD, ...args];
   const inherited = Object.entries(process.env).filter(([name]) => !/^(?:KELD_|NODE_EXTRA_CA_CERTS$)/.test(name));
   return new Running(command!, rest, {
@@ -40,6 +43,8 @@ export class Node {
   under: string[] = [];
   /** The `keld` that the next start runs. */
   program = KELD;
+  /** Sent with every request to the public port. */
+  headers: Record<string, string> = {};
 
   private constructor(
     readonly dir: string,
@@ -100,7 +105,7 @@ export class Node {
   }
 
   async request(path: string, init?: RequestInit) {
-    const response = await fetch(this.info.http + path, init);
+    const response = await fetch(this.info.http + path, { ...init, headers: { ...this.headers, ...init?.headers } });
     const bytes = Buffer.from(await response.arrayBuffer());
     const json = response.headers.get('content-type')?.startsWith('application/json;')
       ? JSON.parse(bytes.toString())

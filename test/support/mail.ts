@@ -37,7 +37,8 @@ export class Inbox {
 
   constructor(node: Node, query: Buffer) {
     const { body, ...options } = asRequest(query);
-    this.outgoing = request(node.info.http, { ...options, agent: false }, (response) => {
+    const headers = { ...options.headers, ...node.headers };
+    this.outgoing = request(node.info.http, { ...options, headers, agent: false }, (response) => {
       this.response = response
         .setEncoding('utf8')
         .on('data', (chunk) => (this.text += chunk))

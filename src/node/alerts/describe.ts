@@ -8,6 +8,7 @@ const SEVERITIES: Readonly<Record<Alert['type'], AlertSeverity>> = {
   'signing-stopped': 'grave',
   'wrong-codes': 'grave',
   damage: 'grave',
+  'tenant-down': 'grave',
   recovery: 'warning',
   'revocation-in-doubt': 'warning',
   'silent-witness': 'warning',
@@ -50,6 +51,8 @@ export function describeAlert(alert: Alert, { subject, quoted }: Wording): strin
       return `The key of ${subject} may be stolen: its ${event} is validly signed, and has come with many wrong codes.`;
     case 'damage':
       return `A file of the node ${quoted(aid)} was damaged, and its log and "keld status" say what was lost.`;
+    case 'tenant-down':
+      return `The tenant ${quoted(aid)} has stopped${because}.`;
     case 'silent-witness':
       return `The witness ${named} of ${subject} does not answer${because}.`;
     case 'silent-oobi':

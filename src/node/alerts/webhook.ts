@@ -24,6 +24,7 @@ export interface WebhookParts {
   readonly pipeline: Pipeline;
   readonly client: OutboundClient;
   readonly logger: Logger;
+  readonly isTenant?: boolean;
 }
 
 export interface WebhookStatus {
@@ -97,10 +98,14 @@ export class Webhook {
 
   /** Resolves to whether any was waiting. */
   private async deliverNext(stopping: AbortSignal): Promise<boolean> {
-    const { alerts, pipeline } = this.parts;
+    const { alerts, pipeline, identity, isTenant } = this.parts;
     const [alert] = await pipeline.run(() => alerts.log.after(alerts.log.deliveredId, 1));
     if (!alert) return false;
-    const { problem, waitMs } = await this.post({ ...alert, text: chatText(alert) }, stopping);
+    const text = chatText(alert);
+    const told = isTenant
+      ? { tenant: identity.aid, text: `For the tenant ${asCode(identity.aid)}: ${text}` }
+      : { text };
+    const { problem, waitMs } = await this.post({ ...alert, ...told }, stopping);
     if (waitMs !== undefined) await sleep(waitMs, undefined, { signal: this.tries.signal }).catch(() => undefined);
     if (problem !== undefined) throw new Error(problem);
     await pipeline.run(() => alerts.log.markDelivered(alert.id));

@@ -1,7 +1,7 @@
 import { open, readFile, rename, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { NODE_LIMITS } from '../../kel/limits.js';
-import { OperatorError, reasonOf } from './errors.js';
+import { codeOf, OperatorError, reasonOf } from './errors.js';
 
 /** Reads a small text file as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
 export async function readTextFile(path: string, what: string): Promise<string> {
@@ -21,6 +21,13 @@ export function encodingOf(start: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
   const shape = start.toString('latin1', 0, 4);
   if (/^(?:\xff\xfe|[\t-~]\0(?:[^\0]\0|$))/.test(shape)) return 'utf-16le';
   return /^(?:\xfe\xff|\0[\t-~](?:\0[^\0]|$))/.test(shape) ? 'utf-16be' : 'utf-8';
+}
+
+export async function readIfThere(path: string): Promise<Buffer | undefined> {
+  return readFile(path).catch((error: unknown) => {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw new OperatorError(`Cannot read ${path}: ${reasonOf(error)}.`);
+  });
 }
 
 export async function exists(path: string): Promise<boolean> {

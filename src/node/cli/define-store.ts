@@ -1,19 +1,19 @@
 import type { Command } from 'commander';
-import { command, inFolder, run, viaNode, withJson, withKey } from './define.js';
+import { command, forTenant, inFolder, run, viaNode, withJson, withKey } from './define.js';
 
 const load = (): Promise<typeof import('./store-commands.js')> => import('./store-commands.js');
 
 /** `store` is the command that the check belongs under. */
 export function defineSafetyCommands(program: Command, store: Command): void {
-  withJson(inFolder(command(store, 'check', 'verify every record, index and signature', 'keld store check'))).action(
-    run(load, (module) => module.check),
-  );
+  withJson(
+    forTenant(inFolder(command(store, 'check', 'verify every record, index and signature', 'keld store check'))),
+  ).action(run(load, (module) => module.check));
   withJson(
     inFolder(
       command(
         program,
         'backup <file>',
-        "write a consistent copy of a node's store, running or not",
+        "write a consistent copy of a node's store and tenants, running or not",
         'keld backup witness.backup',
       ),
     ),

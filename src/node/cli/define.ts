@@ -32,7 +32,15 @@ export function run<Module, Args extends unknown[]>(
   return async (...args) => pick(await load())(...args);
 }
 
-/** A command that asks the running node. */
+export function forTenant(target: Command): Command {
+  return target.option('--tenant <aid>', "act on this tenant, and not on the node's own identity");
+}
+
+/** A command that asks the running node, or one of its tenants. */
 export function viaNode(...args: Parameters<typeof command>): Command {
+  return forTenant(viaWholeNode(...args));
+}
+
+export function viaWholeNode(...args: Parameters<typeof command>): Command {
   return withJson(inFolder(command(...args))).addHelpText('after', '\nIt asks the running node.');
 }

@@ -21,7 +21,12 @@ import { describeWaiting, fetchWaiting } from './waiting.js';
 const WAITING_SHOWN = 10;
 
 export async function connect(flags: Flags): Promise<RpcClient> {
-  return RpcClient.connect(new DataDir((await loadConfig(flags))['data-dir']));
+  const tenant = tenantOf(flags);
+  return (await RpcClient.connect(new DataDir((await loadConfig(flags))['data-dir']))).forTenant(tenant);
+}
+
+export function tenantOf({ tenant }: Flags): string | undefined {
+  return typeof tenant === 'string' ? checkedAid(tenant) : undefined;
 }
 
 export function checkedAid(pasted: string): string {

@@ -7,9 +7,12 @@ import { readKeyFile, writeKeyFile } from '../config/key-file.js';
 import { type KeripySource, readKeripy } from './migrate/keripy-source.js';
 import { migrate } from './migrate/migrate.js';
 import { describeReport, type Flags, print, table } from './output.js';
+import { TenantFolder } from '../daemon/tenants/folder.js';
+import { tenantOf } from './node-commands.js';
 
 export async function openStore(flags: Flags): Promise<{ store: Store; folder: StoreFolder; dataDir: DataDir }> {
-  const dataDir = new DataDir((await loadConfig(flags))['data-dir']);
+  const [node, tenant] = [new DataDir((await loadConfig(flags))['data-dir']), tenantOf(flags)];
+  const dataDir = tenant === undefined ? node : new TenantFolder(node, tenant);
   const folder = new StoreFolder(dataDir.store);
   if (!(await folder.hasStore()))
     throw new OperatorError(`There is no store in ${dataDir.path}. Name its folder with --data-dir.`);

@@ -6,7 +6,8 @@ import { defineFileCommands } from './define-files.js';
 import { defineHostingCommands } from './define-hosting.js';
 import { defineOperationCommands } from './define-operations.js';
 import { defineResolveCommands } from './define-resolve.js';
-import { command, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
+import { command, forTenant, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
+import { defineTenantCommands } from './define-tenants.js';
 
 /** Every command, with its flags. */
 export const program = new Command('keld').description('A KERI witness and watcher.').version(VERSION).exitOverride();
@@ -113,11 +114,12 @@ viaNode(allow, 'remove <aid>', 'stop allowing an AID', 'keld allow remove $AID')
   .action(run(nodeCommands, (module) => module.allowRemove));
 
 defineHostingCommands(program);
+defineTenantCommands(program);
 
 const store = command(program, 'store', "maintain a stopped node's store", 'keld store rebuild');
-withJson(inFolder(command(store, 'rebuild', 'recreate every index from the journal', 'keld store rebuild'))).action(
-  run(offline, (module) => module.rebuild),
-);
+withJson(
+  forTenant(inFolder(command(store, 'rebuild', 'recreate every index from the journal', 'keld store rebuild'))),
+).action(run(offline, (module) => module.rebuild));
 
 defineSafetyCommands(program, store);
 

@@ -22,6 +22,7 @@ export async function status(flags: Flags): Promise<void> {
     ['for keri 2', node.oobiV2],
     ['second factor', node.secondFactor === 'off' ? [] : node.secondFactor],
     ['URLs', node.urls],
+    ['tenants', Object.entries(node.tenants ?? {}).flatMap(([state, count]) => (count > 0 ? `${count} ${state}` : []))],
     ['issuer', node.issuer ?? []],
     ['identifiers', totals ? describeTotals(totals) : 'still being counted'],
     ['last hour', describeHour(minutes)],

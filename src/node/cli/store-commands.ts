@@ -17,13 +17,28 @@ import { claimStore, Identity } from '../core/identity.js';
 import { readKeyFile } from '../config/key-file.js';
 import { recordProblems, recordsToBackUp } from '../witness/record-backup.js';
 import { restoreBackup } from '../witness/restore.js';
+import { StoreFolder } from '../../store/store-folder.js';
+import {
+  type LeftOut,
+  leftOutOf,
+  type OpenTenantStore,
+  tenantRecords,
+  TenantRestore,
+} from '../daemon/tenants/backup.js';
 
-export async function backup(file: string, flags: Flags): Promise<void> {
+export async function backup(wanted: string, flags: Flags): Promise<void> {
+  const leftOut: LeftOut[] = [];
+  let file = wanted;
   const partial = `${file}.${process.pid}.part`;
   let records = 0;
   try {
     await pipeline(backupChunks(flags), createWriteStream(partial, { mode: 0o600, flush: true }));
-    for await (const page of readBackup(createReadStream(partial))) records += page.length;
+    for await (const page of readBackup(createReadStream(partial))) {
+      records += page.length;
+      leftOut.push(...leftOutOf(page));
+    }
+    // A backup that has a tenant's data must not give way to one that lacks it.
+    if (leftOut.length > 0 && (await exists(wanted))) file = `${wanted}.incomplete`;
     await rename(partial, file);
     await syncFolderOf(file);
   } catch (error) {
@@ -32,12 +47,23 @@ export async function backup(file: string, flags: Flags): Promise<void> {
     throw new OperatorError(`Cannot write ${file}: ${reasonOf(error)}.`);
   }
   const { size: bytes } = await stat(file);
-  print(
-    flags,
-    { file, records, bytes },
-    () => `Wrote ${records} records, ${bytes} bytes, to ${file}. It holds no key: keep a copy of the key files too.`,
+  print(flags, { file, records, bytes, leftOut }, () =>
+    [
+      `Wrote ${records} records, ${bytes} bytes, to ${file}. It holds no key: keep a copy of the key files too.`,
+      ...leftOut.map(describeLeftOut),
+    ].join('\n'),
   );
+  process.exitCode = leftOut.length > 0 ? 1 : 0;
 }
+
+function describeLeftOut({ aid, problem }: LeftOut): string {
+  return `The backup lacks the data of the tenant ${aid}. ${problem}`;
+}
+
+const openTenantStore: OpenTenantStore = async (folder) => {
+  const store = await new StoreFolder(folder.store).open();
+  return { store, close: () => store.close() };
+};
 
 async function* backupChunks(flags: Flags): AsyncGenerator<Buffer> {
   const node = await connect(flags).catch(() => undefined);
@@ -52,7 +78,7 @@ async function* backupChunks(flags: Flags): AsyncGenerator<Buffer> {
   }
   const { store, dataDir } = await openStore(flags);
   try {
-    yield* writeBackup(recordsToBackUp(store, dataDir.signingRecord));
+    yield* writeBackup(recordsToBackUp(store, dataDir.signingRecord, tenantRecords(dataDir, openTenantStore)));
   } finally {
     await store.close();
   }
@@ -61,10 +87,19 @@ async function* backupChunks(flags: Flags): AsyncGenerator<Buffer> {
 export async function restore(file: string, flags: Flags): Promise<void> {
   const config = await loadConfig(flags);
   const dataDir = new DataDir(config['data-dir']);
-  const restored = await restoreBackup(dataDir, readChunks(file), (store) => adoptKey(config, dataDir, store));
+  const tenants = new TenantRestore(dataDir);
+  const checkKey = (store: Store): Promise<void> => adoptKey(config, dataDir, store);
+  const { aid, entries } = await restoreBackup(dataDir, readChunks(file), checkKey, tenants).finally(() =>
+    tenants.cleanUp(),
+  );
+  const { count, leftOut } = tenants;
   const next =
     "Next: keld start, with its key. A witness signs for a log only once it has asked that log's other witnesses.";
-  print(flags, restored, () => `Restored and checked ${restored.entries} journal entries of ${restored.aid}.\n${next}`);
+  const summary = `Restored and checked ${entries} journal entries of ${aid}${count > 0 ? `, and ${count} of its tenants` : ''}.`;
+  print(flags, { aid, entries, tenants: count, leftOut }, () =>
+    [summary, ...leftOut.map(describeLeftOut), next].join('\n'),
+  );
+  process.exitCode = leftOut.length > 0 ? 1 : 0;
 }
 
 async function adoptKey(config: Config, dataDir: DataDir, store: Store): Promise<void> {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { chmod, mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { OperatorError, reasonOf } from '../base/errors.js';
-import { exists, readTextFile, writeFileDurably } from '../base/files.js';
+import { exists, readIfThere, syncFolderOf, readTextFile, writeFileDurably } from '../base/files.js';
 
 /** What a running node tells the other commands about itself. */
 export interface NodeFile {
@@ -17,6 +17,22 @@ export interface NodeFile {
 
 const GUESSABLE_BELOW = 16;
 
+/** Marks a folder whose identity has moved out, or has not finished moving in. `other` is the other folder. */
+export interface MoveMark {
+  readonly state: 'left' | 'arriving';
+  readonly aid: string;
+  readonly id: string;
+  readonly other: string;
+}
+
+const MOVE_FORMAT = 1;
+
+export function describeMove(path: string, { state, aid, other }: MoveMark): string {
+  return state === 'left'
+    ? `${aid} has moved from ${path} to ${other}, and must sign only there.`
+    : `The move of ${aid} from ${other} to ${path} did not finish: run it again.`;
+}
+
 /** The layout of a node's folder. */
 export class DataDir {
   readonly store: string;
@@ -27,6 +43,8 @@ export class DataDir {
   readonly migrationFile: string;
   readonly reserveFile: string;
   private readonly roleFile: string;
+  readonly moveFile: string;
+  readonly tenants: string;
   private readonly tokenFile: string;
   private readonly nodeFile: string;
 
@@ -38,14 +56,47 @@ export class DataDir {
     this.reserveFile = join(path, 'disk.reserve');
     this.roleFile = join(path, 'role');
     this.migrationFile = join(path, 'migration.unfinished');
+    this.moveFile = join(path, 'move.json');
+    this.tenants = join(path, 'tenants');
     this.tokenFile = join(path, 'rpc.token');
     this.nodeFile = join(path, 'node.json');
   }
 
   async create(): Promise<void> {
+    await this.checkNotMoved();
     await mkdir(this.store, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
       throw new OperatorError(`Cannot create the data folder ${this.path}: ${reasonOf(error)}.`);
     });
+  }
+
+  async checkNotMoved(): Promise<void> {
+    const mark = await this.readMove();
+    if (mark) throw new OperatorError(describeMove(this.path, mark));
+  }
+
+  async readMove(): Promise<MoveMark | undefined> {
+    const bytes = (await exists(this.moveFile)) ? await readIfThere(this.moveFile) : undefined;
+    if (!bytes) return undefined;
+    try {
+      const mark = JSON.parse(String(bytes)) as Record<string, unknown>;
+      const isWhole = [mark.aid, mark.id, mark.other].every((each) => typeof each === 'string');
+      if (mark.version === MOVE_FORMAT && isWhole && (mark.state === 'left' || mark.state === 'arriving'))
+        return mark as unknown as MoveMark;
+    } catch {
+      // Refused below, like any other content.
+    }
+    throw new OperatorError(
+      `${this.moveFile} is damaged, or of a newer keld. This folder's key may be in use elsewhere.`,
+    );
+  }
+
+  writeMove(mark: MoveMark): Promise<void> {
+    return writeFileDurably(this.moveFile, `${JSON.stringify({ version: MOVE_FORMAT, ...mark })}\n`);
+  }
+
+  async removeMove(): Promise<void> {
+    await rm(this.moveFile, { force: true });
+    await syncFolderOf(this.moveFile);
   }
 
   async readToken(): Promise<string> {

@@ -26,6 +26,7 @@ const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
       'signing-stopped',
       'damage',
       'wrong-codes',
+      'tenant-down',
     ].map((name) => [name, 'bad']),
   ),
 };

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { readSigned } from '../../kel/dialects/index.js';
 import type { Entry } from '../../kel/ledger/entries.js';
-import { ESCROW_LIMITS } from '../../kel/limits.js';
+import { type EscrowLimits, ESCROW_LIMITS } from '../../kel/limits.js';
 import type { EventRef, Exchange, Signed } from '../../kel/messages.js';
 import { type Outcome, rejected } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
@@ -42,6 +42,7 @@ export interface PipelineParts {
   readonly disk: DiskGuard;
   /** Absent on a watcher. */
   readonly witness: Witness | undefined;
+  readonly escrowLimits?: EscrowLimits | undefined;
   readonly dialectsOff: readonly string[];
   readonly logger: Logger;
   readonly deliver: (exchange: Signed<Exchange>) => Outcome;
@@ -65,7 +66,7 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
   constructor(private readonly parts: PipelineParts) {
     super();
     const { store, admission, witness } = parts;
-    this.escrow = new Escrow(ESCROW_LIMITS, store.escrow);
+    this.escrow = new Escrow(parts.escrowLimits ?? ESCROW_LIMITS, store.escrow);
     this.validator = new Validator({
       tables: store.blocks.served,
       escrow: this.escrow,

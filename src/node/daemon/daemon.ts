@@ -17,6 +17,7 @@ import { Lifetime } from './lifetime.js';
 import { noteRole } from './role.js';
 import { openService, startService } from './service.js';
 import { createShared } from './shared.js';
+import { Tenants } from './tenants/tenants.js';
 
 export interface Daemon extends NodeFile {
   readonly oobi: string;
@@ -45,14 +46,18 @@ async function start(config: Config, logger: Logger, onStoreFailure: (error: Err
     await reserve.freeIfNeeded();
     const own = await openService(lifetime, { config, logger, shared, identify, onStoreFailure });
     lifetime.onStop(() => shared.client.close());
-    const http = lifetime.add(await listenHttp({ ...own, throttle, certificate })).url;
+    const tenants = lifetime.add(new Tenants(own, shared));
+    const http = lifetime.add(await listenHttp({ ...own, throttle, certificate }, tenants)).url;
     const tcp = lifetime.add(await listenTcp({ ...own, throttle }, config))?.url ?? null;
     const addresses = publicAddresses(config, logger, http, tcp);
     const [{ aid }, { urls }] = [own.identity, addresses];
     const oobi = addresses.oobiOf(aid);
+    await tenants.start(addresses);
     await startService(lifetime, own, urls);
+    lifetime.add(own.metrics).measureNetwork(own.network);
+    own.metrics.measureTenants(tenants);
     const token = await dataDir.ensureToken((message) => logger.warn(message));
-    const rpc = lifetime.add(await listenRpc({ ...own, urls, oobi, certificate }, token)).url;
+    const rpc = lifetime.add(await listenRpc({ ...own, urls, oobi, certificate }, tenants, token)).url;
     const metrics = lifetime.add(await listenMetrics(own))?.url;
     await noteRole(dataDir, own);
     await lifetime.add(reserve).adjust();

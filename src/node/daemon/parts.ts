@@ -55,7 +55,8 @@ export async function createParts(
 ) {
   const isWitness = config.role === 'witness';
   const ledger = new Ledger(store.blocks.served);
-  const { guard, client, disk, pool } = shared;
+  const { guard, client, disk, pool, ofTenants } = shared;
+  const isTenant = ofTenants !== undefined;
   const admission = new Admission(store, config, identity.aid);
   const { blocking } = admission;
   const mailboxes = new Mailboxes(store.mail, config);
@@ -102,6 +103,7 @@ export async function createParts(
     admission,
     disk,
     witness: isWitness ? witness : undefined,
+    escrowLimits: ofTenants?.escrowLimits,
     dialectsOff: config['dialects-off'],
     logger,
     deliver,
@@ -147,10 +149,12 @@ export async function createParts(
   const mailReader = new MailReader(pipeline, mailboxes, disk, config['mailbox-reading'] === 'open', freshen);
   const health = new Health(pipeline, isWitness ? [disk, signing, damage] : [disk, damage]);
   const { follower, servers } = following;
-  const webhook = await createWebhook({ config, identity, alerts, pipeline, client, logger });
+  const webhook = await createWebhook({ config, identity, alerts, pipeline, client, logger, isTenant });
   const census = new Census({ store, ledger, pipeline, watchList, follower });
-  const activity = new Activity({ config, pipeline, alerts, servers });
-  const metrics = new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower, webhook, activity });
+  const activity = new Activity({ config, pipeline, alerts, servers, isTenant });
+  const metrics =
+    ofTenants?.metrics.count({ store, pipeline, alerts, activity }) ??
+    new Metrics({ config, store, pipeline, health, mailboxes, alerts, follower, webhook, activity });
   const recentWrites = new RecentWrites(pipeline);
   logRefusals(pipeline, logger);
   await logSecondFactor(secondFactor, alerts, logger);

@@ -39,10 +39,12 @@ export async function openService(lifetime: Lifetime, options: ServiceOptions) {
   // The record is written with the store's last batch, so it closes afterwards.
   const afterStore: { close(): void }[] = [];
   lifetime.onStop(() => store.close().finally(() => afterStore.forEach((file) => file.close())));
+  // A move may have had the store's lock until now.
+  await new DataDir(config['data-dir']).checkNotMoved();
   const parts = await createParts(config, { store, folder }, await options.identify(store), logger, shared);
   afterStore.push(parts.recordFile);
   for (const problem of mended) parts.damage.announce(problem);
-  for (const part of [parts.metrics, parts.queries, parts.forwarder, parts.pipeline]) lifetime.add(part);
+  for (const part of [parts.queries, parts.forwarder, parts.pipeline]) lifetime.add(part);
 
   const attestation = lifetime.add(new Attestation(parts));
   const trace = new Trace();
@@ -64,7 +66,6 @@ export async function startService(lifetime: Lifetime, service: Service, urls: r
   await lifetime.add(service.watcher).start();
   await lifetime.add(service.follower).start();
   await lifetime.add(network)?.start();
-  service.metrics.measureNetwork(network);
   lifetime.add(service.catchUp);
   if (service.config.role === 'witness') for (const part of [service.catchUp, service.owed]) part.start();
   lifetime.add(checkInBackground(service));
@@ -73,6 +74,7 @@ export async function startService(lifetime: Lifetime, service: Service, urls: r
 
 /** `mended` is the damage that was put right at no cost. */
 async function openStore({
+  shared,
   config,
   logger,
   onStoreFailure,
@@ -86,7 +88,9 @@ async function openStore({
     if (error.message.includes('Corruption')) folder.noteDamage(error.message);
     onStoreFailure(error);
   };
-  const store = await folder.openOrRepair({ onFailure, onCorrupt }, (problem) => mended.push(problem));
+  const store = await folder.openOrRepair({ onFailure, onCorrupt, memory: shared.ofTenants?.memory }, (problem) =>
+    mended.push(problem),
+  );
   return { store, folder, mended };
 }
 

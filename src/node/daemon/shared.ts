@@ -5,6 +5,9 @@ import { DiskGuard } from '../core/disk-guard.js';
 import { SignaturePool } from '../ingest/signatures/pool.js';
 import { AddressGuard } from '../outbound/address-guard.js';
 import { OutboundClient } from '../outbound/client.js';
+import { ESCROW_LIMITS, type EscrowLimits, NODE_LIMITS, type TierLimits } from '../../kel/limits.js';
+import { SharedMemory } from '../../store/memory-budget.js';
+import type { Metrics } from '../ops/metrics.js';
 
 /** The parts that a process has one of, however many identities it serves. */
 export interface Shared {
@@ -12,6 +15,12 @@ export interface Shared {
   readonly client: OutboundClient;
   readonly disk: DiskGuard;
   readonly pool: SignaturePool;
+  /** Absent for the node's own identity. */
+  readonly ofTenants?: {
+    readonly metrics: Metrics;
+    readonly memory: SharedMemory;
+    readonly escrowLimits: EscrowLimits;
+  };
 }
 
 export function createShared(config: Config, logger: Logger): Shared {
@@ -22,6 +31,17 @@ export function createShared(config: Config, logger: Logger): Shared {
     disk: new DiskGuard(config['data-dir'], config['min-free-bytes']),
     pool: new SignaturePool((error) => logger.warn({ err: error }, 'Verifying on the main thread alone')),
   };
+}
+
+export function sharedByTenants(shared: Shared, metrics: Metrics): Shared {
+  const share = ({ count, bytes, ageMs }: TierLimits): TierLimits => ({
+    count: count * NODE_LIMITS.tenantEscrowShare,
+    bytes: bytes * NODE_LIMITS.tenantEscrowShare,
+    ageMs,
+  });
+  const { signed, claimed, stranger } = ESCROW_LIMITS;
+  const escrowLimits = { signed: share(signed), claimed: share(claimed), stranger: share(stranger) };
+  return { ...shared, ofTenants: { metrics, memory: new SharedMemory(), escrowLimits } };
 }
 
 /** No stranger can reach such a node, so it may follow its neighbours' loopback URLs. */

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { reasonOf } from '../base/errors.js';
@@ -6,6 +5,7 @@ import type { OutboundClient } from '../outbound/client.js';
 import { Lines } from './lines.js';
 import { type HttpMessage, Poster, RefusedError } from './poster.js';
 import type { Endpoint } from './routing.js';
+import { recentMap } from '../base/recent-map.js';
 
 /** Messages that one AID must get in order, at any one of some endpoints. */
 export interface Delivery {
@@ -25,7 +25,7 @@ export class Forwarder {
   dropped = 0;
   private readonly poster: Poster;
   private readonly recipients = new Lines();
-  private readonly warned = new LRUCache<string, true>({ max: 4096, ttl: NODE_LIMITS.outboundPauseMs });
+  private readonly warned = recentMap<true>(4096, { ttl: NODE_LIMITS.outboundPauseMs });
   private readonly queuedBytes = new Map<string, number>();
   private totalBytes = 0;
 

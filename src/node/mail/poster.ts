@@ -1,6 +1,5 @@
 import { addAbortListener, setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LRUCache } from 'lru-cache';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { reasonOf } from '../base/errors.js';
 import { retry } from '../base/retry.js';
@@ -8,6 +7,7 @@ import { ForbiddenAddressError, type OutboundClient, type ResponseHead } from '.
 import { retryAfterMs } from '../outbound/headers.js';
 import { Lines } from './lines.js';
 import type { Endpoint } from './routing.js';
+import { recentMap } from '../base/recent-map.js';
 
 /** One message, as KERI's HTTP carries it. */
 export interface HttpMessage {
@@ -27,9 +27,9 @@ const LEAST_WAIT_MS = 100;
 export class Poster {
   private readonly origins = new Lines();
   /** By origin: until when it has asked to be left alone. */
-  private readonly busyUntil = new LRUCache<string, number>({ max: 4096 });
+  private readonly busyUntil = recentMap<number>(4096);
   /** By URL: why it is not tried for a while. */
-  private readonly paused = new LRUCache<string, string>({ max: 4096, ttl: NODE_LIMITS.outboundPauseMs });
+  private readonly paused = recentMap<string>(4096, { ttl: NODE_LIMITS.outboundPauseMs });
   private readonly stopping = new AbortController();
 
   constructor(private readonly client: OutboundClient) {

@@ -24,7 +24,7 @@ interface Tally {
   alerts: number;
   graveAlerts: number;
   /** In microseconds. */
-  readonly latency: RecordableHistogram;
+  readonly latency: RecordableHistogram | undefined;
 }
 
 interface ActivityParts {
@@ -32,14 +32,18 @@ interface ActivityParts {
   readonly pipeline: Pipeline;
   readonly alerts: Alerts;
   readonly servers: Servers;
+  readonly isTenant?: boolean;
 }
 
 /** What the node has done in each minute of the last hour. It has no timer, and a restart empties it. */
 export class Activity {
+  /** An hour of histograms takes a megabyte, which is more than a whole tenant may. */
+  private readonly timesLatency: boolean;
   private readonly startedIn = minuteNow();
   private readonly tallies = new Map<number, Tally>();
 
-  constructor({ config, pipeline, alerts, servers }: ActivityParts) {
+  constructor({ config, pipeline, alerts, servers, isTenant = false }: ActivityParts) {
+    this.timesLatency = !isTenant;
     let counted = alerts.log.lastId;
     alerts.raised.listen([''], () => {
       for (const { id, type } of alerts.log.after(counted, Infinity)) {
@@ -58,7 +62,7 @@ export class Activity {
   note(receipts: number, latencyMs: number): void {
     const tally = this.current();
     tally.receipts += receipts;
-    tally.latency.record(Math.min(Math.max(1, Math.round(latencyMs * 1000)), MINUTE_MS * 1000));
+    tally.latency?.record(Math.min(Math.max(1, Math.round(latencyMs * 1000)), MINUTE_MS * 1000));
   }
 
   /** Oldest first, and none from before the start. The last is not over yet. */
@@ -83,7 +87,7 @@ export class Activity {
       receipts: 0,
       alerts: 0,
       graveAlerts: 0,
-      latency: createHistogram({ highest: MINUTE_MS * 1000, figures: 2 }),
+      latency: this.timesLatency ? createHistogram({ highest: MINUTE_MS * 1000, figures: 2 }) : undefined,
     };
     this.tallies.set(now, tally);
     return tally;

@@ -45,14 +45,20 @@ export class Health {
   async check(): Promise<HealthReport> {
     if (this.phase !== 'running') return { live: true, ready: false, problems: [`The node is ${this.phase}.`] };
     const { live, problems } = await this.checkPipeline();
-    for (const guard of live ? this.guards : []) {
+    if (live) problems.push(...this.refusals());
+    return { live, ready: problems.length === 0, problems };
+  }
+
+  /** Why an event would be refused now. It waits for nothing. */
+  refusals(): string[] {
+    return this.guards.flatMap((guard) => {
       try {
         guard.check();
+        return [];
       } catch (error) {
-        problems.push(reasonOf(error));
+        return reasonOf(error);
       }
-    }
-    return { live, ready: problems.length === 0, problems };
+    });
   }
 
   checkPipeline(): Promise<{ live: boolean; problems: string[] }> {

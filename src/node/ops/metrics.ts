@@ -4,20 +4,35 @@ import type { Network } from '../../p2p/network.js';
 import type { Activity } from './activity.js';
 import { Instruments } from './instruments.js';
 import { MailCounter } from './mail-counter.js';
-import type { MeasuredParts } from './readings.js';
+import type { MeasuredParts, Sources } from './readings.js';
 
 const LAG_SAMPLE_MS = 1000;
+
+type CountedParts = Pick<MeasuredParts, 'store' | 'pipeline' | 'alerts'> & { readonly activity: Activity };
 
 /** Feeds the instruments from a node's parts. */
 export class Metrics {
   private readonly instruments: Instruments;
   private network: Network | undefined;
+  private readonly alertTotals: Record<string, number> = {};
+  private tenants: Sources['tenants'];
   private lagTimer: NodeJS.Timeout | undefined;
 
-  constructor(parts: MeasuredParts & { readonly activity: Activity }) {
-    const { store, pipeline, activity } = parts;
-    const mailCounter = new MailCounter(store.mail);
-    this.instruments = new Instruments(() => ({ ...parts, mailCounter, network: this.network }));
+  constructor(parts: MeasuredParts & CountedParts) {
+    const [mailCounter, { alertTotals }] = [new MailCounter(parts.store.mail), this];
+    this.instruments = new Instruments(() => ({
+      ...parts,
+      mailCounter,
+      alertTotals,
+      network: this.network,
+      tenants: this.tenants,
+    }));
+    this.count(parts);
+  }
+
+  /** Adds an identity's work to the totals, which have no label for it. */
+  count({ store, pipeline, alerts, activity }: CountedParts): this {
+    this.countAlerts(alerts);
     const { verdicts, commits, receipts } = this.instruments;
     store.timeCommits((milliseconds) => commits.observe(milliseconds / 1000));
     pipeline.on('judged', (judged, receipted, transaction) => {
@@ -31,10 +46,15 @@ export class Metrics {
         activity.note(receipted.length, seconds * 1000);
       });
     });
+    return this;
   }
 
   measureNetwork(network: Network | undefined): void {
     this.network = network;
+  }
+
+  measureTenants(tenants: Sources['tenants']): void {
+    this.tenants = tenants;
   }
 
   stop(): void {
@@ -61,6 +81,17 @@ export class Metrics {
       this.sampleLag();
     }
     return { type: registry.contentType, text: await registry.metrics() };
+  }
+
+  private countAlerts({ counts, raised }: CountedParts['alerts']): void {
+    let counted: Record<string, number> = {};
+    const addNew = (): void => {
+      for (const [type, count] of Object.entries(counts))
+        this.alertTotals[type] = (this.alertTotals[type] ?? 0) + count - (counted[type] ?? 0);
+      counted = { ...counts };
+    };
+    addNew();
+    raised.listen([''], addNew);
   }
 
   private sampleLag(): void {

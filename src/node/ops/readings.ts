@@ -26,6 +26,8 @@ export interface MeasuredParts {
 export interface Sources extends MeasuredParts {
   readonly network: Network | undefined;
   readonly mailCounter: MailCounter;
+  readonly alertTotals: Readonly<Record<string, number>>;
+  readonly tenants: { readonly counts: Readonly<Record<string, number>> } | undefined;
 }
 
 /** A number, a number for each value of the label, or nothing yet. */
@@ -51,7 +53,12 @@ export const READINGS: Readonly<Record<string, Reading>> = {
         config.role === 'witness' && store.signing.hold.get() !== undefined && !store.signing.hold.get()?.caughtUp,
       ),
   },
-  keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alerts }) => alerts.counts },
+  keld_tenants: {
+    help: 'Tenants, by their state in `keld tenant list`.',
+    label: 'state',
+    read: ({ tenants }) => tenants?.counts,
+  },
+  keld_alerts_total: { help: 'Alerts raised.', label: 'type', read: ({ alertTotals }) => alertTotals },
   keld_webhook_failing: {
     help: '1 if the latest post to the webhook failed, and otherwise 0.',
     read: ({ webhook }) => Number(!!webhook?.status.failing),

@@ -49,12 +49,7 @@ export class Holds {
   /** A conflict stands until the operator lifts it, whatever happens next. */
   impose(hold: Hold): void {
     const standing = this.current?.reason === 'conflict' ? this.current : hold;
-    writeFileSync(this.file, `${JSON.stringify(standing)}\n`, { mode: 0o600, flush: true });
-    if (process.platform !== 'win32') {
-      const folder = openSync(dirname(this.file), 'r');
-      fsyncSync(folder);
-      closeSync(folder);
-    }
+    writeHoldFile(this.file, standing);
     this.state.hold.set(standing);
   }
 
@@ -77,11 +72,32 @@ export class Holds {
   }
 
   private readFile(): Hold | undefined {
-    if (!existsSync(this.file)) return undefined;
-    try {
-      return holdSchema.parse(JSON.parse(readFileSync(this.file, 'utf8')));
-    } catch {
-      return this.current ? undefined : { reason: 'damaged', since: formatTime(Date.now()) };
-    }
+    const filed = readHoldFile(this.file);
+    if (filed !== 'unreadable') return filed;
+    return this.current ? undefined : { reason: 'damaged', since: formatTime(Date.now()) };
   }
+}
+
+/** Holds back whatever next starts in a folder that is not running, even if it has no store yet. */
+export function holdFolder({ holdFile }: { readonly holdFile: string }, reason: 'restored' | 'damaged'): void {
+  const filed = readHoldFile(holdFile);
+  if (typeof filed !== 'object' || filed.reason !== 'conflict')
+    writeHoldFile(holdFile, { reason, since: formatTime(Date.now()) });
+}
+
+function readHoldFile(file: string): Hold | 'unreadable' | undefined {
+  if (!existsSync(file)) return undefined;
+  try {
+    return holdSchema.parse(JSON.parse(readFileSync(file, 'utf8')));
+  } catch {
+    return 'unreadable';
+  }
+}
+
+function writeHoldFile(file: string, hold: Hold): void {
+  writeFileSync(file, `${JSON.stringify(hold)}\n`, { mode: 0o600, flush: true });
+  if (process.platform === 'win32') return;
+  const folder = openSync(dirname(file), 'r');
+  fsyncSync(folder);
+  closeSync(folder);
 }

@@ -9,10 +9,15 @@ import { RecordFile } from './record-file.js';
 import { checkHeader, entriesIn, headerFor } from './record-format.js';
 
 /** The store at this moment, and then the signing record, which is read later and so knows no less. */
-export function recordsToBackUp(store: Store, recordPath: string): AsyncGenerator<StoredRecord[]> {
+export function recordsToBackUp(
+  store: Store,
+  recordPath: string,
+  tenants: AsyncIterable<StoredRecord[]> | Iterable<StoredRecord[]> = [],
+): AsyncGenerator<StoredRecord[]> {
   const snapshot = store.records();
   return (async function* () {
     yield* snapshot;
+    yield* tenants;
     if (!existsSync(recordPath)) return;
     let number = 0;
     for await (const chunk of (await open(recordPath)).createReadStream({ highWaterMark: 1 << 20 })) {
@@ -44,13 +49,20 @@ export async function restoreRecord(path: string, owner: string, backedUp: reado
   await writeFileDurably(path, Buffer.concat([headerFor(owner), ...entries]));
 }
 
+/** False if a stopped node's record lacks anything that its store says it has. */
+export function isRecordSound(path: string, store: Store): boolean {
+  const mark = store.signing.mark.get();
+  if (!mark) return true;
+  const file = existsSync(path) ? RecordFile.open(path, store.owner ?? '', mark, { readOnly: true }) : undefined;
+  file?.close();
+  return file !== undefined;
+}
+
 /** What is wrong with a stopped node's record, or with its store as the record sees it. It changes nothing. */
 export function recordProblems(path: string, store: Store): string[] {
-  const [mark, damage] = [store.signing.mark.get(), store.signing.damage.get()];
-  if (!mark) return [];
-  const file = existsSync(path) ? RecordFile.open(path, store.owner ?? '', mark, { readOnly: true }) : undefined;
-  if (!file) return [`The signing record ${path} is missing, damaged or out of date. "keld start" writes it again.`];
-  file.close();
+  const damage = store.signing.mark.get() && store.signing.damage.get();
+  if (!isRecordSound(path, store))
+    return [`The signing record ${path} is missing, damaged or out of date. "keld start" writes it again.`];
   return damage && damage.state !== 'accepted'
     ? [`The store was repaired at ${damage.since}, and has not healed yet.`, ...damage.problems]
     : [];

@@ -11,12 +11,20 @@ import { syncFolderOf } from '../base/files.js';
 import type { DataDir } from '../config/data-dir.js';
 import { Holds } from './holds.js';
 import { collectingRecord, restoreRecord } from './record-backup.js';
+import type { StoredRecord } from '../../store/database.js';
+
+/** Takes what is not the store's own out of a backup, and restores that once the backup has proved whole. */
+export interface RestOfBackup {
+  divert(pages: AsyncIterable<StoredRecord[]>): AsyncIterable<StoredRecord[]>;
+  restore(): Promise<void>;
+}
 
 /** Makes a data folder of a backup. The store gets its place only when it is whole, checked, and held back. */
 export async function restoreBackup(
   dataDir: DataDir,
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
   checkKey?: (store: Store) => Promise<void>,
+  rest?: RestOfBackup,
 ): Promise<{ aid: string; entries: number }> {
   const folder = new StoreFolder(dataDir.store);
   if (await folder.hasStore()) {
@@ -32,7 +40,8 @@ export async function restoreBackup(
   for (const name of await readdir(partial)) await rm(join(partial, name), { recursive: true });
   let store: Store | undefined;
   try {
-    store = await storeFrom(collectingRecord(readBackup(chunks), record), partial);
+    const pages = readBackup(chunks);
+    store = await storeFrom(collectingRecord(rest?.divert(pages) ?? pages, record), partial);
     const { entries, problems } = await auditJournal(store);
     if (problems[0] !== undefined) throw new OperatorError(`The backup is not sound. ${problems[0]}`);
     await checkKey?.(store);
@@ -41,6 +50,7 @@ export async function restoreBackup(
     await restoreRecord(dataDir.signingRecord, aid, record);
     await store.durable();
     await store.close();
+    await rest?.restore();
     await folder.adopt(partial);
     return { aid, entries };
   } finally {

@@ -21,7 +21,7 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
   private readonly exchanges: Exchanges;
   private readonly links = new Map<string, Link>();
   private readonly greetings = new Map<string, Promise<void>>();
-  private readonly warnedOf = new LRUCache<string, true>({ max: 1000, ttl: HOUR_MS });
+  private readonly warnedOf = new LRUCache<string, true>({ sizeCalculation: () => 1, maxSize: 1000, ttl: HOUR_MS });
 
   constructor(
     protected readonly node: Node,

@@ -18,7 +18,7 @@ const MAX_RECEIPTS_ASKED = 2048;
 /** Brings one log up to what one peer has of it: events, then receipts, forks and registry events. */
 export class Repairer {
   private readonly downloads: Downloads;
-  private readonly registryCursors = new LRUCache<string, number>({ max: 10_000 });
+  private readonly registryCursors = new LRUCache<string, number>({ sizeCalculation: () => 1, maxSize: 10_000 });
 
   constructor(
     private readonly replica: Replica,

@@ -52,7 +52,10 @@ export interface SyncOptions {
 export class Sync {
   private readonly lanes = new Map<string, Lane>();
   private readonly underRepair = new Map<string, Promise<unknown>>();
-  private readonly headsByWitness = new LRUCache<string, Heads>({ max: 2 * P2P_LIMITS.connections });
+  private readonly headsByWitness = new LRUCache<string, Heads>({
+    sizeCalculation: () => 1,
+    maxSize: 2 * P2P_LIMITS.connections,
+  });
   private readonly repairer: Repairer;
   private readonly otherLogs: OtherLogs;
 

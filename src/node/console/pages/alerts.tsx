@@ -86,6 +86,8 @@ function describe({ type, sn = '0', witnesses = [], credential = '', reason }: A
       return `This node's key has receipted a rival to event ${decimal(sn)}, so it has stopped signing.`;
     case 'wrong-codes':
       return `Event ${decimal(sn)} is validly signed, but has come with many wrong codes. The key may be stolen.`;
+    case 'tenant-down':
+      return 'This tenant cannot open its data. "keld tenant list" says why.';
     case 'damage':
       return 'A file of this node was damaged. Its log and "keld status" say which, and what was lost.';
     case 'silent-witness':

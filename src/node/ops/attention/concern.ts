@@ -17,6 +17,7 @@ export interface Concern {
     | 'hold'
     | 'own-signature'
     | 'damage'
+    | 'tenants'
     | 'disk'
     | 'certificate'
     | 'webhook'

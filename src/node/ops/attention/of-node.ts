@@ -25,11 +25,21 @@ export interface NodeParts {
   readonly alerts: Alerts;
   readonly webhook: Webhook | undefined;
   readonly certificate: Certificate | undefined;
+  /** Absent for a tenant. */
+  readonly tenants?: { list(): readonly { aid: string; problems: readonly string[] }[] };
 }
 
 /** What is wrong with the node itself. */
 export async function concernsOfNode(parts: NodeParts): Promise<(Concern | undefined)[]> {
-  return [hold(parts), ownSignature(parts), damage(parts), await disk(parts), certificate(parts), webhook(parts)];
+  return [
+    hold(parts),
+    ownSignature(parts),
+    damage(parts),
+    tenants(parts),
+    await disk(parts),
+    certificate(parts),
+    webhook(parts),
+  ];
 }
 
 function hold({ config, signing, catchUp }: NodeParts): Concern | undefined {
@@ -78,6 +88,16 @@ function damage({ damage: { status, isAccepted } }: NodeParts): Concern | undefi
       lostLogs > 0
         ? 'Check the disk. Each log heals when a peer or its controller sends it again, or with "keld import FILE".'
         : 'Check the disk, and restart the node, which repairs the store and keeps the old files.',
+  });
+}
+
+function tenants({ tenants }: NodeParts): Concern | undefined {
+  const failing = tenants?.list().filter(({ problems }) => problems.length > 0) ?? [];
+  if (failing.length === 0) return undefined;
+  return concern('tenants', 'grave', {
+    title: `${counted(failing.length, 'tenant is', 'tenants are')} down or not ready`,
+    cases: failing.map(({ aid, problems }) => ({ witness: aid, cause: problems.join(' ') })),
+    action: '"keld tenant list" names them all, and "keld status --tenant AID" says what to do about one that runs.',
   });
 }
 

@@ -10,6 +10,7 @@ import type { Config } from '../../config/config.js';
 import type { Identity } from '../../core/identity.js';
 import type { Pass } from '../throttle.js';
 import { httpStatusOf, refuse } from './responses.js';
+import type { Destinations } from './destination.js';
 
 const PEER_PATH = /\/p2p\/([\w-]+)\/?$/;
 
@@ -29,7 +30,9 @@ export class PublicRequest extends IncomingMessage {
 
   get upgrade(): boolean {
     if (!this.offersUpgrade || this.method === 'CONNECT') return this.offersUpgrade;
-    return this.method === 'GET' && this.headers.upgrade?.toLowerCase() === 'websocket' && PEER_PATH.test(this.url ?? '');
+    return (
+      this.method === 'GET' && this.headers.upgrade?.toLowerCase() === 'websocket' && PEER_PATH.test(this.url ?? '')
+    );
   }
 
   set upgrade(offered: boolean) {
@@ -40,15 +43,20 @@ export class PublicRequest extends IncomingMessage {
 /** `GET /p2p/AID` opens a WebSocket that carries libp2p. The port's limits on an address apply to it. */
 export function addPeerRoute(
   app: FastifyInstance,
-  { config, identity, network, logger }: PeerRouteParts,
+  own: PeerRouteParts,
+  tenants: Pick<Destinations<PeerRouteParts>, 'knows' | 'open'>,
   passOf: (socket: Socket) => Pass | undefined,
 ): void {
-  if (!network || config.discovery === 'off') return;
+  const { config, identity, logger } = own;
+  if (config.discovery === 'off') return;
   const peersFrom = new Map<string, number>();
   let server: Promise<WebSocketServer> | undefined;
   let hasWarned = false;
 
-  app.get(`/p2p/${identity.aid}`, (request, reply) => {
+  const isHere = (aid: string): boolean => aid === identity.aid || tenants.knows(aid);
+
+  app.get<{ Params: { aid: string } }>('/p2p/:aid', (request, reply) => {
+    if (!isHere(request.params.aid)) throw new Refusal('not-found', 'That AID is not here.');
     if (!hasWarned && request.headers['sec-websocket-key'] !== undefined) {
       hasWarned = true;
       logger.warn('A peer could not connect: the proxy must pass WebSockets on, as config/nginx.conf does');
@@ -60,8 +68,6 @@ export function addPeerRoute(
   const admit = (request: IncomingMessage, pass: Pass, forwardedFor: string | undefined): void => {
     if (pass.refusal) throw pass.refusal;
     if (pass.spend(0, forwardedFor) > 0) throw new Refusal('rate-limited', 'This address has sent too much.');
-    if (PEER_PATH.exec(request.url ?? '')?.[1] !== identity.aid) throw new Refusal('not-found', 'That AID is not here.');
-    if (!network.isRunning) throw new Refusal('overloaded', 'The node is starting or stopping.');
     const sender = pass.sender(forwardedFor);
     if (sender === undefined) return;
     const most = P2P_LIMITS.foundPeersPerAddress;
@@ -78,6 +84,9 @@ export function addPeerRoute(
     const [pass, forwardedFor] = [passOf(socket), request.headers['x-forwarded-for']?.toString()];
     if (!pass) throw new Error('The socket did not pass the gate.');
     admit(request, pass, forwardedFor);
+    const aid = PEER_PATH.exec(request.url ?? '')?.[1] ?? '';
+    const { network } = aid === identity.aid ? own : await tenants.open(aid);
+    if (!network?.isRunning) throw new Refusal('overloaded', 'The node is starting or stopping.');
     const { remoteAddress: ip = '', remotePort: port = 0 } = socket;
     const options = { noServer: true, clientTracking: false, maxPayload: P2P_LIMITS.webSocketFrameBytes };
     server ??= import('ws').then(({ WebSocketServer }) => new WebSocketServer(options));

@@ -24,6 +24,7 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   'wrong-addressee': 403,
   'unknown-aid': 404,
   'not-found': 404,
+  'unknown-tenant': 404,
   duplicity: 409,
   duplicitous: 409,
   superseded: 409,
@@ -41,6 +42,7 @@ const STATUS: Partial<Record<OutcomeCode, number>> = {
   'too-slow': 408,
   overloaded: 503,
   'not-signing': 503,
+  'tenant-down': 503,
   'disk-full': 503,
 };
 

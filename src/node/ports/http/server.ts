@@ -22,12 +22,17 @@ import { addSubmitRoutes, type SubmitParts } from './submit-routes.js';
 import type { Throttle } from '../throttle.js';
 import type { Health } from '../../ops/health.js';
 import type { Metrics } from '../../ops/metrics.js';
+import { type Clients, type DestinationParts, type Destinations, Router } from './destination.js';
 
-interface HttpParts extends SubmitParts, EnrolRouteParts, ReadParts, OobiParts, PeerRouteParts {
+/** What the node and each tenant have of their own. */
+interface IdentityParts extends SubmitParts, EnrolRouteParts, ReadParts, OobiParts, PeerRouteParts, DestinationParts {
+  readonly didResolver: DidResolver;
+}
+
+interface HttpParts extends IdentityParts {
   readonly certificate: Certificate | undefined;
   readonly throttle: Throttle;
   readonly attestation: Attestation;
-  readonly didResolver: DidResolver;
   readonly health: Health;
   readonly metrics: Metrics;
   readonly logger: Logger;
@@ -42,7 +47,10 @@ const SERVER_OPTIONS = {
 };
 
 /** The public port: what KERI clients speak. */
-export async function listenHttp(parts: HttpParts): Promise<Listener> {
+export async function listenHttp(
+  parts: HttpParts,
+  tenants: Destinations<IdentityParts & { readonly clients: Clients }>,
+): Promise<Listener> {
   const { config } = parts;
   const prefixes = config['public-url'].map((url) => new URL(url).pathname.replace(/\/$/, '')).filter(Boolean);
   const app = fastify({
@@ -76,14 +84,14 @@ export async function listenHttp(parts: HttpParts): Promise<Listener> {
   const passOf = addGate(app, parts.throttle, config['tls-cert'] !== undefined);
   allowAnyOriginToRead(app);
   explainErrors(app, parts.logger);
-  const partsOf = (): HttpParts => parts;
-  addSubmitRoutes(app, partsOf);
+  const { partsOf, sendTo } = new Router<IdentityParts>(app, parts, tenants);
+  addSubmitRoutes(app, partsOf, sendTo);
   addEnrolRoute(app, partsOf);
   addReadRoutes(app, partsOf);
   addOobiRoutes(app, partsOf);
   addDidRoute(app, partsOf);
   addIssuerRoute(app, parts.attestation);
-  addPeerRoute(app, parts, passOf);
+  addPeerRoute(app, parts, tenants, passOf);
   addHealthRoutes(app, parts.health);
   parts.metrics.timeRequests(app.server);
   return serve(app, config.http, config['tls-cert'] === undefined ? 'http' : 'https', '--http');

@@ -32,7 +32,11 @@ const PROBLEMS_SHOWN = 20;
 const CESR_TYPE = /^application\/(?:x-)?(?:cesr(?:[+-]\w+)?|\w+[+-]cesr)\s*(?:;|$)/i;
 
 /** The routes by which messages come in. */
-export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitParts>): void {
+export function addSubmitRoutes(
+  app: FastifyInstance,
+  partsOf: PartsOf<SubmitParts>,
+  sendTo: (aid: string, reply: FastifyReply) => Promise<void>,
+): void {
   const oneMessage = { bodyLimit: LIMITS.bodyBytes, preHandler: checkHeaders };
 
   app.post('/', oneMessage, async (request, reply) => {
@@ -78,6 +82,8 @@ export function addSubmitRoutes(app: FastifyInstance, partsOf: PartsOf<SubmitPar
     const field = await readForm(request, 'the fields "kel" and "rpy"');
     const signed = parseOne(await field('rpy'));
     const claim = signed.message.kind === 'reply' ? signed.message.claim : undefined;
+    // kli sends no Cesr-Destination here.
+    if (claim?.type === 'role') await sendTo(claim.endpoint, reply);
     const { pipeline, intake, identity, admission } = partsOf(request);
     if (claim?.type !== 'role' || claim.role !== 'mailbox' || claim.endpoint !== identity.aid) {
       throw new Refusal('bad-request', `The field "rpy" must add or cut the mailbox role of ${identity.aid}.`);

@@ -24,11 +24,19 @@ export class RpcError extends OperatorError {
 
 /** Calls a node's RPC port. */
 export class RpcClient {
+  private tenant: string | undefined;
+
   constructor(
     readonly url: string,
     private readonly token: string,
     private readonly notRunning = `No node is listening at ${url}. Start one with "keld start".`,
   ) {}
+
+  /** Has every call answered by this tenant. */
+  forTenant(tenant: string | undefined): this {
+    this.tenant = tenant;
+    return this;
+  }
 
   /** Finds the node that runs in a data folder. */
   static async connect(dataDir: DataDir): Promise<RpcClient> {
@@ -43,7 +51,7 @@ export class RpcClient {
     params: ParamsOf<Name>,
     signal?: AbortSignal,
   ): Promise<ResultOf<Name>> {
-    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { tenant: this.tenant, ...params } });
     const answer = await this.post(body, signal).catch((cause: unknown) => {
       if (codeOf(cause) === 'ECONNREFUSED') throw new OperatorError(this.notRunning);
       if (cause instanceof SyntaxError) return undefined;

@@ -11,6 +11,7 @@ export const CONSOLE_METHODS = [
   'node_health',
   'node_attention',
   'node_activity',
+  'tenant_list',
   'p2p_peers',
   'witness_list',
   'webhook_test',

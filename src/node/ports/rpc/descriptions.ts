@@ -119,8 +119,19 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'The request',
   ],
   attest_verify: ['Accepts a presentation, once.', '`{did, claims, verifier, action}`'],
+  tenant_add: [
+    'Makes a [tenant](tenants.md). A `seed` keeps an existing AID, and `allow` limits it to those AIDs.',
+    '`{aid, oobi}`',
+  ],
+  tenant_remove: ["Deletes a tenant's seed and data, and keeps its signing record.", '`{aid}`'],
+  tenant_list: ['Lists the tenants.', '`{tenants}`, each `{aid, role, oobi, state, problems}`'],
+  tenant_move_out: [
+    'Makes a tenant a node of its own, in the empty folder `dataDir`.',
+    '`{aid, dataDir, role, allow}`',
+  ],
+  tenant_move_in: ['Makes a tenant of the stopped node in `dataDir`, whose key is `seed`.', '`{aid, oobi}`'],
   store_backup: [
-    'Pages through a backup of the store, taken at the first call.',
+    'Pages through a backup of the store, taken at the first call, and then of each tenant.',
     '`{base64, cursor}`; the cursor is null at the end',
   ],
   signing_resume: [

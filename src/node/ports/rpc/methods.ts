@@ -12,7 +12,7 @@ import { FORMAT_VERSION } from '../../../store/keyspace.js';
 import { attestMethods } from './attest-methods.js';
 import { type ConsoleSessions, TICKET_SECONDS } from './console-sessions.js';
 import { exportLogPage, exportPage } from '../../resolve/export.js';
-import { storeMethods } from './store-methods.js';
+import { backupMethods, signingMethods } from './store-methods.js';
 import { DataDir } from '../../config/data-dir.js';
 import { forKeri2 } from '../http/parameters.js';
 import { VERSION } from '../../base/version.js';
@@ -40,6 +40,8 @@ import type { Forwarder } from '../../mail/forwarder.js';
 import type { Queries } from '../../mail/queries.js';
 import type { Attestation } from '../../issuer/attestation.js';
 import type { Health } from '../../ops/health.js';
+import { perTenant } from './per-tenant.js';
+import { type TenantAdmin, tenantMethods } from './tenant-methods.js';
 
 export type MethodParts = CoreParts & HostingParts & OperatorParts;
 
@@ -73,10 +75,25 @@ const submission = z
   })
   .refine(({ cesr, base64 }) => (cesr === undefined) !== (base64 === undefined), 'give either "cesr" or "base64"');
 
+export type Tenants = TenantAdmin & { open(aid: string): Promise<MethodParts> };
+
 export type Methods = ReturnType<typeof createMethods>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
+export function createMethods(parts: MethodParts, tenants: Tenants, sessions: ConsoleSessions) {
+  return {
+    ...perTenant(parts, tenants, (each) => identityMethods(each, each === parts ? tenants : undefined)),
+    ...tenantMethods(tenants),
+    ...backupMethods(parts.store, new DataDir(parts.config['data-dir']).signingRecord, tenants),
+    console_open: method(none, () =>
+      Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
+    ),
+  };
+}
+
+/** What the node and each tenant answer for themselves. */
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
+function identityMethods(parts: MethodParts, tenants: TenantAdmin | undefined) {
   const { urls, oobi, network, attestation, pipeline, intake, admission, store, identity, config } = parts;
 
   const toBase64 = async (messages: Iterable<Buffer>): Promise<string> => {
@@ -110,17 +127,13 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
     };
 
   return {
-    ...storeMethods(parts, new DataDir(config['data-dir']).signingRecord),
+    ...signingMethods(parts),
     ...watchMethods(parts),
     ...attestMethods(store, attestation, parts.follower),
     ...exploreMethods(parts),
     ...resolveMethods(parts),
-    ...operatorMethods(parts),
+    ...operatorMethods({ ...parts, tenants }),
     ...hostingMethods(parts),
-
-    console_open: method(none, () =>
-      Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
-    ),
 
     node_health: method(none, () => parts.health.check()),
 
@@ -134,6 +147,7 @@ export function createMethods(parts: MethodParts, sessions: ConsoleSessions) {
         hold: parts.signing.hold ?? null,
         held: parts.catchUp.status,
         damage: parts.damage.status,
+        tenants: tenants?.counts ?? null,
         oobi,
         oobiV2: forKeri2(oobi),
         secondFactor: parts.secondFactor.mode,

@@ -8,15 +8,19 @@ import type { Listener } from '../listening.js';
 import { addHealthRoutes, addMetricsRoute } from '../http/monitoring-routes.js';
 import { bearerOf, hasToken, isOwnSite } from './access.js';
 import { dispatch, failure } from './json-rpc.js';
-import { createMethods, type MethodParts } from './methods.js';
+import { createMethods, type MethodParts, type Tenants } from './methods.js';
 import { withDiscovery } from './openrpc.js';
 import type { Metrics } from '../../ops/metrics.js';
 
 /** The operator's port. */
-export function listenRpc(parts: MethodParts & { metrics: Metrics; logger: Logger }, token: string): Promise<Listener> {
+export function listenRpc(
+  parts: MethodParts & { metrics: Metrics; logger: Logger },
+  tenants: Tenants,
+  token: string,
+): Promise<Listener> {
   const { config, logger } = parts;
   const sessions = new ConsoleSessions();
-  const methods = createMethods(parts, sessions);
+  const methods = createMethods(parts, tenants, sessions);
   const forOperator = withDiscovery(methods);
   const forConsole = Object.fromEntries(CONSOLE_METHODS.map((name) => [name, methods[name]]));
   const app = fastify({
