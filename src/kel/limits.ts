@@ -76,6 +76,7 @@ export const NODE_LIMITS = {
   aidsListedByStatus: 10_000,
   witnessesListed: 10_000,
   watchFileBytes: 32 * MIB,
+  pastedBytes: MIB,
   storeCacheBytes: 8 * MIB,
   tenants: 2000,
   allowedPerTenant: 10_000,

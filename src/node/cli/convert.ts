@@ -5,7 +5,8 @@ import { writeFrame } from '../../kel/cesr/transcode.js';
 import { Refusal } from '../../kel/refusal.js';
 import { hasTodaysPadding } from '../../kel/views/versions.js';
 import { codeOf, OperatorError, reasonOf } from '../base/errors.js';
-import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
+import { readChunks } from './input.js';
+import { describeNotes, nothingRead, SavedFile } from '../ingest/saved/saved-file.js';
 import { writeChunks } from './write-chunks.js';
 
 export interface ConvertFlags {
@@ -15,7 +16,7 @@ export interface ConvertFlags {
 }
 
 export async function convert(name: string, flags: ConvertFlags): Promise<void> {
-  const file = new SavedFile(name);
+  const file = new SavedFile(name, readChunks(name));
   const { out } = flags;
   // The file named is replaced only by a whole result, so it may be the input itself.
   const partial = out && `${out}.${process.pid}.part`;

@@ -5,6 +5,7 @@ import { command, inFolder, run, viaNode, withJson } from './define.js';
 const demo = (): Promise<typeof import('./demo.js')> => import('./demo.js');
 const webConsole = (): Promise<typeof import('./console.js')> => import('./console.js');
 const doctor = (): Promise<typeof import('./doctor.js')> => import('./doctor.js');
+const explain = (): Promise<typeof import('./explain.js')> => import('./explain.js');
 const status = (): Promise<typeof import('./status.js')> => import('./status.js');
 const lists = (): Promise<typeof import('./list-commands.js')> => import('./list-commands.js');
 
@@ -39,6 +40,13 @@ export function defineOperationCommands(program: Command): void {
   viaNode(program, 'witnesses', 'show where each other witness stands', 'keld witnesses')
     .option('--limit <n>', 'the most to list', '100')
     .action(run(lists, (module) => module.listWitnesses));
+
+  viaNode(
+    program,
+    'explain <text|file>',
+    'say what a stream, an OOBI, an AID or a signature is',
+    'keld explain $OOBI',
+  ).action(run(explain, (module) => module.explain));
 
   const escrow = command(program, 'escrow', 'look at what is waiting', 'keld escrow list');
   viaNode(escrow, 'list [aid]', 'show what is waiting, for what, and from whom', 'keld escrow list $AID')

@@ -1,53 +1,38 @@
-import { type Parsed, StreamParser } from '../../kel/cesr/parser.js';
-import { Verifier } from '../../kel/index.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { OperatorError } from '../base/errors.js';
-import { type Entry, explain, explainStreamCode, type GroupEntry } from './explain.js';
+import type { Entry, GroupEntry } from '../ingest/saved/explain.js';
+import { inspectStream } from '../ingest/saved/inspection.js';
+import { describeNotes, nothingRead, SavedFile } from '../ingest/saved/saved-file.js';
+import { readChunks } from './input.js';
 import { describeReport, type Flags, print } from './output.js';
-import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
 
 export async function inspect(name: string, flags: Flags): Promise<void> {
-  const file = new SavedFile(name);
-  const verifier = new Verifier({ time: Date.now(), onMend: file.note });
-  const entries: Entry[] = [];
-  const parser = new StreamParser({ onMend: file.note, onStreamCode: (code) => entries.push(explainStreamCode(code)) });
-  const pieces: Parsed[][] = [];
-  let bytes = 0;
-  for await (const chunk of file.chunks()) {
-    if ((bytes += chunk.length) > NODE_LIMITS.inspectedBytes) {
-      throw new OperatorError(
-        `${name} has over ${NODE_LIMITS.inspectedBytes} bytes, too many to list: use keld verify.`,
-        2,
-      );
-    }
-    verifier.write(chunk, name);
-    pieces.push(parser.push(chunk));
-  }
-  verifier.end(name);
-  pieces.push(parser.end());
-
-  const report = verifier.report();
-  file.explain(report);
-  const leftOut = new Set(file.faults);
-  const inStream = report.problems.filter((problem) => !leftOut.has(problem));
-  const problems = new Map(inStream.map((problem) => [problem.offset, problem]));
-  for (const { offset, verdict, code, message } of leftOut) {
-    const fault = { offset, verdict, code, message, cause: undefined };
-    entries.push({ offset, meaning: 'a message of the export, left out', groups: [], fault });
-  }
-  for (const piece of pieces.flat()) entries.push(explain(piece, (offset) => problems.get(offset)));
-  entries.sort((first, second) => first.offset - second.offset);
+  const file = new SavedFile(name, readChunks(name));
+  const most = NODE_LIMITS.inspectedBytes;
+  const { entries, report, messagesRead } = await inspectStream(file, (bytes) => {
+    if (bytes > most) throw new OperatorError(`${name} has over ${most} bytes, too many to list: use keld verify.`, 2);
+  });
   const { counts } = report;
   print(flags, { entries, counts, notes: file.notes }, () =>
     [...describeNotes(file.notes), ...entries.map(describeEntry), describeReport({ counts, problems: [] })].join(
       '\n\n',
     ),
   );
-  if (verifier.messagesRead === 0) throw new OperatorError(nothingRead([file]), 2);
+  if (messagesRead === 0) throw new OperatorError(nothingRead([file]), 2);
   process.exitCode = report.problems.length > 0 ? 1 : 0;
 }
 
-function describeEntry({ offset, meaning, dialect, serialization, size, codes, said, groups, fault }: Entry): string {
+export function describeEntry({
+  offset,
+  meaning,
+  dialect,
+  serialization,
+  size,
+  codes,
+  said,
+  groups,
+  fault,
+}: Entry): string {
   const form = [
     dialect,
     serialization && `${serialization} of ${size ?? 0} bytes`,

@@ -4,14 +4,16 @@ import type { ResultOf } from '../ports/rpc/client.js';
 import { describeConcerns } from './attention.js';
 import { describeTotals } from './list-commands.js';
 import { connect, unlessRefused } from './node-commands.js';
-import { type Flags, print, table } from './output.js';
+import { type Flags, print, printLine, table } from './output.js';
 
 export async function status(flags: Flags): Promise<void> {
   const client = await connect(flags);
   const { concerns } = await client.call('node_attention', {});
   // The rest waits for the pipeline, so it might never come.
-  if (!flags.json && concerns.some(({ kind }) => kind === 'stalled'))
-    return print(flags, {}, () => describeConcerns(concerns));
+  if (!flags.json && concerns.some(({ kind }) => kind === 'stalled')) {
+    printLine(describeConcerns(concerns));
+    return;
+  }
   const node = await client.call('node_status', {});
   const { minutes } = await client.call('node_activity', {});
   const { totals = null } = (await unlessRefused('busy', client.call('kel_totals', {}))) ?? {};

@@ -1,17 +1,17 @@
 import { codeOf, OperatorError, reasonOf } from '../base/errors.js';
 import { importStream } from './import-stream.js';
 import type { ResultOf } from '../ports/rpc/client.js';
-import { totalSize } from './input.js';
+import { readChunks, totalSize } from './input.js';
 import { checkedAid, connect } from './node-commands.js';
 import { describeReport, type Flags, print } from './output.js';
 import { Progress } from './progress.js';
-import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
+import { describeNotes, nothingRead, SavedFile } from '../ingest/saved/saved-file.js';
 import { writeChunks } from './write-chunks.js';
 
 export async function importFile(file: string, flags: Flags): Promise<void> {
   const node = await connect(flags);
   const progress = new Progress(await totalSize([file]));
-  const saved = new SavedFile(file, (bytes) => progress.advance(bytes));
+  const saved = new SavedFile(file, readChunks(file), (bytes) => progress.advance(bytes));
   const { counts, problems, bodies } = await importStream(saved.chunks(), {
     submit: (bytes) => node.call('kel_submit', { base64: bytes.toString('base64') }),
     onMend: saved.note,

@@ -4,7 +4,7 @@ import { NODE_LIMITS } from '../../kel/limits.js';
 import type { Scratch } from '../../store/scratch.js';
 import { OperatorError } from '../base/errors.js';
 import { printable } from '../base/text.js';
-import { totalSize } from './input.js';
+import { readChunks, totalSize } from './input.js';
 import {
   describeCredential,
   describeEvent,
@@ -16,7 +16,7 @@ import {
   table,
 } from './output.js';
 import { Progress } from './progress.js';
-import { describeNotes, nothingRead, SavedFile } from './saved-file.js';
+import { describeNotes, nothingRead, SavedFile } from '../ingest/saved/saved-file.js';
 
 export function verify(names: string[], flags: Flags): Promise<void> {
   return withVerified(names, (verifier, files) => conclude(verifier, files, flags));
@@ -41,7 +41,7 @@ async function withVerified<T>(
   known: Buffer | string = '',
 ): Promise<T> {
   const progress = new Progress(await totalSize(names));
-  const files = names.map((name) => new SavedFile(name, (bytes) => progress.advance(bytes)));
+  const files = names.map((name) => new SavedFile(name, readChunks(name), (bytes) => progress.advance(bytes)));
   const steps = stepsOf(files);
   const first: Step[] = [];
   let bytes = 0;

@@ -26,7 +26,7 @@ interface Row {
 }
 
 const OTHER_FORMATS: [RegExp, string][] = [
-  [/^PK[^ -~]{2}|^\xd0\xcf\x11\xe0/, 'a workbook or an archive: save it as CSV or as plain text'],
+  [/^PK[^ -~]{2}|^\xd0\xcf.\xe0/, 'a workbook or an archive: save it as CSV or as plain text'],
   [/^[^ -~]\x8b/, 'compressed with gzip: unpack it first'],
   [/^%PDF|^\{\\rtf/, 'a formatted document: save it as plain text'],
   [/^\s*<(?:!doctype|html|\?xml)/i, 'an HTML or XML document: save the list as plain text'],
@@ -35,6 +35,8 @@ const OTHER_FORMATS: [RegExp, string][] = [
 /** The name of the column or field that holds the AID, where others hold witnesses, keys or digests. */
 const SUBJECT_LABEL = /^(?:aids?|dids?|i|id|pre|prefix(?:es)?|identifiers?)$/i;
 const OOBI_LABEL = /^(?:oobis?|iurls?)(?:[ _-]?urls?)?$/i;
+/** A comment, the fence of a block of Markdown, or the hint that Excel puts first. A number sign may also number a row. */
+const IGNORED_LINE = /^[ \t]*(?:#(?![\d,;\t])|\/\/|```(?=\w*$)|sep=.$).*/gm;
 const BETWEEN_TARGETS = /[,;|](?="|https?:|did:|[\w-]{44}|$)/;
 const MEANT_AS_TARGET = /^(?:did:|[a-z]+:\/\/|[\w-]{36,}$)|\/oobi\b/i;
 
@@ -44,7 +46,10 @@ export async function readWatchFile(name: string): Promise<WatchFile> {
   const format = OTHER_FORMATS.find(([pattern]) => pattern.test(bytes.toString('latin1', 0, 200)))?.[1];
   if (format !== undefined) throw new OperatorError(`${name} is ${format}.`, 2);
   // A byte that is not UTF-8 is most often a blank or a quote of Windows-1252.
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/[\uFFFD\uFEFF\x1a]/g, ' ');
+  const text = new TextDecoder(encodingOf(bytes))
+    .decode(bytes)
+    .replace(/[\uFFFD\uFEFF]|[^\P{Cc}\s\u0085]/gu, ' ')
+    .replace(IGNORED_LINE, '');
   const file = targetsIn(jsonRows(text, name) ?? textRows(text));
   if (file.targets.length + file.faults.length === 0)
     throw new OperatorError(`${name} holds no AID, DID or OOBI URL.`, 2);
@@ -78,7 +83,7 @@ function targetsIn(rows: readonly Row[]): WatchFile {
     }
     const broken = words.filter((word) => !targetIn(word) && MEANT_AS_TARGET.test(unwrapPasted(word)));
     for (const text of broken) file.faults.push({ line, text: quote(text, 120), problem: faultOf(unwrapPasted(text)) });
-    if (targets.length + broken.length > 0 || cells.every((cell) => cell.trim() === '')) continue;
+    if (targets.length + broken.length > 0 || !cells.some((cell) => /[\p{L}\p{N}]/u.test(cell))) continue;
     // Above the list, other text is a title. Within it, it may be a damaged entry.
     if (isHeader || file.targets.length === 0) file.skipped.push(line);
     else
@@ -105,7 +110,7 @@ function withoutRepeats(targets: readonly Target[]): Target[] {
 
 function wordsIn(cell: string): string[] {
   return cell
-    .replace(/(?:^|\s)(?:#|\/\/).*/, '')
+    .replace(/(?:^|\s)(?:#(?!\d)|\/\/).*/, '')
     .split(/\s+|\]\(|^\w+=/)
     .flatMap((word) => word.split(word.includes('://') ? BETWEEN_TARGETS : /[,;|]/))
     .filter((word) => word !== '');
@@ -123,7 +128,6 @@ function textRows(text: string): Row[] {
   const rows: Row[] = [];
   for (let place = 0; place < lines.length; place++) {
     const line = lines[place] ?? '';
-    if (/^\s*(?:#|\/\/|sep=.$)/.test(line)) continue;
     // A quoted cell may go on over a few lines. A stray quote must not swallow the entries after it.
     const isOpen = (each: string): boolean => each.split('"').length % 2 === 0;
     const more = isOpen(line) ? lines.slice(place + 1, place + 20).findIndex(isOpen) + 1 : 0;
@@ -158,7 +162,7 @@ function jsonRows(text: string, name: string): Row[] | undefined {
   if (!/^\s*(?:\{\s*["}]|\[\s*["{[\]])/.test(text)) return undefined;
   const rowsOf = (value: unknown): Row[] => entriesIn(value, 0).map((cells, place) => ({ line: place + 1, cells }));
   try {
-    return rowsOf(JSON.parse(text));
+    return rowsOf(JSON.parse(text.replace(/,(?=\s*[\]}])/g, '')));
   } catch (error) {
     try {
       return rowsOf(text.split('\n').flatMap((line) => (line.trim() === '' ? [] : [JSON.parse(line) as unknown])));

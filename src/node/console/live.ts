@@ -1,4 +1,4 @@
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { CallError } from './session.js';
 
 const INTERVAL_MS = 1000;
@@ -42,4 +42,31 @@ export function useLive<T>(load: () => Promise<T>, inputs: readonly unknown[]): 
     };
   }, inputs);
   return live;
+}
+
+export interface Request<T> extends Live<T> {
+  readonly isBusy?: boolean;
+  readonly start: (load: () => Promise<T>) => void;
+  readonly reset: () => void;
+}
+
+/** Loads once, when the user asks. Only the latest request counts. */
+export function useRequest<T>(): Request<T> {
+  const [state, setState] = useState<Omit<Request<T>, 'start' | 'reset'>>({});
+  const latest = useRef<unknown>(undefined);
+  const start = (load: () => Promise<T>): void => {
+    latest.current = load;
+    setState({ isBusy: true });
+    void load()
+      .then(
+        (data) => ({ data }),
+        (error: unknown) => ({ error: asCallError(error) }),
+      )
+      .then((loaded) => latest.current === load && setState(loaded));
+  };
+  const reset = (): void => {
+    latest.current = undefined;
+    setState({});
+  };
+  return { ...state, start, reset };
 }

@@ -8,10 +8,11 @@ export interface Pages<Cursor> {
   readonly trail: readonly Cursor[];
 }
 
-/** Only one page is ever in the document, however long the list. */
-export function usePages<Cursor>(): Pages<Cursor> {
-  const [trail, go] = useState<readonly Cursor[]>([]);
-  return { cursor: trail.at(-1), trail, go };
+/** Only one page is ever in the document, however long the list. When `list` changes, it starts again at the first. */
+export function usePages<Cursor>(list = ''): Pages<Cursor> {
+  const [state, setState] = useState({ list, trail: [] as readonly Cursor[] });
+  const trail = state.list === list ? state.trail : [];
+  return { cursor: trail.at(-1), trail, go: (next) => setState({ list, trail: next }) };
 }
 
 interface PagerProps<Cursor> {

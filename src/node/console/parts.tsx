@@ -1,6 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { duration } from './format.js';
+import { duration, printable } from '../base/text.js';
+import { CATEGORY_NAMES, figure } from './format.js';
 import { asCallError, type Live } from './live.js';
 import { pathOfAid } from './route.js';
 
@@ -8,32 +9,46 @@ export interface Parent {
   readonly children: ComponentChildren;
 }
 
-const TONES: Partial<Record<string, 'good' | 'waiting' | 'bad'>> = {
-  ...Object.fromEntries(['verified', 'ready', 'even', 'recovery', 'confirmed'].map((name) => [name, 'good'])),
-  ...Object.fromEntries(
-    ['pending', 'behind', 'silent-witness', 'silent-oobi', 'revocation-in-doubt'].map((name) => [name, 'waiting']),
-  ),
-  ...Object.fromEntries(['duplicitous', 'duplicity', 'conflicting', 'forked'].map((name) => [name, 'bad'])),
-  ...Object.fromEntries(
-    [
-      'corrupt',
-      'unreachable',
-      'unlocated',
-      'unreadable',
-      'unconfirmed',
-      'not-ready',
-      'own-signature',
-      'signing-stopped',
-      'damage',
-      'wrong-codes',
-      'tenant-down',
-    ].map((name) => [name, 'bad']),
-  ),
+export type Tone = 'good' | 'warning' | 'grave' | 'plain';
+
+const TONES: Readonly<Record<Exclude<Tone, 'plain'>, readonly string[]>> = {
+  good: ['verified', 'even', 'signed', 'recovery'],
+  warning: ['unconfirmed', 'no-log', 'unreachable', 'unlocated', 'unreadable', 'behind'],
+  grave: ['duplicitous', 'conflicting', 'forked', 'corrupt'],
 };
 
+const ICONS: Readonly<Record<Tone, readonly [shape: string, mark: string]>> = {
+  good: ['M10 1a9 9 0 1 0 0 18 9 9 0 0 0 0-18z', 'M6 10.2l2.8 2.8L14 7.5'],
+  warning: ['M8.3 2.5a2 2 0 0 1 3.4 0l7.5 13a2 2 0 0 1-1.7 3h-15a2 2 0 0 1-1.7-3z', 'M10 7v4.5M10 15v.01'],
+  grave: ['M6.2 1h7.6L19 6.2v7.6L13.8 19H6.2L1 13.8V6.2z', 'M10 5.5v5.5M10 14.5v.01'],
+  plain: ['M10 1a9 9 0 1 0 0 18 9 9 0 0 0 0-18z', 'M10 9.5v5M10 6v.01'],
+};
+
+/** Waiting is in the ordinary course of things, so it has a colour of its own. */
+export function toneOf(name: string): Tone | 'pending' {
+  if (name.startsWith('awaiting-') || name === 'pending' || name === 'ahead') return 'pending';
+  return (['good', 'warning', 'grave'] as const).find((tone) => TONES[tone].includes(name)) ?? 'plain';
+}
+
+/** Each tone has its own shape, so that nothing rests on colour alone. */
+export function Icon({ tone }: { tone: Tone }): JSX.Element {
+  const [shape, mark] = ICONS[tone];
+  return (
+    <svg class={`icon ${tone}`} viewBox="0 0 20 20" aria-hidden="true">
+      <path d={shape} />
+      <path class="mark" d={mark} />
+    </svg>
+  );
+}
+
 export function Badge({ name }: { name: string }): JSX.Element {
-  const tone = name.startsWith('awaiting-') ? 'waiting' : (TONES[name] ?? 'plain');
-  return <span class={`badge ${tone}`}>{name.replaceAll('-', ' ')}</span>;
+  const label = (CATEGORY_NAMES as Partial<Record<string, string>>)[name]?.toLowerCase() ?? name.replaceAll('-', ' ');
+  return <span class={`badge ${toneOf(name)}`}>{label}</span>;
+}
+
+/** For keld's own sentences, in which a command stands in double quotes. */
+export function Prose({ text }: { text: string }): JSX.Element {
+  return <>{text.split('"').map((piece, place) => (place % 2 === 1 ? <kbd key={place}>{piece}</kbd> : piece))}</>;
 }
 
 /** The style sheet cuts it to fit, so the whole of it is still there to copy, find and hear. */
@@ -45,9 +60,9 @@ export function Id({ text }: { text: string }): JSX.Element {
   );
 }
 
-export function AidLink({ aid }: { aid: string }): JSX.Element {
+export function AidLink({ aid, href = pathOfAid(aid) }: { aid: string; href?: string }): JSX.Element {
   return (
-    <a class="id" href={pathOfAid(aid)} title={aid}>
+    <a class="id" href={href} title={aid}>
       {aid}
     </a>
   );
@@ -70,10 +85,19 @@ export function Fact({ label, children }: Parent & { label: string }): JSX.Eleme
   );
 }
 
-export function Card({ title, children }: Parent & { title: string }): JSX.Element {
+interface CardProps extends Parent {
+  readonly title: string;
+  readonly count?: number | undefined;
+  /** Its rows reach the edges. */
+  readonly flush?: boolean;
+}
+
+export function Card({ title, count = 0, flush, children }: CardProps): JSX.Element {
   return (
-    <section class="card" aria-label={title}>
-      <h2>{title}</h2>
+    <section class={flush ? 'card flush' : 'card'} aria-label={title}>
+      <h2>
+        {title} {count > 0 && <span class="count">{figure(count)}</span>}
+      </h2>
       {children}
     </section>
   );
@@ -83,10 +107,10 @@ export function Empty({ children }: Parent): JSX.Element {
   return <p class="empty">{children}</p>;
 }
 
-export function Problem({ children }: Parent): JSX.Element {
+export function Problem({ children }: { children: string }): JSX.Element {
   return (
     <p class="problem" role="alert">
-      {children}
+      {printable(children)}
     </p>
   );
 }
@@ -96,7 +120,8 @@ export function Loaded<T>({ live, show }: { live: Live<T>; show: (data: T) => Co
   const { data, error } = live;
   return (
     <>
-      {error && error.code !== 'unreachable' && <Problem>{error.message}</Problem>}
+      {error?.code === 'busy' && <Empty>{error.message}</Empty>}
+      {error && !['unreachable', 'busy'].includes(error.code) && <Problem>{error.message}</Problem>}
       {data === undefined ? !error && <Empty>Loading…</Empty> : show(data)}
     </>
   );

@@ -23,20 +23,26 @@ export async function resolveLog(
   options: ResolveOptions,
 ): Promise<{ resolved: Resolved; verifier: Verifier }> {
   const parsed = targetOf(target);
-  return withFetched(parsed, options, async ({ survey, warnings }) => {
-    await survey.askWitnesses();
-    const { aid, ledger, verifier } = survey;
-    const state = present(verifier.state(aid), 'a log');
-    const tip = ledger.log(aid)?.verified;
-    if (tip && !(parsed instanceof URL))
-      warnings.push(...checkDesignation(parsed, designatedAliases(ledger, tip, verifier.aliasCredentials)));
-    const lapse = lapseOf(aid, lineageIn(ledger, aid));
-    if (lapse && lapse.code !== state.status) warnings.push(lapse.message);
-    const { witnessStates, confirmations } = survey.conclude();
-    const confirmation = confirmations.describe(aid);
-    const ok = state.status === 'verified' && confirmation.confirmedAt !== null && !lapse;
-    return { resolved: { ok, ...state, ...confirmation, witnesses: witnessStates.view(aid), warnings }, verifier };
-  });
+  return withFetched(parsed, options, async (fetched) => ({
+    resolved: await judgeFetched(parsed, fetched),
+    verifier: fetched.survey.verifier,
+  }));
+}
+
+/** Asks all the witnesses of a log that has been fetched, and compares them. */
+export async function judgeFetched(target: URL | Did, { survey, warnings }: Fetched): Promise<Resolved> {
+  await survey.askWitnesses();
+  const { aid, ledger, verifier } = survey;
+  const state = present(verifier.state(aid), 'a log');
+  const tip = ledger.log(aid)?.verified;
+  if (tip && !(target instanceof URL))
+    warnings.push(...checkDesignation(target, designatedAliases(ledger, tip, verifier.aliasCredentials)));
+  const lapse = lapseOf(aid, lineageIn(ledger, aid));
+  if (lapse && lapse.code !== state.status) warnings.push(lapse.message);
+  const { witnessStates, confirmations } = survey.conclude();
+  const confirmation = confirmations.describe(aid);
+  const ok = state.status === 'verified' && confirmation.confirmedAt !== null && !lapse;
+  return { ok, ...state, ...confirmation, witnesses: witnessStates.view(aid), warnings };
 }
 
 export async function withFetched<T>(

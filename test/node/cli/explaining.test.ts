@@ -50,6 +50,37 @@ test('what waits is named, with whom it waits for', async () => {
   });
 });
 
+test('pasted text is explained, and nothing of it is kept', async () => {
+  const witness = await FakeWitness.start();
+  const tip = Log.incept({ witnesses: [witness.key] }).grow(2);
+  witness.hold(tip);
+  const explain = (text: string) => node.rpc('text_explain', { text });
+  const stream = tip.stream().toString();
+  expect((await explain(`${stream}\n`)).stream).toMatchObject({
+    total: 3,
+    logs: [{ aid: tip.aid, status: 'verified' }],
+  });
+  expect((await explain(stream.replace('"s":"2"', '"s":"3"'))).stream.entries[2].fault.code).toBe('wrong-said');
+  expect(await explain(` <${witness.oobi(tip)}> `)).toMatchObject({
+    kind: 'oobi',
+    subject: { aid: tip.aid, category: null },
+  });
+  expect(witness.requests).toEqual([]);
+  expect(await node.rpc('oobi_check', { location: witness.oobi(tip) })).toMatchObject({
+    ok: true,
+    head: { d: tip.said },
+  });
+  expect(await explain(`did:keri:${tip.aid}`)).toMatchObject({ kind: 'identifier', subject: { category: null } });
+
+  const signature = stream.slice(-88);
+  expect((await node.cli('explain', `1. ${signature}`)).stdout).toMatch(
+    /^1 signature[^]*Ed25519, by the key at index 0/,
+  );
+  await expect(explain(signature.slice(0, -1))).rejects.toThrow('87 characters');
+  await expect(explain('hello')).rejects.toThrow('is not a KERI stream, an OOBI');
+  await expect(explain('x'.repeat(2 ** 20 + 1))).rejects.toThrow('at most 1048576');
+});
+
 test('a watcher of many says what failed, what needs attention, and where each witness stands', async () => {
   const [steady, lagging, dying] = (await FakeWitness.pool(undefined, undefined, undefined)) as [
     FakeWitness,
@@ -134,6 +165,8 @@ test.for([
 
 test.for<[string, string | Buffer]>([
   ['a list with comments', `# ${witness}\n- ${a}  # first\n\n2. ${oobi}\n${a}\n`],
+  ['numbered rows', `#,AID,OOBI\n#1,${a},\n#2,,"${oobi}"`],
+  ['fenced JSON with a comment', `\`\`\`json\n// ours\n["${a}", "${oobi}",]\n\`\`\`\n`],
   ['UTF-16', Buffer.from(`\ufeff${a}\r\n${oobi}\r\n`, 'utf16le')],
   ['a table', `Our list\nName;AID;Witness;OOBI\n"Acme;\nInc";${a};${witness};\n;;;\nBolt;${b};${witness};${oobi}`],
   ['quoted CSV', `"did:keri:${a}","Acme, Inc"\n"${oobi}",Bolt`],

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { SERIALIZATIONS } from '../../../src/kel/cesr/body/body.js';
 import { digestOf } from '../../../src/kel/cesr/primitives.js';
-import { SavedFile } from '../../../src/node/cli/saved-file.js';
+import { SavedFile } from '../../../src/node/ingest/saved/saved-file.js';
+import { readChunks } from '../../../src/node/cli/input.js';
 import { Log } from '../../support/controller.js';
 import { keld, Node } from '../../support/keld.js';
 import { witnessKeys } from '../../support/keys.js';
@@ -22,7 +23,8 @@ async function json(...args: string[]) {
   return { code, stderr, ...JSON.parse(stdout) };
 }
 async function read(content: Buffer | string) {
-  const file = new SavedFile(saved(content));
+  const path = saved(content);
+  const file = new SavedFile(path, readChunks(path));
   let stream = '';
   for await (const chunk of file.chunks()) stream += chunk.toString('latin1');
   return { stream, faults: file.faults, diagnosis: file.diagnosis };

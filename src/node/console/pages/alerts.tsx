@@ -1,22 +1,28 @@
 import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
 import type { Alert } from '../../../store/alert-log.js';
+import { describeAlert, severityOf } from '../../alerts/describe.js';
+import type { WebhookStatus } from '../../alerts/webhook.js';
+import { capitalised, counted, printable } from '../../base/text.js';
+import type { ResultOf } from '../../ports/rpc/client.js';
 import { downloadProofs } from '../downloads.js';
-import { decimal } from '../format.js';
+import { shortened } from '../format.js';
 import { useLive } from '../live.js';
 import { Pager, usePages } from '../pager.js';
-import { Action, Ago, AidLink, Badge, Card, Empty, Loaded } from '../parts.js';
+import { Action, Ago, AidLink, Card, Empty, Icon, Loaded } from '../parts.js';
 import { call } from '../session.js';
 
 const PAGE = 50;
-const LATEST = 5;
+const LATEST = 4;
 
-export function AlertsPage({ last }: { last: number }): JSX.Element {
+export function AlertsPage({ node }: { node: ResultOf<'node_status'> }): JSX.Element {
   const pages = usePages<number>();
-  const upTo = pages.cursor ?? last;
+  const upTo = pages.cursor ?? node.alerts.last;
   return (
     <>
       <h1>Alerts</h1>
-      <div class="card">
+      <Delivery webhook={node.webhook} />
+      <div class="card flush">
         <AlertList upTo={upTo} count={PAGE} />
       </div>
       <Pager pages={pages} next={upTo > PAGE ? upTo - PAGE : null} labels={['Later', 'Earlier']} />
@@ -26,9 +32,39 @@ export function AlertsPage({ last }: { last: number }): JSX.Element {
 
 export function LatestAlerts({ last }: { last: number }): JSX.Element {
   return (
-    <Card title="Latest alerts">
+    <Card title="Latest alerts" flush>
       <AlertList upTo={last} count={LATEST} />
     </Card>
+  );
+}
+
+function Delivery({ webhook }: { webhook: WebhookStatus | null }): JSX.Element {
+  const [outcome, setOutcome] = useState('');
+  if (!webhook)
+    return (
+      <p class="quiet">
+        Alerts go only here and to the node's log. To have them posted, start it with <code>--webhook URL</code>.
+      </p>
+    );
+  const { origin, signed, waiting, failing } = webhook;
+  const test = async (): Promise<void> => {
+    setOutcome('Sending…');
+    const { problem } = await call('webhook_test', {}).finally(() => setOutcome(''));
+    setOutcome(problem === null ? 'The test alert was taken.' : `The test alert was not taken: ${printable(problem)}.`);
+  };
+  return (
+    <section class={`card notice ${failing ? 'warning' : 'plain'}`} aria-label="Webhook">
+      <Icon tone={failing ? 'warning' : 'plain'} />
+      <div>
+        <strong>{failing ? 'The webhook is failing' : 'Alerts are posted to a webhook'}</strong>
+        <p>
+          {failing ? `At ${origin}, ${printable(failing.reason)}.` : `It is at ${origin}.`}{' '}
+          {capitalised(counted(waiting, 'alert waits', 'alerts wait'))}. Posts are {signed ? '' : 'not '}signed.
+        </p>
+        <p aria-live="polite">{outcome}</p>
+      </div>
+      <Action run={test}>Send a test alert</Action>
+    </section>
   );
 }
 
@@ -52,15 +88,21 @@ function AlertList({ upTo, count }: { upTo: number; count: number }): JSX.Elemen
 
 function AlertRow({ alert }: { alert: Alert }): JSX.Element {
   const { type, aid, time, saids } = alert;
+  const severity = severityOf(type);
+  const tone = severity === 'notice' ? 'plain' : severity;
   return (
-    <li class="notice">
-      <span>
-        <Badge name={type} />
-      </span>
+    <li class={`notice ${tone}`}>
+      <Icon tone={tone} />
       <div>
-        {aid !== '' && <AidLink aid={aid} />}
+        <div class="line subject">
+          <strong>
+            <span class="unseen">{severity}: </span>
+            {capitalised(type.replaceAll('-', ' '))}
+          </strong>
+          {aid !== '' && <AidLink aid={aid} />}
+        </div>
         <p>
-          {describe(alert)}{' '}
+          {describeAlert(alert, { subject: 'this AID', quoted: (text) => printable(shortened(text)) })}{' '}
           <span class="quiet">
             <Ago time={time} />
           </span>
@@ -69,38 +111,4 @@ function AlertRow({ alert }: { alert: Alert }): JSX.Element {
       {type === 'duplicity' && <Action run={() => downloadProofs(aid, saids?.at(-1))}>Download proof</Action>}
     </li>
   );
-}
-
-function describe({ type, sn = '0', witnesses = [], credential = '', reason }: Alert): string {
-  const because = reason === undefined ? '' : `: ${reason}`;
-  switch (type) {
-    case 'duplicity':
-      return `Two versions of event ${decimal(sn)} were signed. ${witnesses.length === 0 ? 'No witness receipted both.' : `Both were receipted by ${witnesses.join(', ')}.`}`;
-    case 'recovery':
-      return `A rotation superseded the log from event ${decimal(sn)} on.`;
-    case 'rotation':
-      return `The keys were rotated at event ${decimal(sn)}.`;
-    case 'own-signature':
-      return `Event ${decimal(sn)} came with a receipt by this node's key that it has no record of making.`;
-    case 'signing-stopped':
-      return `This node's key has receipted a rival to event ${decimal(sn)}, so it has stopped signing.`;
-    case 'wrong-codes':
-      return `Event ${decimal(sn)} is validly signed, but has come with many wrong codes. The key may be stolen.`;
-    case 'tenant-down':
-      return 'This tenant cannot open its data. "keld tenant list" says why.';
-    case 'damage':
-      return 'A file of this node was damaged. Its log and "keld status" say which, and what was lost.';
-    case 'silent-witness':
-      return `No answer from the witness ${witnesses.join(', ')}${because}.`;
-    case 'silent-oobi':
-      return `The log cannot be fetched${because}.`;
-    case 'unconfirmed':
-      return `The log can no longer be confirmed${because}.`;
-    case 'confirmed':
-      return 'The log is confirmed again.';
-    case 'revocation':
-      return `The credential ${credential} was revoked at event ${decimal(sn)}.`;
-    case 'revocation-in-doubt':
-      return `The log seals an event that would revoke the credential ${credential}, and no witness has given it.`;
-  }
 }

@@ -1,68 +1,103 @@
 import type { JSX } from 'preact';
-import type { WaitingMessage } from '../../../kel/views/waiting.js';
-import { capitalised, decimal, typeName } from '../format.js';
+import type { Waiting } from '../../../kel/views/waiting.js';
+import { capitalised, printable } from '../../base/text.js';
+import { decimal, typeName } from '../format.js';
 import { useLive } from '../live.js';
 import { Pager, usePages } from '../pager.js';
-import { Ago, AidLink, Badge, Card, Empty, Loaded } from '../parts.js';
+import { Ago, AidLink, Badge, Card, Empty, Id, Loaded } from '../parts.js';
 import { call } from '../session.js';
 
-const PAGE = 50;
+const PAGE = 25;
 const PER_AID = 10;
+const NAMES_SHOWN = 5;
+
+interface Listed {
+  readonly total: number;
+  readonly items: readonly Waiting[];
+}
+
+async function inEscrow(query: { aid?: string; offset?: number; limit: number }): Promise<Listed> {
+  const { total, messages } = await call('escrow_list', query);
+  return { total, items: messages };
+}
+
+async function inLogs(query: { aid?: string; offset?: number; limit: number }): Promise<Listed> {
+  const { total, events } = await call('kel_pending', query);
+  return { total, items: events };
+}
 
 export function EscrowPage(): JSX.Element {
-  const pages = usePages<number>();
-  const offset = pages.cursor ?? 0;
-  const live = useLive(() => call('escrow_list', { offset, limit: PAGE }), [offset]);
   return (
     <>
-      <h1>Escrow</h1>
-      <p class="quiet">Messages that came early. Each is judged again when what it waits for arrives.</p>
-      <div class="card">
-        <Loaded
-          live={live}
-          show={({ messages }) =>
-            messages.length === 0 ? <Empty>Nothing is waiting.</Empty> : <WaitingList messages={messages} />
-          }
-        />
+      <div>
+        <h1>Escrow</h1>
+        <p class="quiet">What is waiting, and for whom. Each is judged again when what it waits for arrives.</p>
       </div>
-      <Pager pages={pages} next={offset + PAGE < (live.data?.total ?? 0) ? offset + PAGE : null} />
+      <Section title="Messages in escrow" load={inEscrow} empty="Nothing is waiting." />
+      <Section title="Events that are not fully verified" load={inLogs} empty="Every accepted event is verified." />
     </>
   );
 }
 
-export function EscrowOfAid({ aid }: { aid: string }): JSX.Element | null {
-  const { data } = useLive(() => call('escrow_list', { aid, limit: PER_AID }), [aid]);
-  if (!data?.total) return null;
+function Section({ title, load, empty }: { title: string; load: typeof inEscrow; empty: string }): JSX.Element {
+  const pages = usePages<number>();
+  const offset = pages.cursor ?? 0;
+  const live = useLive(() => load({ offset, limit: PAGE }), [offset]);
   return (
-    <Card title="In escrow">
-      <WaitingList messages={data.messages} />
-      {data.total > PER_AID && <a href="#/escrow">{data.total - PER_AID} more</a>}
+    <Card title={title} count={live.data?.total}>
+      <Loaded
+        live={live}
+        show={({ items }) => (items.length === 0 ? <Empty>{empty}</Empty> : <WaitingList items={items} withAid />)}
+      />
+      <Pager pages={pages} next={offset + PAGE < (live.data?.total ?? 0) ? offset + PAGE : null} />
     </Card>
   );
 }
 
-function WaitingList({ messages }: { messages: readonly WaitingMessage[] }): JSX.Element {
+export function WaitingOfAid({ aid }: { aid: string }): JSX.Element | null {
+  const { data = [] } = useLive(
+    () => Promise.all([inLogs, inEscrow].map((load) => load({ aid, limit: PER_AID }))),
+    [aid],
+  );
+  const items = data.flatMap((listed) => listed.items);
+  const more = data.reduce((sum, { total }) => sum + total, 0) - items.length;
+  if (items.length === 0) return null;
+  return (
+    <Card title="Waiting">
+      <WaitingList items={items} withAid={false} />
+      {more > 0 && <a href="#/escrow">{more} more</a>}
+    </Card>
+  );
+}
+
+function WaitingList({ items, withAid }: { items: readonly Waiting[]; withAid: boolean }): JSX.Element {
   return (
     <ul class="rows">
-      {messages.map(({ id, aid, type, sn, code, reason, arrived }) => (
-        <li key={id} class="notice">
-          <span>
-            <Badge name={code ?? 'pending'} />
-          </span>
+      {items.map(({ aid, type, sn, code, reason, arrived, awaited, from }, place) => (
+        <li key={`${aid} ${place}`} class={withAid ? 'halves waiting' : 'waiting'}>
           <div>
-            <div class="line">
+            <div class="line wrap">
               <strong>
-                {capitalised(typeName(type))}
+                {capitalised(printable(typeName(type)))}
                 {sn !== null && ` at ${decimal(sn)}`}
               </strong>
-              <AidLink aid={aid} />
-            </div>
-            <p>
-              {reason}{' '}
+              <Badge name={code ?? 'pending'} />
               <span class="quiet">
                 <Ago time={arrived} />
               </span>
+            </div>
+            {withAid && <AidLink aid={aid} />}
+            <p class="quiet">{printable(reason ?? '')}</p>
+          </div>
+          <div>
+            <p>
+              It waits for {awaited}
+              {from.length > 0 ? ':' : '.'}
             </p>
+            {from.slice(0, NAMES_SHOWN).map((name) => (
+              <Id key={name} text={name} />
+            ))}
+            {from.length > NAMES_SHOWN && <p class="quiet">and {from.length - NAMES_SHOWN} more</p>}
           </div>
         </li>
       ))}

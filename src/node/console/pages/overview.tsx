@@ -1,29 +1,22 @@
 import type { JSX } from 'preact';
+import { counted, duration } from '../../base/text.js';
 import type { ResultOf } from '../../ports/rpc/client.js';
-import { duration } from '../format.js';
+import { CATEGORIES } from '../../resolve/categories.js';
+import { CATEGORY_NAMES, figure } from '../format.js';
 import { useLive } from '../live.js';
-import { Card, Empty, Fact, Id, Loaded } from '../parts.js';
+import { Card, Fact, Loaded, toneOf } from '../parts.js';
+import { pathOfCategory } from '../route.js';
 import { call } from '../session.js';
+import { Activity } from './activity.js';
 import { LatestAlerts } from './alerts.js';
 
 export function OverviewPage({ node }: { node: ResultOf<'node_status'> }): JSX.Element {
-  const figures = {
-    Peers: node.peers,
-    'Journal entries': node.store.entries,
-    'In escrow': node.escrow.waiting,
-    Guests: node.guests.count,
-  };
   return (
     <>
-      <h1>Overview</h1>
-      <dl class="figures">
-        {Object.entries(figures).map(([label, figure]) => (
-          <div key={label} class="card">
-            <Fact label={label}>{figure.toLocaleString('en')}</Fact>
-          </div>
-        ))}
-      </dl>
-      <div class="halves">
+      <Identifiers role={node.role} />
+      <Activity role={node.role} />
+      <div class="halves uneven">
+        <LatestAlerts last={node.alerts.last} />
         <Card title="This node">
           <dl class="facts">
             <Fact label="AID">
@@ -40,45 +33,78 @@ export function OverviewPage({ node }: { node: ResultOf<'node_status'> }): JSX.E
               </Fact>
             )}
             {node.issuer && (
-              <Fact label="Mina issuer">
+              <Fact label="Issuer">
                 <code>{node.issuer}</code>
               </Fact>
             )}
+            <Fact label="Peers">
+              <a href="#/witnesses">{counted(node.peers, 'peer')}</a>
+            </Fact>
+            <Fact label="Escrow">
+              <a href="#/escrow">{counted(node.escrow.waiting, 'message')}</a>
+            </Fact>
+            <Fact label="Dropped">
+              {figure(node.escrow.dropped)} from escrow, {figure(node.mail.dropped)} from mailboxes
+            </Fact>
             <Fact label="Running">
               keld {node.version}, for {duration(node.uptimeSeconds)}
             </Fact>
-            <Fact label="Dropped">
-              {node.escrow.dropped} from escrow, {node.mail.dropped} from mailboxes
-            </Fact>
           </dl>
         </Card>
-        <Peers />
       </div>
-      <LatestAlerts last={node.alerts.last} />
     </>
   );
 }
 
-function Peers(): JSX.Element {
-  const live = useLive(() => call('p2p_peers', {}), []);
-  const show = ({ peers }: ResultOf<'p2p_peers'>): JSX.Element => {
-    if (peers.length === 0) return <Empty>No peer is connected.</Empty>;
+function Identifiers({ role }: { role: 'witness' | 'watcher' }): JSX.Element {
+  const live = useLive(() => call('kel_totals', {}), []);
+  const show = ({ totals, watched }: ResultOf<'kel_totals'>): JSX.Element => {
+    // The rest are mostly the AIDs of witnesses, and this node's own.
+    const present = CATEGORIES.filter((category) => category !== 'non-transferable' && totals[category] > 0);
+    const total = present.reduce((sum, category) => sum + totals[category], 0);
     return (
-      <ul class="rows">
-        {peers.map(({ id, aid }) => (
-          <li key={id} class="peer">
-            <Id text={aid} />
-            <span class="quiet">
-              <Id text={id} />
-            </span>
-          </li>
-        ))}
-      </ul>
+      <>
+        <div>
+          <h2>Identifiers</h2>
+          <p>
+            <span class="headline">{figure(total)}</span>
+            {watched > 0 && <span class="quiet"> {watched === total ? 'all' : figure(watched)} watched</span>}
+          </p>
+        </div>
+        <div>
+          <div class="shares" aria-hidden="true">
+            {present.map((category) => (
+              <i key={category} class={toneOf(category)} style={{ flexGrow: totals[category] }} />
+            ))}
+          </div>
+          <ul class="legend">
+            {present.map((category) => (
+              <li key={category}>
+                <a href={pathOfCategory(category)}>
+                  <i class={`dot ${toneOf(category)}`} />
+                  {CATEGORY_NAMES[category]} <strong>{figure(totals[category])}</strong>
+                </a>
+              </li>
+            ))}
+          </ul>
+          {total === 0 && (
+            <p class="quiet">
+              {role === 'witness' ? (
+                "None yet. Give a controller this node's OOBI, below."
+              ) : (
+                <>
+                  None yet. <a href="#/aids">Watch one</a>.
+                </>
+              )}
+            </p>
+          )}
+        </div>
+      </>
     );
   };
   return (
-    <Card title="Peers">
+    <section class="card identifiers" aria-label="Identifiers">
       <Loaded live={live} show={show} />
-    </Card>
+    </section>
   );
 }

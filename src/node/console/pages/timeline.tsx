@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
-import { printable } from '../../base/text.js';
+import { capitalised, printable } from '../../base/text.js';
 import type { Timeline as TimelinePage, TimelineEvent } from '../../../kel/views/timeline.js';
 import { downloadProofs } from '../downloads.js';
-import { capitalised, decimal, typeName } from '../format.js';
+import { decimal, typeName } from '../format.js';
 import { layOut } from '../lanes.js';
 import { useLive } from '../live.js';
 import { Pager, usePages } from '../pager.js';
@@ -28,7 +28,7 @@ export function Timeline({ aid, isDuplicitous }: { aid: string; isDuplicitous: b
           <div class={isDuplicitous ? 'forks' : 'forks past'}>
             <strong>
               Forked at event {forks.map(decimal).join(', ')}
-              {!isDuplicitous && '. Its current keys are not affected.'}
+              {isDuplicitous ? '. Do not rely on its keys.' : '. Its current keys are not affected.'}
             </strong>
             {forks
               .filter((sn) => !events.some((event) => event.sn === sn))

@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { unwrapPasted } from '../../base/pasted.js';
 import { asCallError } from '../live.js';
 import { Problem } from '../parts.js';
 import { pathOfAid } from '../route.js';
@@ -12,7 +13,8 @@ export function WatchForm(): JSX.Element {
     event.preventDefault();
     if (state.busy) return;
     setState({ busy: true });
-    call('watch_add', target.includes('://') ? { oobi: target } : { aid: target }).then(
+    const text = unwrapPasted(target);
+    call('watch_add', text.includes('://') ? { oobi: text } : { aid: text }).then(
       ({ aid }) => location.assign(pathOfAid(aid)),
       (error: unknown) => {
         const { code, message } = asCallError(error);

@@ -15,7 +15,7 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
     'Gives what the node did in each minute of the last hour, since it started.',
     '`{minutes}`, each `{time, receipts, alerts, graveAlerts, latencyMs}`',
   ],
-  kel_totals: ['Counts the kept AIDs in each category.', '`{totals, watched, countedAt}`'],
+  kel_totals: ['Counts the kept AIDs in each category.', '`{totals, watched, guests, countedAt}`'],
   kel_pending: [
     'Pages through the accepted events that lack receipts or approval: the earliest of each log.',
     '`{total, events}`, each as in `escrow_list`',
@@ -23,6 +23,14 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
   witness_list: [
     'Pages through the other witnesses of the kept logs, those in trouble first.',
     '`{total, witnesses}`, each `{aid, url, contact, state, logs, behind, lastHeard, problem, example}`',
+  ],
+  text_explain: [
+    'Says what a stream, an OOBI, an AID or a signature is. It stores nothing, and fetches nothing.',
+    '`{kind, summary, facts, subject, location, stream}`',
+  ],
+  oobi_check: [
+    'Fetches the log at an OOBI or a did:webs and asks its witnesses, for at most 15 s. It stores nothing.',
+    'What `keld resolve --json` prints',
   ],
   webhook_test: ['Posts a test alert to the webhook.', '`{delivered, problem, origin, signed, waiting}`'],
   kel_submit: [

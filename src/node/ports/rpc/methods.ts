@@ -16,6 +16,7 @@ import { backupMethods, signingMethods } from './store-methods.js';
 import { DataDir } from '../../config/data-dir.js';
 import { forKeri2 } from '../http/parameters.js';
 import { VERSION } from '../../base/version.js';
+import { explainMethods, type ExplainParts } from './explain-methods.js';
 import { exploreMethods } from './explore-methods.js';
 import { hostingMethods, type HostingParts } from './hosting-methods.js';
 import { method } from './json-rpc.js';
@@ -43,7 +44,7 @@ import type { Health } from '../../ops/health.js';
 import { perTenant } from './per-tenant.js';
 import { type TenantAdmin, tenantMethods } from './tenant-methods.js';
 
-export type MethodParts = CoreParts & HostingParts & OperatorParts;
+export type MethodParts = CoreParts & HostingParts & OperatorParts & ExplainParts;
 
 interface CoreParts extends WatchParts {
   readonly config: Config;
@@ -134,6 +135,7 @@ function identityMethods(parts: MethodParts, tenants: TenantAdmin | undefined) {
     ...resolveMethods(parts),
     ...operatorMethods({ ...parts, tenants }),
     ...hostingMethods(parts),
+    ...explainMethods(parts),
 
     node_health: method(none, () => parts.health.check()),
 

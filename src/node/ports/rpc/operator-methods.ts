@@ -24,7 +24,12 @@ export function operatorMethods(parts: OperatorParts) {
 
     kel_totals: method(none, async () => {
       const { totals, at } = counted(await census.count());
-      return { totals, watched: watchList.entries.size, countedAt: formatTime(at) };
+      return {
+        totals,
+        watched: watchList.entries.size,
+        guests: parts.store.retention.guests.size,
+        countedAt: formatTime(at),
+      };
     }),
 
     kel_pending: method(page.extend({ aid: identifier.optional() }), async ({ aid, offset, limit }) => {

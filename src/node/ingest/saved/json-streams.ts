@@ -1,12 +1,12 @@
-import { type JsonDocument, scanJsonDocument, textAt } from '../../kel/cesr/body/json.js';
-import type { BodyNode, MapNode } from '../../kel/cesr/body/tree.js';
-import { parseAll } from '../../kel/cesr/parser.js';
-import { isAid } from '../../kel/cesr/primitives.js';
-import { findVersion, VERSION_WINDOW } from '../../kel/cesr/version.js';
-import { Fields, parseHex } from '../../kel/dialects/fields.js';
-import { NODE_LIMITS } from '../../kel/limits.js';
-import { quote, Refusal } from '../../kel/refusal.js';
-import type { StreamPlace } from '../../kel/report.js';
+import { type JsonDocument, scanJsonDocument, textAt } from '../../../kel/cesr/body/json.js';
+import type { BodyNode, MapNode } from '../../../kel/cesr/body/tree.js';
+import { parseAll } from '../../../kel/cesr/parser.js';
+import { isAid } from '../../../kel/cesr/primitives.js';
+import { findVersion, VERSION_WINDOW } from '../../../kel/cesr/version.js';
+import { Fields, parseHex } from '../../../kel/dialects/fields.js';
+import { NODE_LIMITS } from '../../../kel/limits.js';
+import { quote, Refusal } from '../../../kel/refusal.js';
+import type { StreamPlace } from '../../../kel/report.js';
 import { rebuildBody, versionOf } from './rebuild-message.js';
 
 /** A stream that a string held, or a message of an export with its attachments. */

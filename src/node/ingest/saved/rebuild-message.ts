@@ -1,16 +1,16 @@
 // An export holds each message as a JSON object that was decoded and printed again. This finds the bytes that were signed.
-import { bodyOf } from '../../kel/cesr/body-reader.js';
-import { SERIALIZATIONS } from '../../kel/cesr/body/body.js';
-import { type JsonDocument, textAt } from '../../kel/cesr/body/json.js';
-import type { BodyNode, MapNode } from '../../kel/cesr/body/tree.js';
-import { unescaped } from '../../kel/cesr/mending.js';
-import { findVersion, type Version } from '../../kel/cesr/version.js';
-import { Fields } from '../../kel/dialects/fields.js';
-import { readSigned } from '../../kel/dialects/index.js';
-import { keri1 } from '../../kel/dialects/keri1/index.js';
-import { checkSaid } from '../../kel/dialects/keri1/said.js';
-import { labelOrderOf, SEAL_LABELS } from '../../kel/dialects/label-order.js';
-import { Refusal } from '../../kel/refusal.js';
+import { bodyOf } from '../../../kel/cesr/body-reader.js';
+import { SERIALIZATIONS } from '../../../kel/cesr/body/body.js';
+import { type JsonDocument, textAt } from '../../../kel/cesr/body/json.js';
+import type { BodyNode, MapNode } from '../../../kel/cesr/body/tree.js';
+import { unescaped } from '../../../kel/cesr/mending.js';
+import { findVersion, type Version } from '../../../kel/cesr/version.js';
+import { Fields } from '../../../kel/dialects/fields.js';
+import { readSigned } from '../../../kel/dialects/index.js';
+import { keri1 } from '../../../kel/dialects/keri1/index.js';
+import { checkSaid } from '../../../kel/dialects/keri1/said.js';
+import { labelOrderOf, SEAL_LABELS } from '../../../kel/dialects/label-order.js';
+import { Refusal } from '../../../kel/refusal.js';
 
 /** The version of the message that a JSON object stands for, if it stands for one. */
 export function versionOf(document: JsonDocument, { fields }: MapNode): Version | undefined {

@@ -1,10 +1,9 @@
-import type { Mend } from '../../kel/cesr/mending.js';
-import { NODE_LIMITS } from '../../kel/limits.js';
-import { rejected } from '../../kel/outcome.js';
-import { quote, Refusal } from '../../kel/refusal.js';
-import { type Problem, problemOf, type Report } from '../../kel/report.js';
-import { encodingOf } from '../base/files.js';
-import { readChunks } from './input.js';
+import type { Mend } from '../../../kel/cesr/mending.js';
+import { NODE_LIMITS } from '../../../kel/limits.js';
+import { rejected } from '../../../kel/outcome.js';
+import { quote, Refusal } from '../../../kel/refusal.js';
+import { type Problem, problemOf, type Report } from '../../../kel/report.js';
+import { encodingOf } from '../../base/files.js';
 import { type Extracted, HOLDS_MESSAGE, messagesInJson, startsDocument, type Unreadable } from './json-streams.js';
 
 type NoteCode = Mend | 'utf-16' | Extracted['source'] | 'repeats';
@@ -48,6 +47,7 @@ export class SavedFile {
 
   constructor(
     readonly name: string,
+    private readonly source: AsyncIterable<Buffer>,
     private readonly onRead: (bytes: number) => void = () => undefined,
   ) {}
 
@@ -91,7 +91,7 @@ export class SavedFile {
   }
 
   private async *counted(): AsyncGenerator<Buffer> {
-    for await (const chunk of readChunks(this.name)) {
+    for await (const chunk of this.source) {
       this.onRead(chunk.length);
       yield chunk;
     }
