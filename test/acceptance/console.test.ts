@@ -20,8 +20,8 @@ let watcher: Client;
 let tab: Awaited<ReturnType<typeof openTab>>;
 let page: Page;
 
-const newLink = async () =>
-  JSON.parse((await keld(['console', '--json', '--data-dir', stay.folders.watcher!])).stdout).url;
+const newLink = async (...flags: string[]) =>
+  JSON.parse((await keld(['console', '--json', '--data-dir', stay.folders.watcher!, ...flags])).stdout).url;
 const submit = (...messages: Buffer[]) =>
   watcher.call('kel_submit', { base64: Buffer.concat(messages).toString('base64') });
 const events = () => page.locator('.timeline > li');
@@ -49,11 +49,18 @@ test('the demo tells what its nodes really hold', async () => {
   expect(facts('credential').attributes).toMatchObject({ aid: stay.aid, latestEvent: head.d, receipts: 3 });
 });
 
-test('the overview shows health, peers and alerts', async () => {
-  await page.getByRole('status').getByText('ready', { exact: true }).waitFor();
-  await hasCount(page.getByRole('region', { name: 'Peers' }).getByRole('listitem'), 3);
-  await page.getByText('Two versions of event 4 were signed.').waitFor();
+test('the overview says that all is well, and shows the job', async () => {
+  await page.getByRole('status').getByText('All is well').waitFor();
+  await page.getByRole('region', { name: 'Attention' }).getByRole('heading', { name: 'All is well' }).waitFor();
+  await page.getByText('Two versions of event 4 of this AID were signed').waitFor();
   await tab.photograph('overview');
+});
+
+test('the other witnesses are listed, each with its URL and how it is reached', async () => {
+  await tab.go('witnesses');
+  await hasCount(page.getByRole('row').filter({ hasText: /http:\/\/127\.0\.0\.1:\d+.*Peer/s }), 3);
+  await tab.photograph('witnesses');
+  await tab.go('');
 });
 
 test('the link leaves no trace in the tab, works once, and a reload stays signed in', async () => {
@@ -168,14 +175,77 @@ test('a watch is added, and a bad one is explained', async () => {
   expect((await watcher.call('watch_list', {})).watches.map((each) => each.aid).sort()).toEqual([aid, stay.aid].sort());
 });
 
+test('pasted text is explained, and a signature is checked', async () => {
+  const log = Log.incept().interact({ seals: [{ note: MARKUP }] });
+  const explain = async (text: string) => {
+    await page.getByLabel('A stream, an OOBI').fill(text);
+    await page.getByRole('button', { name: 'Explain' }).click();
+  };
+  await tab.go('explain');
+  await explain(log.stream().toString());
+  await page.getByText('A stream of 2 readable messages, and none has a problem.').waitFor();
+  await tab.photograph('explain-stream');
+  await explain(MARKUP);
+  await page.getByRole('alert').getByText('is not a KERI stream').waitFor();
+  expect(await page.locator('main img, main script').count()).toBe(0);
+
+  const { witnesses } = await watcher.call('witness_list', {});
+  await explain(new URL(`oobi/${stay.aid}/witness`, witnesses[0]!.url!).href);
+  await page.getByRole('button', { name: 'Fetch and check the log' }).click();
+  await page.getByText('Verified and confirmed').waitFor();
+  await tab.photograph('explain-oobi');
+
+  await explain(`AA${'A'.repeat(86)}`);
+  await page.getByLabel("The signer's AID").fill(stay.aid);
+  await page.getByRole('button', { name: 'Check', exact: true }).click();
+  await page.getByText('Not valid').waitFor();
+  await tab.photograph('explain-signature');
+});
+
+test('one fork among many logs leads the overview, and comes first in the list', async () => {
+  const forked = Log.incept();
+  await submit(forked.signed(), forked.interact().signed(), forked.interact({ seals: [{ rival: 1 }] }).signed());
+  await tab.go('');
+  await page.getByRole('status').getByText(/needs? attention/).waitFor();
+  const gravest = page.getByRole('region', { name: 'Attention' }).getByRole('article').first();
+  await gravest.getByRole('link', { name: forked.aid }).waitFor();
+  await tab.photograph('attention');
+  await tab.go('aids');
+  await page.locator('tbody tr').first().getByRole('link', { name: forked.aid }).waitFor();
+  await tab.photograph('forked-first');
+  await page.getByRole('navigation', { name: 'Status' }).getByRole('link', { name: /Forked|Duplicitous/ }).click();
+  await hasCount(page.locator('tbody tr'), 1);
+});
+
+test('a tenant can be picked, and shows only its own view', async () => {
+  const tenant = await watcher.call('tenant_add', { role: 'witness' });
+  await page.getByLabel('Tenant').selectOption(tenant.aid);
+  // The list refreshes each second, which must not undo the choice.
+  await page.waitForResponse((response) => response.request().postData()?.includes('tenant_list') ?? false);
+  await page.waitForResponse((response) => response.request().postData()?.includes('tenant_list') ?? false);
+  await page.getByRole('button', { name: 'Show' }).click();
+  await page.getByText(tenant.oobi).waitFor();
+  await page.getByRole('status').getByText('All is well').waitFor();
+  await tab.photograph('tenant');
+  await page.getByLabel('Tenant').selectOption('');
+  await page.getByRole('button', { name: 'Show' }).click();
+  await page.getByRole('status').getByText(/needs? attention/).waitFor();
+
+  const linked = await openTab(browser, await newLink('--tenant', tenant.aid));
+  await linked.page.getByText(tenant.oobi).waitFor();
+  await linked.page.close();
+});
+
 test('on a phone and in the dark, no page is wider than the screen', async () => {
   const phone = await openTab(browser, await newLink(), { viewport: { width: 360, height: 740 }, colorScheme: 'dark' });
   await submit(Log.incept().grow(2).signed());
   const pages = {
-    overview: ['', '.peer'],
+    overview: ['', '.legend li'],
+    witnesses: ['witnesses', '.peer'],
+    explain: ['explain', 'textarea'],
     identifiers: ['aids', 'td'],
     log: [`aids/${stay.aid}`, '.event'],
-    escrow: ['escrow', '.notice strong'],
+    escrow: ['escrow', '.waiting strong'],
     alerts: ['alerts', '.notice button'],
   };
   await phone.page.getByRole('heading', { name: 'Overview' }).waitFor();

@@ -17,6 +17,7 @@ describe('three keld witnesses', () => {
     { client: 'keripy', flags: [] },
     { client: 'keripy', flags: ['--receipt-endpoint'] },
     { client: 'oldKeripy', flags: [] },
+    { client: 'gleifKeri', flags: [] },
   ] as const)('$client incepts, interacts and rotates with flags $flags', async ({ client, flags }) => {
     const kli = await Kli.create(pool, client);
     await kli.incept(pool, ...flags);

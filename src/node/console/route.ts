@@ -21,6 +21,10 @@ export function pathOfWitness(aid: string): string {
   return `#/witnesses?aid=${aid}`;
 }
 
+export function pathOfTenant(aid: string): string {
+  return aid === '' ? '/' : `/?tenant=${encodeURIComponent(aid)}`;
+}
+
 /** A new link pasted into an open tab changes only the part after `#`, and signs it in. */
 export function useRoute(): Route {
   const [hash, setHash] = useState(location.hash);

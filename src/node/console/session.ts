@@ -6,6 +6,9 @@ import type { ConsoleMethod } from '../ports/rpc/console-sessions.js';
 const STORAGE_KEY = 'keld-session';
 const DEADLINE_MS = 30_000;
 
+/** The tenant that the address names. Picking another loads the page afresh, so no view mixes two. */
+export const TENANT = new URLSearchParams(location.search).get('tenant') ?? undefined;
+
 export class CallError extends Error {
   constructor(
     readonly code: string,
@@ -19,13 +22,14 @@ export class CallError extends Error {
 export async function signIn(): Promise<void> {
   const ticket = /^#ticket=([\w-]+)$/.exec(location.hash)?.[1];
   if (ticket === undefined) return;
-  history.replaceState(null, '', '/#/');
+  history.replaceState(null, '', `/${location.search}#/`);
   const response = await post('/console/session', ticket).catch(() => undefined);
   if (response?.ok) sessionStorage.setItem(STORAGE_KEY, ((await response.json()) as { session: string }).session);
 }
 
 export async function call<Name extends ConsoleMethod>(method: Name, params: ParamsOf<Name>): Promise<ResultOf<Name>> {
-  const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+  const tenant = method === 'tenant_list' ? undefined : TENANT;
+  const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { ...params, tenant } });
   const response = await post('/', sessionStorage.getItem(STORAGE_KEY) ?? '', body).catch(() => {
     throw new CallError('unreachable', 'The node does not answer. Still trying.');
   });

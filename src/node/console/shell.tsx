@@ -14,6 +14,7 @@ import { WitnessesPage } from './pages/witnesses.js';
 import { Icon, Loaded, Problem } from './parts.js';
 import { type Route, useRoute } from './route.js';
 import { call } from './session.js';
+import { TenantPicker } from './tenant-picker.js';
 
 const SECTIONS = new Map([
   ['', 'Overview'],
@@ -64,6 +65,7 @@ export function Shell(): JSX.Element {
           </span>
         </div>
       </header>
+      <TenantPicker />
       <main ref={main} tabIndex={-1} class={attention.error ? 'stale' : undefined}>
         {attention.error && <Problem>{attention.error.message}</Problem>}
         {section === '' && <h1 class="unseen">Overview</h1>}

@@ -43,6 +43,7 @@ test('rpc.discover gives the parameters that are really checked', async () => {
       { name: 'aid', required: true, schema: { type: 'string' } },
       { name: 'from', required: false },
       { name: 'limit', required: false, schema: { maximum: 200, default: 50 } },
+      { name: 'tenant', required: false },
     ],
   ]);
   for (const { name, params } of methods) {

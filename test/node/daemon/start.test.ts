@@ -112,7 +112,7 @@ describe('a start is refused in one line', () => {
     rmSync(join(node.dir, 'node.key'));
     await expectRefusal(['--data-dir', node.dir], /give --key-file/);
     const database = await Database.open(join(node.dir, 'store'));
-    database.table(PREFIX.meta, plainCodec()).set('format', 2);
+    database.table(PREFIX.meta, plainCodec()).set('format', 99);
     await database.close();
     await expectRefusal(['--data-dir', node.dir], /format 99.*newer keld/);
   });

@@ -114,7 +114,7 @@ test("mail and quotas are a tenant's own, and removing one ends its streams", as
   for (const tenant of [first, second]) await tenant.receipt(owner.signed());
   const [inbox, empty] = [first, second].map((tenant) => Inbox.of(tenant, owner, { '/note': 0 })) as [Inbox, Inbox];
   await empty.opened();
-  expect((await first.post(forward(owner, owner.aid, 'note', Log.incept().raw))).status).toBe(204);
+  expect((await first.post(forward(owner, owner.aid, '/note', Log.incept().raw))).status).toBe(204);
   await inbox.next(1);
   expect(empty.events).toEqual([]);
 

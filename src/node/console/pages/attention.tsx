@@ -3,7 +3,7 @@ import { printable } from '../../base/text.js';
 import type { Case, Concern } from '../../ops/attention/concern.js';
 import { figure } from '../format.js';
 import { Ago, AidLink, Icon, Prose } from '../parts.js';
-import { pathOfCategory, pathOfWitness } from '../route.js';
+import { pathOfCategory, pathOfTenant, pathOfWitness } from '../route.js';
 
 /** The page that shows all of a concern. */
 const LINKS: Partial<Record<Concern['kind'], readonly [path: string, label: string]>> = {
@@ -52,7 +52,7 @@ function ConcernRow({ concern }: { concern: Concern }): JSX.Element {
         </h2>
         <ul class="cases">
           {cases.map((each, place) => (
-            <CaseRow key={place} {...each} />
+            <CaseRow key={place} {...each} isTenant={kind === 'tenants'} />
           ))}
           {count > cases.length && <li class="quiet">and {figure(count - cases.length)} more</li>}
         </ul>
@@ -71,11 +71,11 @@ function ConcernRow({ concern }: { concern: Concern }): JSX.Element {
   );
 }
 
-function CaseRow({ aid, witness, cause, since }: Case): JSX.Element {
+function CaseRow({ aid, witness, cause, since, isTenant }: Case & { isTenant: boolean }): JSX.Element {
   return (
     <li>
       {aid !== undefined && <AidLink aid={aid} />}
-      {witness !== undefined && <AidLink aid={witness} href={pathOfWitness(witness)} />}
+      {witness !== undefined && <AidLink aid={witness} href={isTenant ? pathOfTenant(witness) : pathOfWitness(witness)} />}
       <p>
         {printable(cause)}{' '}
         {since !== undefined && (

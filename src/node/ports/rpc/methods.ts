@@ -86,9 +86,11 @@ export function createMethods(parts: MethodParts, tenants: Tenants, sessions: Co
     ...perTenant(parts, tenants, (each) => identityMethods(each, each === parts ? tenants : undefined)),
     ...tenantMethods(tenants),
     ...backupMethods(parts.store, new DataDir(parts.config['data-dir']).signingRecord, tenants),
-    console_open: method(none, () =>
-      Promise.resolve({ path: `/#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS }),
-    ),
+    console_open: method(none.extend({ tenant: identifier.optional() }), async ({ tenant }) => {
+      if (tenant !== undefined && tenant !== parts.identity.aid) await tenants.open(tenant);
+      const query = tenant === undefined ? '' : `?tenant=${tenant}`;
+      return { path: `/${query}#ticket=${sessions.newTicket()}`, validSeconds: TICKET_SECONDS };
+    }),
   };
 }
 
