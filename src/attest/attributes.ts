@@ -1,9 +1,9 @@
-import { type Ledger, present } from '../kel/ledger/ledger.js';
+import { type Ledger, required } from '../kel/ledger/ledger.js';
 import { displayThreshold } from '../kel/threshold.js';
 import { canonicalJson, keccakHex } from './digest.js';
 import { type Attributes, SCHEMA } from './formats/credential.js';
-import { lineageIn } from '../kel/views/lineage.js';
-import { requireSound } from './standing.js';
+import { delegationChainIn } from '../kel/views/lineage.js';
+import { requireVerified } from './aid-state.js';
 
 type Times = 'confirmedAt' | 'expiresAt';
 
@@ -21,8 +21,8 @@ const STATE = [
 
 /** What a ledger shows of an AID. It refuses one that is not verified. */
 export function attributesOf(ledger: Ledger, aid: string): Omit<Attributes, Times> {
-  const { keys, threshold, establishmentEvent } = requireSound(aid, lineageIn(ledger, aid));
-  const latest = ledger.get(present(ledger.log(aid)?.verified, 'a verified event'));
+  const { keys, threshold, establishmentEvent } = requireVerified(aid, delegationChainIn(ledger, aid));
+  const latest = ledger.get(required(ledger.log(aid)?.verified, 'a verified event'));
   const delegators = ledger.delegators(aid);
   return {
     schema: SCHEMA,

@@ -2,7 +2,7 @@ import { ATTEST_LIMITS } from '../kel/limits.js';
 import { CredentialRefusal } from './refusal.js';
 
 /** Keeps the count of nonces bounded. It knows their expiry only, and says which their owner can forget. */
-export class NonceRoll {
+export class NonceExpiries {
   private readonly expiries = new Map<string, number>();
 
   constructor(

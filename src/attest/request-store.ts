@@ -1,5 +1,5 @@
 import type { PresentationRequest } from './formats/request.js';
-import { NonceRoll } from './nonces.js';
+import { NonceExpiries } from './nonces.js';
 import { nowInSeconds } from './time.js';
 
 export interface HeldRequest {
@@ -17,10 +17,10 @@ export interface RequestStore {
 
 export class MemoryRequests implements RequestStore {
   private readonly held = new Map<string, HeldRequest>();
-  private readonly roll = new NonceRoll((nonce) => this.held.delete(nonce));
+  private readonly expiries = new NonceExpiries((nonce) => this.held.delete(nonce));
 
   add(request: PresentationRequest): Promise<void> {
-    this.roll.add(request.serverNonce, request.expiresAt, nowInSeconds());
+    this.expiries.add(request.serverNonce, request.expiresAt, nowInSeconds());
     this.held.set(request.serverNonce, { request: structuredClone(request), spent: false });
     return Promise.resolve();
   }

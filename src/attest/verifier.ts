@@ -18,7 +18,7 @@ import type { RequestStore } from './request-store.js';
 import { loadCircuitKey } from './snark-keys/circuit-keys.js';
 import { type Circuit, circuitFor } from './snark-keys/pins.js';
 import type { Lineage, AidState } from '../kel/views/lineage.js';
-import { requireSound } from './standing.js';
+import { requireVerified } from './aid-state.js';
 import { describeTime, nowInSeconds } from './time.js';
 
 export interface VerifierParts {
@@ -92,7 +92,7 @@ export class PresentationVerifier {
       const wanted = owner === 'pk' ? 'a Mina key' : 'the DID of the AID that it is about';
       throw new CredentialRefusal('wrong-owner', `The request asks for a presentation by ${wanted}.`);
     }
-    const standing = requireSound(aid, await this.parts.lineageOf(aid));
+    const standing = requireVerified(aid, await this.parts.lineageOf(aid));
     if (claims.every(({ establishmentEvent }) => establishmentEvent === standing.establishmentEvent)) return standing;
     throw new CredentialRefusal(
       'rotated-keys',

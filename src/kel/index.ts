@@ -5,7 +5,7 @@ export type { DidDocument, DidResolution } from './did/resolution.js';
 export type { OutcomeCode, Verdict } from './outcome.js';
 export { Refusal } from './refusal.js';
 export type { Counts, Problem } from './report.js';
-export type { Status } from './rules/standing.js';
+export type { Status } from './rules/status.js';
 export type { SignatureVerdict } from './signing/signed-bytes.js';
 export { type RequestOptions, type RequestVerdict, verifyRequest } from './signing/signed-request.js';
 export type { HttpRequest } from './signing/signify-headers.js';

@@ -16,7 +16,7 @@ export type WaitCode =
 
 export type OutcomeCode = RefusalCode | WaitCode | 'duplicity' | 'not-judged' | 'stale-reply';
 
-export interface Explained {
+export interface ExplainedOutcome {
   readonly verdict: 'pending' | 'rejected' | 'duplicitous' | 'skipped';
   readonly code: OutcomeCode;
   readonly message: string;
@@ -24,23 +24,23 @@ export interface Explained {
   readonly held?: string;
 }
 
-export type Outcome = { readonly verdict: 'accepted' } | { readonly verdict: 'duplicate' } | Explained;
+export type Outcome = { readonly verdict: 'accepted' } | { readonly verdict: 'duplicate' } | ExplainedOutcome;
 
 export const ACCEPTED: Outcome = { verdict: 'accepted' };
 export const DUPLICATE: Outcome = { verdict: 'duplicate' };
 
-export function pending(code: WaitCode, message: string): Explained {
+export function pending(code: WaitCode, message: string): ExplainedOutcome {
   return { verdict: 'pending', code, message };
 }
 
-export function rejected({ code, message }: Pick<Refusal, 'code' | 'message'>): Explained {
+export function rejected({ code, message }: Pick<Refusal, 'code' | 'message'>): ExplainedOutcome {
   return { verdict: 'rejected', code, message };
 }
 
-export function skipped(code: OutcomeCode, message: string): Explained {
+export function skipped(code: OutcomeCode, message: string): ExplainedOutcome {
   return { verdict: 'skipped', code, message };
 }
 
-export function isProblem(outcome: Outcome): outcome is Explained {
+export function isProblem(outcome: Outcome): outcome is ExplainedOutcome {
   return outcome.verdict === 'pending' || outcome.verdict === 'rejected' || outcome.verdict === 'duplicitous';
 }

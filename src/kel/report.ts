@@ -2,13 +2,13 @@ import { StreamFault } from './cesr/input.js';
 import type { Parsed } from './cesr/parser.js';
 import { claimedPlace, readFrame } from './dialects/index.js';
 import type { Message, Signed } from './messages.js';
-import { type Explained, isProblem, type Outcome, rejected, type Verdict } from './outcome.js';
+import { type ExplainedOutcome, isProblem, type Outcome, rejected, type Verdict } from './outcome.js';
 import { Refusal } from './refusal.js';
 
 export type Counts = Record<Verdict, number>;
 
 /** A message that is pending, rejected or duplicitous. `aid` and `sn` are empty if it names none. */
-export interface Problem extends Explained {
+export interface Problem extends ExplainedOutcome {
   readonly file: string;
   readonly offset: number;
   readonly aid: string;
@@ -71,7 +71,7 @@ export interface VerdictSource {
 const FIRST_SWEEP = 64;
 
 /** Collects the verdicts on a stream's messages. They are read at the end, when escrow has drained, unless final before. */
-export class Tally {
+export class ReportBuilder {
   private lines: (StreamPlace & { file: string; source: VerdictSource })[] = [];
   private readonly counted = noCounts();
   private sweepAt = FIRST_SWEEP;
@@ -104,7 +104,7 @@ export class Tally {
   }
 }
 
-export function problemOf({ offset, aid = '', sn }: StreamPlace, outcome: Explained, file = ''): Problem {
+export function problemOf({ offset, aid = '', sn }: StreamPlace, outcome: ExplainedOutcome, file = ''): Problem {
   return { file, offset, aid, sn: sn?.toString(16) ?? '', ...outcome };
 }
 

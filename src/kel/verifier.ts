@@ -10,8 +10,8 @@ import { project } from './ledger/project.js';
 import { memoryTables, type Tables } from './ledger/tables.js';
 import type { Signed } from './messages.js';
 import { quote, Refusal } from './refusal.js';
-import { interpret, type Report, Tally, type VerdictSource } from './report.js';
-import { type Status, statusOf } from './rules/standing.js';
+import { interpret, type Report, ReportBuilder, type VerdictSource } from './report.js';
+import { type Status, statusOf } from './rules/status.js';
 import { type SignatureVerdict, verifySignedBytes } from './signing/signed-bytes.js';
 import { Escrow } from './validator/escrow.js';
 import { Validator } from './validator/validator.js';
@@ -61,7 +61,7 @@ function memoryStorage(): Storage {
 export class Verifier {
   private readonly validator: Validator;
   private readonly time: number;
-  private readonly tally = new Tally();
+  private readonly reportBuilder = new ReportBuilder();
   private readonly aids = new Set<string>();
   private readonly subjectsByRegistry = new Map<string, Set<string>>();
   private readonly aliases = new Map<string, AliasCredential>();
@@ -159,7 +159,13 @@ export class Verifier {
 
   report(): VerifyReport {
     const { ledger } = this;
-    const report: VerifyReport = { states: {}, statuses: {}, registries: {}, credentials: [], ...this.tally.report() };
+    const report: VerifyReport = {
+      states: {},
+      statuses: {},
+      registries: {},
+      credentials: [],
+      ...this.reportBuilder.report(),
+    };
     for (const aid of this.aids) {
       const log = ledger.log(aid);
       if (log) report.statuses[aid] = statusOf(ledger, log);
@@ -179,7 +185,7 @@ export class Verifier {
   private judge(pieces: readonly Parsed[], file: string): void {
     for (const piece of pieces) {
       if (piece.body) this.bodies++;
-      this.tally.add(interpret(piece), (signed) => this.submit(signed), file);
+      this.reportBuilder.add(interpret(piece), (signed) => this.submit(signed), file);
     }
   }
 }

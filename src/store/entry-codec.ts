@@ -4,7 +4,7 @@ import type { Dialect } from '../kel/dialects/dialect.js';
 import { DIALECTS } from '../kel/dialects/index.js';
 import { keri1, keri1OldPad } from '../kel/dialects/keri1/index.js';
 import type { Entry, EventEntry } from '../kel/ledger/entries.js';
-import { present } from '../kel/ledger/ledger.js';
+import { required } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
 import type { KeyEvent, Message, RegistryEvent } from '../kel/messages.js';
 import type { Codec } from './record.js';
@@ -184,7 +184,7 @@ export function encodeKeys(keys: readonly PublicKey[]): string[] {
 }
 
 export function decodeKeys(texts: readonly string[], dialect: Dialect): PublicKey[] {
-  return texts.map((text) => present(dialect.readKey(text), 'a key'));
+  return texts.map((text) => required(dialect.readKey(text), 'a key'));
 }
 
 function decodeChange([signatures, headAt, pinned, verified, fork, asGuest]: PlainChange): Omit<
@@ -199,7 +199,7 @@ function encodeMessage({ dialect, raw }: Message): PlainMessage {
 }
 
 function decodeMessage([dialect, raw]: PlainMessage): Message {
-  return present(DIALECTS[dialect], 'a dialect').read(bodyOf(raw));
+  return required(DIALECTS[dialect], 'a dialect').read(bodyOf(raw));
 }
 
 /** Signatures are stored decoded, since each reader may need them under different codes. */
@@ -213,7 +213,7 @@ function encodeSignatures({ controller, witness, couples, groups }: EventSignatu
       signature.raw,
     ]),
     groups.map(({ aid, establishment, signatures }) => {
-      const { sn, said } = present(establishment, 'a signing event');
+      const { sn, said } = required(establishment, 'a signing event');
       return [aid, sn, said, signatures.map(encodeIndexed)];
     }),
   ];
@@ -224,7 +224,7 @@ function decodeSignatures([controller, witness, couples, groups]: PlainSignature
     controller: controller.map(decodeIndexed),
     witness: witness.map(decodeIndexed),
     couples: couples.map(([dialect, text, raw]) => {
-      const signer = present(DIALECTS[dialect]?.readKey(text), 'a key');
+      const signer = required(DIALECTS[dialect]?.readKey(text), 'a key');
       return { signer, signature: { suite: signer.suite, raw } };
     }),
     groups: groups.map(([aid, sn, said, signatures]) => ({
@@ -240,5 +240,5 @@ function encodeIndexed({ suite, raw, index, priorIndex }: IndexedSignature): Pla
 }
 
 function decodeIndexed([suite, raw, index, priorIndex]: PlainIndexed): IndexedSignature {
-  return { suite: present(SUITES[suite], 'a signature suite'), raw, index, priorIndex };
+  return { suite: required(SUITES[suite], 'a signature suite'), raw, index, priorIndex };
 }

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { present } from '../kel/ledger/ledger.js';
+import { required } from '../kel/ledger/ledger.js';
 import {
   type Anchor,
   countSignatures,
@@ -108,7 +108,7 @@ function positionCodec(journal: Journal): Codec<Position, PlainPosition> {
   ];
   const decodeVersion = ([entries, [sn, version], firstSeen, everVerified, terms]: PlainVersion): LoggedEvent => {
     const read = entries.map((number) => journal.read('event', number));
-    const event = present(read[0]?.event, 'an event');
+    const event = required(read[0]?.event, 'an event');
     return {
       event,
       signatures: read.map(({ signatures }) => signatures).reduce(mergeSignatures, NO_SIGNATURES),

@@ -186,7 +186,7 @@ test('pasted text is explained, and a signature is checked', async () => {
   await page.getByText('A stream of 2 readable messages, and none has a problem.').waitFor();
   await tab.photograph('explain-stream');
   await explain(MARKUP);
-  await page.getByRole('alert').getByText('is not a KERI stream').waitFor();
+  await page.getByRole('alert').getByText('not a KERI stream').waitFor();
   expect(await page.locator('main img, main script').count()).toBe(0);
 
   const { witnesses } = await watcher.call('witness_list', {});
@@ -206,14 +206,20 @@ test('one fork among many logs leads the overview, and comes first in the list',
   const forked = Log.incept();
   await submit(forked.signed(), forked.interact().signed(), forked.interact({ seals: [{ rival: 1 }] }).signed());
   await tab.go('');
-  await page.getByRole('status').getByText(/needs? attention/).waitFor();
+  await page
+    .getByRole('status')
+    .getByText(/needs? attention/)
+    .waitFor();
   const gravest = page.getByRole('region', { name: 'Attention' }).getByRole('article').first();
   await gravest.getByRole('link', { name: forked.aid }).waitFor();
   await tab.photograph('attention');
   await tab.go('aids');
   await page.locator('tbody tr').first().getByRole('link', { name: forked.aid }).waitFor();
   await tab.photograph('forked-first');
-  await page.getByRole('navigation', { name: 'Status' }).getByRole('link', { name: /Forked|Duplicitous/ }).click();
+  await page
+    .getByRole('navigation', { name: 'Status' })
+    .getByRole('link', { name: /Forked|Duplicitous/ })
+    .click();
   await hasCount(page.locator('tbody tr'), 1);
 });
 
@@ -229,7 +235,10 @@ test('a tenant can be picked, and shows only its own view', async () => {
   await tab.photograph('tenant');
   await page.getByLabel('Tenant').selectOption('');
   await page.getByRole('button', { name: 'Show' }).click();
-  await page.getByRole('status').getByText(/needs? attention/).waitFor();
+  await page
+    .getByRole('status')
+    .getByText(/needs? attention/)
+    .waitFor();
 
   const linked = await openTab(browser, await newLink('--tenant', tenant.aid));
   await linked.page.getByText(tenant.oobi).waitFor();

@@ -87,12 +87,15 @@ test('with no node, each command that needs one says so in a line, with the next
   const values: Record<string, string> = {
     $AID: aid,
     $OOBI: aid,
+    $TENANT: aid,
     $KEY: 'B62qiy32p8kAKnny8ZFwoMhYpBppM1DWVCqAPBYNcXnsAHhnfAAuXgg',
   };
   writeFileSync(join(cwd, 'log.cesr'), Log.incept().signed());
-  // These two examples name a file, which is judged first.
+  // These examples name a file, which is judged first.
   const examples = allCommands()
-    .filter(({ needsNode, example }) => needsNode && !/^keld credential (?:issuer|verify)/.test(example!))
+    .filter(
+      ({ needsNode, example }) => needsNode && !/^keld (?:credential (?:issuer|verify)|tenant move-in)/.test(example!),
+    )
     .map(({ example }) => example!.split(' ').slice(1));
   for (const words of [...examples, ['credential', 'issuer'], ['doctor']]) {
     const args = [KELD, ...words.map((word) => values[word] ?? word), '--data-dir', cwd];

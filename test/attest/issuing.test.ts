@@ -10,7 +10,7 @@ import { parse, randomField } from '../../src/attest/formats/values.js';
 import { checkCredential } from '../../src/attest/mina/checking.js';
 import { countersign } from '../../src/attest/mina/issuing.js';
 import { textToSign } from '../../src/attest/mina/presenting.js';
-import { requireSound } from '../../src/attest/standing.js';
+import { requireVerified } from '../../src/attest/aid-state.js';
 import { lookUpLineage } from '../../src/kel/views/lineage.js';
 import { nowInSeconds } from '../../src/attest/time.js';
 import { readAnnouncement } from '../../src/node/issuer/announcement.js';
@@ -123,13 +123,13 @@ test.for(STYLE_NAMES)('a log in %s is attested, and its keys are known to a rely
   expect(await checking(stored)).toBeUndefined();
   expect(await issuing(abandoned.aid)).toBe('abandoned');
 
-  const standingOf = async ({ aid }: Log) => requireSound(aid, await lookUpLineage((each) => node.state(each), aid));
-  const standing = await standingOf(log);
+  const verdictOf = async ({ aid }: Log) => requireVerified(aid, await lookUpLineage((each) => node.state(each), aid));
+  const standing = await verdictOf(log);
   const signedBy = ({ keys }: Log) =>
     codeOf(() => checkSignedBy(standing, 'text', [signWithSeed(keys[0]!.seed, 'text')]));
   expect(standing.establishmentEvent).toBe(stored.credential.app.establishmentEvent);
   expect([await signedBy(log), await signedBy(log.prior!)]).toEqual([undefined, 'not-controller']);
-  expect(await codeOf(() => standingOf(abandoned))).toBe('abandoned');
+  expect(await codeOf(() => verdictOf(abandoned))).toBe('abandoned');
 });
 
 test('a check refuses any edit, another issuer, an expired credential and a field out of range', async () => {

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { NonceRoll } from '../../src/attest/nonces.js';
+import { NonceExpiries } from '../../src/attest/nonces.js';
 import { Prover, type ProverOptions } from '../../src/attest/prover/prover.js';
 import { codeOf } from './support.js';
 
@@ -33,7 +33,7 @@ test('a task has a deadline, and closing ends the process and its tasks', async 
 
 test('nonces are capped, and only expired ones make room', async () => {
   const forgotten: string[] = [];
-  const roll = new NonceRoll((nonce) => forgotten.push(nonce), 2);
+  const roll = new NonceExpiries((nonce) => forgotten.push(nonce), 2);
   roll.add('long', 100, 0);
   roll.add('short', 10, 0);
   expect(await codeOf(() => roll.add('next', 100, 9))).toBe('busy');

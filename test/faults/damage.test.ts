@@ -18,7 +18,7 @@ import { expectSound, isSoak } from './support.js';
 afterAll(cleanUp);
 
 const WAYS = ['lost', 'cut short', 'rolled back', 'flipped'] as const;
-const CASES = isSoak ? 2000 : 50;
+const CASES = isSoak ? 2000 : 60;
 const CASES_PER_FOLDER = 200;
 
 const filesIn = (dir: string) =>

@@ -186,8 +186,8 @@ const snarkKey = readFileSync(new URL('../../keys/keld-v1-quorum.vk', import.met
 const backup: Buffer[] = [];
 for await (const chunk of writeBackup([
   [
-    ['!format', encodeRecord(1)],
-    ['j0', encodeRecord(['k', said])],
+    ['!format', encodeRecord('!format', 1)],
+    ['j0', encodeRecord('j0', ['k', said])],
   ],
 ] as any))
   backup.push(chunk);

@@ -165,7 +165,7 @@ test('sync brings delegators and registries, and nothing that is not wanted or a
   await until('the watched log', async () => (await stateOf(watcher, dip))?.verified?.d === tip.said);
   expect([await stateOf(watcher, outsider), (await watcher.cli('watch', 'list')).stdout]).toEqual([
     undefined,
-    `${dip.aid}  verified, at event 1\n`,
+    expect.stringMatching(`^${dip.aid}  verified, at event 1; cannot be confirmed: its delegator .*\n$`),
   ]);
 });
 

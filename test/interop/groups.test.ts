@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
 import { checkSignedBy, readKliSignatures } from '../../src/attest/controller-signatures.js';
-import { requireSound } from '../../src/attest/standing.js';
+import { requireVerified } from '../../src/attest/aid-state.js';
 import { lookUpLineage } from '../../src/kel/views/lineage.js';
 import { Node } from '../support/keld.js';
 import { cleanUp } from '../support/processes.js';
@@ -37,7 +37,7 @@ test('a two-member multisig incepts and rotates, at witnesses that lack the logs
 
   // Each member's output of kli sign counts towards the group's threshold, as a Mina credential needs.
   const outputs = await each((member) => member.run('sign', '--alias', 'group', '--text', 'text'));
-  const standing = requireSound(group, await lookUpLineage((aid) => pool[0]!.state(aid), group));
+  const standing = requireVerified(group, await lookUpLineage((aid) => pool[0]!.state(aid), group));
   const signatures = outputs.flatMap(readKliSignatures);
   expect(() => checkSignedBy(standing, 'text', signatures)).not.toThrow();
   expect(() => checkSignedBy(standing, 'text', signatures.slice(1))).toThrow('1 of the AID');

@@ -5,7 +5,11 @@ import { comparable, KeripyWitness, Kli, stateSeenByStranger } from './support/k
 
 afterAll(cleanUp);
 
-const stateByCommand = async (node: Node, aid: string) => JSON.parse((await node.cli('state', aid, '--json')).stdout);
+/** Without the time of confirmation, which moves on by itself. */
+const stateByCommand = async (node: Node, aid: string) => ({
+  ...JSON.parse((await node.cli('state', aid, '--json')).stdout),
+  confirmedAt: undefined,
+});
 
 describe('three keld witnesses', () => {
   let pool: Node[];

@@ -1,10 +1,10 @@
 import { writeGroup } from '../cesr/group-writer.js';
 import { encodeOrdinal } from '../cesr/primitives.js';
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import type { Establishment } from '../messages.js';
 import { Refusal } from '../refusal.js';
 import { endRolesOf, locationsOf, replayReply } from '../views/endpoints.js';
-import { abandons, lapseOf, lineageIn } from '../views/lineage.js';
+import { abandons, lapseOf, delegationChainIn } from '../views/lineage.js';
 import { replayRegistryLog } from '../views/registry-state.js';
 import { replayPublished } from '../views/replay.js';
 import { asStream, tableFor } from '../views/versions.js';
@@ -68,7 +68,7 @@ export function replayForDid(
   aid: string,
   credentials: readonly AliasCredential[] = [],
 ): Iterable<Buffer> {
-  const lapse = lapseOf(aid, lineageIn(ledger, aid));
+  const lapse = lapseOf(aid, delegationChainIn(ledger, aid));
   if (lapse && lapse.code !== 'abandoned')
     throw new Refusal(lapse.code === 'unverified' ? 'not-found' : lapse.code, lapse.message);
   const tip = ledger.log(aid)?.verified;
@@ -85,7 +85,7 @@ export function replayForDid(
 /** The credential's own log, and then the credential with the seal of its issuance. */
 function* replayCredential(ledger: Ledger, { registry, said, raw }: AliasCredential): Generator<Buffer> {
   yield* replayRegistryLog(ledger, registry, said);
-  const issuance = present(ledger.registryEvent(registry, said, 0), 'an issuance').event;
+  const issuance = required(ledger.registryEvent(registry, said, 0), 'an issuance').event;
   yield Buffer.concat([
     raw,
     Buffer.from(writeGroup('sourceEvent', [said + encodeOrdinal(0) + issuance.said], 'cesr1')),

@@ -4,7 +4,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { LoggedEvent } from '../ledger/records.js';
 import { quote } from '../refusal.js';
 import { type KeyState, keyStateAt } from '../views/key-state.js';
-import { abandons, lapseOf, lineageIn } from '../views/lineage.js';
+import { abandons, lapseOf, delegationChainIn } from '../views/lineage.js';
 import { type AliasCredential, designatedAliases } from './aliases.js';
 import { type Did, DidError, didIn, isSameDid } from './did.js';
 import { type DidService, servicesOf } from './services.js';
@@ -101,7 +101,7 @@ export function parseVersionId(versionId: string): number {
 
 function versionOf(ledger: Ledger, { aid }: Did, versionId: string | undefined): LoggedEvent {
   const asked = versionId === undefined ? undefined : parseVersionId(versionId);
-  const lapse = lapseOf(aid, lineageIn(ledger, aid));
+  const lapse = lapseOf(aid, delegationChainIn(ledger, aid));
   if (lapse?.code === 'duplicitous') throw new DidError('INVALID_DID_DOCUMENT', lapse.message);
   const last = ledger.log(aid)?.verified?.sn;
   if (last === undefined) throw new DidError('NOT_FOUND', lapse?.message ?? '');

@@ -12,7 +12,7 @@ export interface Authority extends Terms {
 }
 
 /** Unwraps what the ledger's own records promise is there. */
-export function present<T>(value: T | undefined, what: string): T {
+export function required<T>(value: T | undefined, what: string): T {
   if (value === undefined) throw new Error(`The ledger is inconsistent: ${what} is missing.`);
   return value;
 }
@@ -39,7 +39,7 @@ export class Ledger {
   }
 
   get(ref: EventRef): LoggedEvent {
-    return present(this.find(ref), 'an event');
+    return required(this.find(ref), 'an event');
   }
 
   /** The version that a trunk has at this position, if it reaches that far. */
@@ -71,7 +71,7 @@ export class Ledger {
 
   authorityOf(logged: LoggedEvent): Authority {
     const { event, terms } = logged.terms ? logged : this.inSlot(logged.event.aid, logged.establishment);
-    const { witnesses, traits } = present(terms, 'an establishment event');
+    const { witnesses, traits } = required(terms, 'an establishment event');
     return { event: event as Establishment, witnesses, traits };
   }
 
@@ -132,6 +132,6 @@ export class Ledger {
   }
 
   private inSlot(aid: string, { sn, version }: Slot): LoggedEvent {
-    return present(this.versions(aid, sn)[version], 'an event');
+    return required(this.versions(aid, sn)[version], 'an event');
   }
 }

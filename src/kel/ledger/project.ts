@@ -4,7 +4,7 @@ import { traitsAfter } from '../traits.js';
 import { applyWitnessChange } from '../witness-list.js';
 import type { Entry, EventEntry, RegistryEntry, ReplyEntry } from './entries.js';
 import { indexSaid, indexTimes, unindexSaid, unindexTimes } from './history.js';
-import { Ledger, present } from './ledger.js';
+import { Ledger, required } from './ledger.js';
 import { countSignatures, type Log, type LoggedEvent, mergeSignatures, NO_SIGNATURES } from './records.js';
 import { anchorKey, claimTopic, numberedKey, placeKey, registryKey, type Tables } from './tables.js';
 
@@ -45,7 +45,7 @@ function projectEvent(tables: Tables, entry: EventEntry, number: number): void {
   const held = ledger.versions(aid, sn);
   const marks = held.length > 0 ? tables.positions.get(key) : undefined;
   const version = entry.event ? held.length : held.findIndex(({ event }) => event.said === entry.said);
-  const before = entry.event ? newlyLogged(ledger, entry.event, version) : present(held[version], 'an event');
+  const before = entry.event ? newlyLogged(ledger, entry.event, version) : required(held[version], 'an event');
   const { event } = before;
   const log = ledger.log(aid) ?? newLog(ledger, event);
   const firstSeen =
@@ -113,7 +113,7 @@ function newlyLogged(ledger: Ledger, event: KeyEvent, version: number): LoggedEv
   return {
     event,
     signatures: NO_SIGNATURES,
-    establishment: event.type === 'ixn' ? present(prior, 'a prior event').establishment : { sn: event.sn, version },
+    establishment: event.type === 'ixn' ? required(prior, 'a prior event').establishment : { sn: event.sn, version },
     terms:
       event.type === 'ixn'
         ? undefined

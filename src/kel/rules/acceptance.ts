@@ -1,9 +1,9 @@
 import type { Ledger } from '../ledger/ledger.js';
-import { type Explained, pending, rejected } from '../outcome.js';
+import { type ExplainedOutcome, pending, rejected } from '../outcome.js';
 import { isAnchored } from './delegation.js';
 import { duplicity } from './duplicity.js';
 import type { Holder, Placement } from './placement.js';
-import { missingReceiptsOrAnchor } from './standing.js';
+import { missingReceiptsOrAnchor } from './status.js';
 import { hasReceipts, type SignedEvent } from './witnessing.js';
 
 /** "Validation Rules": beyond its controller's signatures, an event needs its witnesses' and its delegator's seal. */
@@ -29,7 +29,7 @@ export function changeOfVerified(
  * "Superseding Recovery": an event that may not supersede the holder of its position is never first seen.
  * keld's own rule: it waits in escrow for as long as the holder could still give way.
  */
-export function whyKeptOut(ledger: Ledger, subject: SignedEvent, holder: Holder, isPinned: boolean): Explained {
+export function whyKeptOut(ledger: Ledger, subject: SignedEvent, holder: Holder, isPinned: boolean): ExplainedOutcome {
   const { sn, said: held } = holder.event;
   const { result } = holder.contest;
   const settled = holder.isVerified || isPinned;

@@ -2,7 +2,7 @@
 import type { EventEntry } from '../ledger/entries.js';
 import type { Authority, Ledger } from '../ledger/ledger.js';
 import { countSignatures, type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
-import { type Explained, rejected } from '../outcome.js';
+import { type ExplainedOutcome, rejected } from '../outcome.js';
 import type { Refusal } from '../refusal.js';
 import { forkWithHolder } from './duplicity.js';
 import { takesPosition } from './first-seen.js';
@@ -32,7 +32,7 @@ export type Decision =
   /** The event is in the ledger, once this entry is, if there is one. `objection` is why this witness did not sign it. */
   | { readonly logged: true; readonly entry: EventEntry | undefined; readonly objection?: Refusal | undefined }
   /** It stays out: for good, or while `outcome` is pending. */
-  | { readonly logged: false; readonly outcome: Explained };
+  | { readonly logged: false; readonly outcome: ExplainedOutcome };
 
 /**
  * The state machine: what an event changes, given the KEL so far. It is asked when an event arrives,

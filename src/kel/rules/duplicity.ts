@@ -3,7 +3,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { Fork, Log } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
 import type { Establishment } from '../messages.js';
-import type { Explained } from '../outcome.js';
+import type { ExplainedOutcome } from '../outcome.js';
 import { placeOf } from '../witness-list.js';
 import type { Placement } from './placement.js';
 import { type SignedEvent, signedEventOf, hasReceipts, receiptSigners } from './witnessing.js';
@@ -42,7 +42,7 @@ export function isDuplicitous(ledger: Ledger, log: Log): boolean {
   return worstSeverity(ledger, log) > ForkSeverity.retiredKeys;
 }
 
-export function duplicity(sn: number, held: string): Explained {
+export function duplicity(sn: number, held: string): ExplainedOutcome {
   const message = `The controller signed two different events at sequence number ${sn.toString(16)}; the log holds ${held}.`;
   return { verdict: 'duplicitous', code: 'duplicity', message, held };
 }

@@ -1,9 +1,9 @@
 import type { IndexedSignature, PublicKey } from '../crypto/signatures.js';
 import type { RegistryEntry } from '../ledger/entries.js';
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import { type Anchor, type HeldRegistryEvent, NO_SIGNATURES } from '../ledger/records.js';
 import type { RegistryEvent } from '../messages.js';
-import { type Explained, pending } from '../outcome.js';
+import { type ExplainedOutcome, pending } from '../outcome.js';
 import { Refusal } from '../refusal.js';
 import { checkWitnessChange } from '../witness-list.js';
 import { SignatureCheck } from './authentication.js';
@@ -12,7 +12,7 @@ export type RegistryDecision =
   | { readonly logged: true; readonly entry: RegistryEntry | undefined }
   | {
       readonly logged: false;
-      readonly outcome: Explained;
+      readonly outcome: ExplainedOutcome;
       /** The SAID whose arrival to wait for. */
       readonly awaits: string;
       /** If backers' signatures are what is missing: the valid ones so far. */
@@ -41,12 +41,12 @@ export function decideRegistryEvent(
   offered: readonly IndexedSignature[],
 ): RegistryDecision {
   const { type, registry, subject, sn, said } = event;
-  const wait = (outcome: Explained, awaits: string): RegistryDecision => ({ logged: false, outcome, awaits });
+  const wait = (outcome: ExplainedOutcome, awaits: string): RegistryDecision => ({ logged: false, outcome, awaits });
 
   const inception = type === 'vcp' ? event : anchored(ledger, registry, registry, 0)?.event;
   if (!inception) return wait(pending('awaiting-registry', `The registry ${registry} is not known.`), registry);
   checkKind(event, inception);
-  const issuer = present(inception.issuer, 'an issuer');
+  const issuer = required(inception.issuer, 'an issuer');
 
   const chain = [...anchoredTel(ledger, registry, subject)];
   const [prior, holder] = [chain[sn - 1], chain[sn]];
@@ -99,7 +99,7 @@ export function decideRegistryEvent(
   };
 }
 
-export function unanchored(issuer: string): Explained {
+export function unanchored(issuer: string): ExplainedOutcome {
   return pending('awaiting-anchor', `No verified event of the issuer ${issuer} seals this one.`);
 }
 

@@ -1,12 +1,12 @@
 import type { Authority } from '../ledger/ledger.js';
 import { isRotation } from '../messages.js';
-import { type Explained, pending, rejected } from '../outcome.js';
+import { type ExplainedOutcome, pending, rejected } from '../outcome.js';
 import { isMet } from '../threshold.js';
 import { indexesOf } from './authentication.js';
 import type { SignedEvent } from './witnessing.js';
 
 /** "Indexed Signatures": an event that is short of a threshold waits in escrow for more signatures. */
-export function unmetThreshold(subject: SignedEvent, before: Authority | undefined): Explained | undefined {
+export function unmetThreshold(subject: SignedEvent, before: Authority | undefined): ExplainedOutcome | undefined {
   return unmetPriorNextThreshold(subject, before) ?? unmetSigningThreshold(subject);
 }
 
@@ -14,7 +14,7 @@ export function unmetThreshold(subject: SignedEvent, before: Authority | undefin
 function unmetPriorNextThreshold(
   { event, signatures }: SignedEvent,
   before: Authority | undefined,
-): Explained | undefined {
+): ExplainedOutcome | undefined {
   if (!before || !isRotation(event)) return undefined;
   const { commitment } = before.event.dialect;
   if (commitment.isOpenedBy(before.event, event, signatures.controller)) return undefined;
@@ -25,7 +25,7 @@ function unmetPriorNextThreshold(
 }
 
 /** "Indexed Signatures": every event needs the current signing threshold. */
-function unmetSigningThreshold({ authority, signatures }: SignedEvent): Explained | undefined {
+function unmetSigningThreshold({ authority, signatures }: SignedEvent): ExplainedOutcome | undefined {
   const signers = indexesOf(signatures.controller);
   if (isMet(authority.event.threshold, signers)) return undefined;
   return pending(

@@ -1,4 +1,4 @@
-import { type Authority, type Ledger, present } from '../ledger/ledger.js';
+import { type Authority, type Ledger, required } from '../ledger/ledger.js';
 import { type EventRef, isRotation, type KeyEvent, priorOf } from '../messages.js';
 import { Refusal } from '../refusal.js';
 import { traitsAfter } from '../traits.js';
@@ -32,7 +32,7 @@ export function contextOf(ledger: Ledger, event: KeyEvent): Context | undefined 
   const forbidden = delegationRefusal(ledger, event);
   if (forbidden) throw forbidden;
 
-  if (event.type === 'ixn') return { authority: present(before, 'a prior event'), before };
+  if (event.type === 'ixn') return { authority: required(before, 'a prior event'), before };
   const witnesses = checkWitnessChange(before?.witnesses ?? [], event.witnessChange);
   const unsealed = witnesses.find(({ text }) => event.registrars && !event.registrars.includes(text));
   if (unsealed) throw new Refusal('bad-witnesses', `The event has no seal for its registrar backer ${unsealed.text}.`);

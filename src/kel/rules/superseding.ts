@@ -1,5 +1,5 @@
 import type { Ledger, Trunk } from '../ledger/ledger.js';
-import { present } from '../ledger/ledger.js';
+import { required } from '../ledger/ledger.js';
 import { type Establishment, isRotation, type KeyEvent } from '../messages.js';
 import { approvalOf, isAnchored } from './delegation.js';
 
@@ -16,7 +16,7 @@ export type Contest =
  * The letters are those of the KERI specification's "Superseding Rules for Recovery".
  */
 export function contest(ledger: Ledger, event: KeyEvent, holder: KeyEvent, trunk: Trunk): Contest {
-  const tip = ledger.get(present(ledger.log(holder.aid)?.[trunk], 'a tip'));
+  const tip = ledger.get(required(ledger.log(holder.aid)?.[trunk], 'a tip'));
   const latest = ledger.authorityOf(tip).event;
 
   // A2: an interaction supersedes nothing.

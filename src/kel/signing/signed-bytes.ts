@@ -1,10 +1,10 @@
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import type { Log, LoggedEvent } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
 import type { Establishment } from '../messages.js';
 import { Refusal } from '../refusal.js';
 import { isMet } from '../threshold.js';
-import { abandons, type Lapse, lapseOf, lineageIn } from '../views/lineage.js';
+import { abandons, type Lapse, lapseOf, delegationChainIn } from '../views/lineage.js';
 import { eventNumbered, knownLog } from '../views/past-state.js';
 import { type OfferedSignature, readSignatures } from './signature-text.js';
 import { signersAmong } from './signers.js';
@@ -68,7 +68,7 @@ export function verifySignedBytes(
     ...cause,
   });
 
-  const lineage = lineageIn(ledger, aid);
+  const lineage = delegationChainIn(ledger, aid);
   const lapse = lapseOf(aid, lineage);
   if (lapse && !(asked && predatesLapse(ledger, log, asked))) return refuse(lapse);
 
@@ -90,7 +90,7 @@ export function verifySignedBytes(
 
 /** Whether the keys at an event were beyond doubt, though the AID has none now. */
 function predatesLapse(ledger: Ledger, { aid, forks }: Log, logged: LoggedEvent): boolean {
-  const [own, ...delegators] = lineageIn(ledger, aid);
+  const [own, ...delegators] = delegationChainIn(ledger, aid);
   if (abandons(ledger.authorityOf(logged).event) || delegators.some(({ status }) => status === 'duplicitous'))
     return false;
   return own?.status !== 'duplicitous' || forks.every(({ sn }) => logged.event.sn < sn);
@@ -113,7 +113,7 @@ function whyNoneHolds(
   }
   for (let [earlier, tried] = [authority, 0]; earlier.sn > 0 && tried < RETIRED_KEY_LISTS; tried++) {
     const retiredAt = earlier.sn;
-    earlier = ledger.authorityOf(present(ledger.at('verified', earlier.aid, retiredAt - 1), 'an event')).event;
+    earlier = ledger.authorityOf(required(ledger.at('verified', earlier.aid, retiredAt - 1), 'an event')).event;
     if (holds(earlier, bytes))
       return {
         code: 'retired-keys',

@@ -1,6 +1,6 @@
 import { type Attachments, noAttachments, type SignatureGroup } from '../cesr/attachments.js';
 import type { EventEntry } from '../ledger/entries.js';
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import { countSignatures, type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import {
   type EventRef,
@@ -18,14 +18,14 @@ import { Refusal } from '../refusal.js';
 import { SignatureCheck } from '../rules/authentication.js';
 import { decide, type Decision } from '../rules/decide.js';
 import { SignatureSet } from '../rules/signature-set.js';
-import { standingOf } from '../rules/standing.js';
+import { verdictOf } from '../rules/status.js';
 import { type Context, contextOf } from '../rules/succession.js';
 import { receiptBy } from '../rules/witnessing.js';
 import { placeOf } from '../witness-list.js';
 import type { Job } from './escrow.js';
 import { signaturesFor, signaturesIn } from './receipts.js';
 import { PendingVerdict } from './pending-verdict.js';
-import { copiesOf, joinCopies, signerKey, type Workspace } from './workspace.js';
+import { copiesKey, joinCopies, signerKey, type Workspace } from './workspace.js';
 
 /** Takes key events and receipts to the state machine, and follows up on what each decision sets free. */
 export class KeyEventHandler {
@@ -47,7 +47,7 @@ export class KeyEventHandler {
     if (forReceipt) this.checkWouldReceipt(event, context);
     if (!logged) space.host.admit?.(event.aid, arrival.origin, event);
 
-    const copies = space.take(copiesOf(event.said));
+    const copies = space.take(copiesKey(event.said));
     for (const copy of copies) signatures.add(copy.signed.attachments, copy.checked);
     const job = joinCopies(arrival, copies);
     const isImported = job.origin === 'operator';
@@ -71,7 +71,7 @@ export class KeyEventHandler {
         groups: [...all.groups, ...unresolved],
         pathed: [],
       };
-      const keys = [copiesOf(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
+      const keys = [copiesKey(event.said), event.said, event.prior, decision.outcome.held].flatMap((key) => key ?? []);
       const signed = { message: event, attachments: gathered };
       space.park({ ...job, signed, checked: true }, decision.outcome, event.aid, keys, this.isByController(signed));
     } else {
@@ -92,10 +92,10 @@ export class KeyEventHandler {
         `The receipt is for the event ${said || `at sequence number ${sn.toString(16)}`}, which is not in the log.`,
       );
       space.park(job, outcome, aid, said === '' ? [receiptsKey(receipt)] : [said, receiptsKey(receipt)]);
-      return space.wake(copiesOf(said));
+      return space.wake(copiesKey(said));
     }
     const { event } = logged;
-    const context = present(contextOf(space.ledger, event), 'a prior event');
+    const context = required(contextOf(space.ledger, event), 'a prior event');
     const signatures = new SignatureSet(space.ledger, event, context, logged.signatures);
     const brought = signaturesFor(event, job.signed);
     if (!brought) throw new Refusal('mixed-dialects', `The receipt's padding is not that of ${event.dialect.name}.`);
@@ -137,7 +137,7 @@ export class KeyEventHandler {
     if (decision.logged) this.commit(decision.entry);
     const subject = { event, authority, signatures: received };
     if (!host.witness || !receiptBy(host.witness.aid, subject)) return;
-    const outcome = decision.logged ? standingOf(ledger, event) : decision.outcome;
+    const outcome = decision.logged ? verdictOf(ledger, event) : decision.outcome;
     host.onOwnReceipt?.(subject, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
   }
 
@@ -207,7 +207,7 @@ export class KeyEventHandler {
       const check = new SignatureCheck(event.raw);
       if (!attachments.controller.some((each) => check.holds(event.keys[each.index], each))) throw badSignature();
     }
-    const prior = present(event.prior, 'a prior digest');
+    const prior = required(event.prior, 'a prior digest');
     const outcome = pending('awaiting-prior', `The event before this one, ${prior}, is not in the log.`);
     this.space.park(job, outcome, event.aid, [prior], this.isByController(job.signed));
   }
@@ -256,7 +256,7 @@ export class KeyEventHandler {
 /** Made here, apart from the event, so that a verdict that is kept does not keep the event's bytes. */
 function verdictOn(ledger: Ledger, ref: EventRef, wasKnown: boolean): () => Outcome {
   return () => {
-    const standing = standingOf(ledger, ref);
+    const standing = verdictOf(ledger, ref);
     return wasKnown && standing.verdict === 'accepted' ? DUPLICATE : standing;
   };
 }

@@ -1,10 +1,10 @@
 import { noAttachments } from '../cesr/attachments.js';
-import { present } from '../ledger/ledger.js';
+import { required } from '../ledger/ledger.js';
 import type { RegistryEvent, Signed } from '../messages.js';
 import { ACCEPTED, DUPLICATE } from '../outcome.js';
 import { anchorOf, decideRegistryEvent, unanchored } from '../rules/registries.js';
 import type { Job } from './escrow.js';
-import { copiesOf, joinCopies, type Workspace } from './workspace.js';
+import { copiesKey, joinCopies, type Workspace } from './workspace.js';
 
 export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<RegistryEvent>>): void {
   const { ledger, host } = space;
@@ -13,7 +13,7 @@ export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<Regist
   let job = arrival;
   let decision = decideRegistryEvent(ledger, event, attachments.witness);
   if (!decision.logged && decision.backerSignatures) {
-    const copies = space.take(copiesOf(event.said));
+    const copies = space.take(copiesKey(event.said));
     job = joinCopies(arrival, copies);
     decision = decideRegistryEvent(ledger, event, [
       ...decision.backerSignatures,
@@ -27,10 +27,10 @@ export function handleRegistryEvent(space: Workspace, arrival: Job<Signed<Regist
       message: event,
       attachments: { ...noAttachments(), witness: backerSignatures ?? attachments.witness },
     };
-    const key = backerSignatures ? copiesOf(awaits) : awaits;
+    const key = backerSignatures ? copiesKey(awaits) : awaits;
     return space.park({ ...job, signed }, outcome, issuer ?? event.registry, [key], backerSignatures !== undefined);
   }
-  const aid = present(issuer, 'an issuer');
+  const aid = required(issuer, 'an issuer');
   const { entry } = decision;
   if (entry) {
     host.admit?.(aid, job.origin);

@@ -5,7 +5,7 @@ import { Refusal } from '../refusal.js';
 import { authenticate, type Author } from '../rules/authentication.js';
 import { decideReply, skipIfKeysRetired } from '../rules/replies.js';
 import type { Job } from './escrow.js';
-import { copiesOf, joinCopies, signerKey, type Workspace } from './workspace.js';
+import { copiesKey, joinCopies, signerKey, type Workspace } from './workspace.js';
 
 /** Finds who signed a reply or an exchange, then acts on it. Until that is known it counts as skipped. */
 export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Exchange>>): void {
@@ -20,7 +20,7 @@ export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Excha
   let job = arrival;
   let found = authenticate(space.ledger, message.raw, attachments);
   if (found.partial.some(isOwner)) {
-    const copies = space.take(copiesOf(message.said));
+    const copies = space.take(copiesKey(message.said));
     const groups = [...found.partial, ...copies.flatMap((copy) => copy.signed.attachments.groups)];
     job = joinCopies(arrival, copies);
     found = authenticate(space.ledger, message.raw, { couples: [], groups });
@@ -44,7 +44,7 @@ export function handleRouted(space: Workspace, arrival: Job<Signed<Reply | Excha
       code: 'awaiting-signatures',
       message: `The signatures on the ${what} are short of the signer's threshold.`,
     } as const;
-    space.park({ ...job, signed }, outcome, first.aid, [copiesOf(message.said)], true);
+    space.park({ ...job, signed }, outcome, first.aid, [copiesKey(message.said)], true);
   } else {
     const outcome = skipped('awaiting-signer', `The ${what} is signed by ${first.aid}, whose keys are not known.`);
     space.park({ ...job, signed }, outcome, first.aid, groups.map(signerKey));

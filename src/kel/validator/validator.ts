@@ -7,7 +7,7 @@ import { KeyEventHandler } from './key-events.js';
 import { handleRegistryEvent } from './registry-events.js';
 import { handleRouted } from './routed.js';
 import { PendingVerdict } from './pending-verdict.js';
-import { copiesOf, type Host, Workspace } from './workspace.js';
+import { copiesKey, type Host, Workspace } from './workspace.js';
 
 export interface Submission {
   readonly origin: Origin;
@@ -44,7 +44,7 @@ export class Validator {
 
   /** The same, for an event that waits in escrow. */
   retry(said: string, time: number): void {
-    this.work(time, time, () => this.space.wake(copiesOf(said)));
+    this.work(time, time, () => this.space.wake(copiesKey(said)));
   }
 
   private work(time: number, firstSeenAt: number | undefined, first: () => void): void {

@@ -61,7 +61,7 @@ export class Workspace {
 }
 
 /** Files a message that waits for more signatures, so that the next copy of it finds those gathered so far. */
-export function copiesOf(said: string): string {
+export function copiesKey(said: string): string {
   return `copy:${said}`;
 }
 

@@ -1,6 +1,6 @@
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import { type EventRef, isRotation } from '../messages.js';
-import { type Status, statusOf } from '../rules/standing.js';
+import { type Status, statusOf } from '../rules/status.js';
 import { signedEventOf, receiptSigners } from '../rules/witnessing.js';
 import { displayThreshold, type ThresholdExpression } from '../threshold.js';
 import { formatTime } from '../time.js';
@@ -56,7 +56,7 @@ export function keyStateAt(ledger: Ledger, ref: EventRef): KeyState {
   const { event } = logged;
   const { event: establishment, witnesses, traits } = ledger.authorityOf(logged);
   const { next, witnessChange } = establishment;
-  const firstSeen = present(logged.firstSeen, 'a first-seen number');
+  const firstSeen = required(logged.firstSeen, 'a first-seen number');
   return {
     i: event.aid,
     s: event.sn.toString(16),

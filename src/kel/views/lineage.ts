@@ -3,7 +3,7 @@ import type { PublicKey } from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { type Establishment, isRotation } from '../messages.js';
 import { quote, Refusal } from '../refusal.js';
-import { type Status, statusOf } from '../rules/standing.js';
+import { type Status, statusOf } from '../rules/status.js';
 import { parseThreshold, type Threshold } from '../threshold.js';
 import type { LogState } from './key-state.js';
 
@@ -52,7 +52,7 @@ export function lapseOf(aid: string, lineage: Lineage): Lapse | undefined {
   return own.isAbandoned ? { code: 'abandoned', message: `The AID ${aid} has been abandoned.` } : undefined;
 }
 
-export function lineageIn(ledger: Ledger, first: string): Lineage {
+export function delegationChainIn(ledger: Ledger, first: string): Lineage {
   return [first, ...ledger.delegators(first)].flatMap((aid) => {
     const log = ledger.log(aid);
     if (!log) return [];

@@ -1,11 +1,11 @@
 import { toText } from '../bytes.js';
 import { parseHex } from '../dialects/fields.js';
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import type { Log, LoggedEvent } from '../ledger/records.js';
 import { quote, Refusal } from '../refusal.js';
 import { parseMicroseconds } from '../time.js';
 import { type KeyState, keyStateAt } from './key-state.js';
-import { lapseOf, lineageIn } from './lineage.js';
+import { lapseOf, delegationChainIn } from './lineage.js';
 import { anchorSearch, type SoughtSeal } from './seals.js';
 
 export interface PastState {
@@ -35,7 +35,7 @@ export function pastStateOf(ledger: Ledger, logged: LoggedEvent): PastState {
 
 export function keysStillRule(ledger: Ledger, logged: LoggedEvent): boolean {
   const { aid } = logged.event;
-  const lineage = lineageIn(ledger, aid);
+  const lineage = delegationChainIn(ledger, aid);
   return !lapseOf(aid, lineage) && lineage[0]?.establishmentEvent === ledger.authorityOf(logged).event.said;
 }
 
@@ -52,7 +52,7 @@ export function chooseEvent(ledger: Ledger, log: Log, { sn, said, time, seal }: 
   if (sn !== undefined) return eventNumbered(ledger, log, sn);
   if (said !== undefined) return eventNamed(ledger, log, said);
   if (time !== undefined) return eventSeenBy(ledger, log, time);
-  const search = anchorSearch(ledger, log.aid, present(seal, 'a seal'));
+  const search = anchorSearch(ledger, log.aid, required(seal, 'a seal'));
   for (let step = search.next(); ; step = search.next()) if (step.done) return step.value;
 }
 

@@ -1,5 +1,5 @@
 import { withAttachments } from '../cesr/attachment-writer.js';
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import type { HeldRegistryEvent } from '../ledger/records.js';
 import { anchorOf, anchoredTel } from '../rules/registries.js';
 import { asAttachments } from './replay.js';
@@ -56,7 +56,7 @@ export function credentialStateOf(ledger: Ledger, registry: string, credential: 
   if (!latest) return undefined;
   const { event, issuer } = latest;
   const { backersAt } = event;
-  const anchor = present(anchorOf(ledger, issuer, event), 'an anchor');
+  const anchor = required(anchorOf(ledger, issuer, event), 'an anchor');
   return {
     i: credential,
     s: event.sn.toString(16),

@@ -6,7 +6,7 @@ import { writeMessage } from '../dialects/drafts/write.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { EventSignatures, LoggedEvent } from '../ledger/records.js';
 import { type EventRef, needsAnchor } from '../messages.js';
-import { firstUnverified } from '../rules/standing.js';
+import { firstUnverified } from '../rules/status.js';
 import { type SignedEvent, signedEventOf, hasReceipts } from '../rules/witnessing.js';
 import { formatTime } from '../time.js';
 import { witnessCouples, writeReceipt } from './receipts.js';

@@ -3,7 +3,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { Log, LoggedEvent } from '../ledger/records.js';
 import { isRotation, type KeyEvent, priorOf } from '../messages.js';
 import { approvalOf } from '../rules/delegation.js';
-import { standingOf } from '../rules/standing.js';
+import { verdictOf } from '../rules/status.js';
 import { signedEventOf, receiptSigners } from '../rules/witnessing.js';
 import { formatTime } from '../time.js';
 import { ANCHORS_SHOWN, anchorsOf } from './anchors.js';
@@ -64,7 +64,7 @@ function describe(ledger: Ledger, log: Log, logged: LoggedEvent): TimelineEvent 
   const subject = signedEventOf(ledger, event);
   const signers = new Set(receiptSigners(subject));
   const prior = priorOf(event);
-  const outcome = standingOf(ledger, event);
+  const outcome = verdictOf(ledger, event);
   const approval = approvalOf(ledger, event);
   const cameEarlier = (other: LoggedEvent): boolean =>
     firstSeen !== undefined && (other.firstSeen?.number ?? Infinity) < firstSeen.number;
@@ -93,7 +93,7 @@ function describe(ledger: Ledger, log: Log, logged: LoggedEvent): TimelineEvent 
 function standingName(ledger: Ledger, { forks }: Log, { event, firstSeen }: LoggedEvent): TimelineEvent['standing'] {
   if (ledger.isOn('verified', event)) return 'verified';
   if (ledger.isOn('head', event)) return 'pending';
-  if (forks.some(({ rival }) => rival === event.said) || standingOf(ledger, event).verdict === 'duplicitous')
+  if (forks.some(({ rival }) => rival === event.said) || verdictOf(ledger, event).verdict === 'duplicitous')
     return 'conflicting';
   return firstSeen ? 'superseded' : 'pending';
 }

@@ -3,7 +3,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { Tier } from '../limits.js';
 import { type KeyEvent, type Message, priorOf, type Signed } from '../messages.js';
 import type { OutcomeCode } from '../outcome.js';
-import { firstUnverified, missingReceiptsOrAnchor } from '../rules/standing.js';
+import { firstUnverified, missingReceiptsOrAnchor } from '../rules/status.js';
 import { receiptSigners, signedEventOf } from '../rules/witnessing.js';
 import { formatTime } from '../time.js';
 import type { Escrow } from '../validator/escrow.js';

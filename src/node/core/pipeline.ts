@@ -11,7 +11,7 @@ import { receiptBy, type SignedEvent, signedEventOf, type Witness } from '../../
 import { Escrow } from '../../kel/validator/escrow.js';
 import { PendingVerdict } from '../../kel/validator/pending-verdict.js';
 import { Validator } from '../../kel/validator/validator.js';
-import { copiesOf } from '../../kel/validator/workspace.js';
+import { copiesKey } from '../../kel/validator/workspace.js';
 import { CorruptRecordError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { Notifier } from '../base/notifier.js';
@@ -220,7 +220,7 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
     const wasAwaited =
       !!witness &&
       message.kind === 'event' &&
-      (this.escrow.has(copiesOf(message.said)) || !!this.transaction.ledger.find(message));
+      (this.escrow.has(copiesKey(message.said)) || !!this.transaction.ledger.find(message));
     const { receipted } = (this.cause = { source, receipted: [] });
     const submission = { origin: originOf(source), time: Date.now(), forReceipt: source.forReceipt, firstSeenAt };
     const verdict = this.validator.submit(signed, submission);

@@ -1,5 +1,5 @@
 import { NODE_LIMITS } from '../../kel/limits.js';
-import { statusOf } from '../../kel/rules/standing.js';
+import { statusOf } from '../../kel/rules/status.js';
 import { signedEventOf } from '../../kel/rules/witnessing.js';
 import { writeWitnessReceipts } from '../../kel/views/receipts.js';
 import type { Store } from '../../store/store.js';

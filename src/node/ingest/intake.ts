@@ -3,7 +3,7 @@ import { NODE_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Signed } from '../../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
-import { interpret, type Report, Tally } from '../../kel/report.js';
+import { interpret, type Report, ReportBuilder } from '../../kel/report.js';
 import type { Pipeline } from '../core/pipeline.js';
 import { isClient, originOf, type Source } from '../core/source.js';
 import type { Transaction } from '../core/transaction.js';
@@ -80,7 +80,7 @@ export class Intake {
   /** Takes a whole stream, and reports once it is stored. `bodies` counts the messages that could be read at all. */
   async takeStream(stream: Buffer, source: Source): Promise<Report & { bodies: number }> {
     const parser = new StreamParser();
-    const tally = new Tally();
+    const reportBuilder = new ReportBuilder();
     let [bodies, faults] = [0, 0];
     const maxFaults = originOf(source) === 'public' ? NODE_LIMITS.faultsPerStream : Infinity;
     const { pipeline, lookAhead } = this;
@@ -97,13 +97,13 @@ export class Intake {
           ready: lookAhead.prove(items.flatMap((item) => ('signed' in item ? item.signed : []))),
           decide: () =>
             pipeline.runSlice((transaction) =>
-              items.forEach((item) => tally.add(item, (signed) => take(transaction, signed))),
+              items.forEach((item) => reportBuilder.add(item, (signed) => take(transaction, signed))),
             ),
         };
       }
     };
     // A stranger's stream must not make anyone else's wait its turn.
     await (originOf(source) === 'operator' ? this.operatorQueue : new StreamQueue()).run(slices());
-    return pipeline.run(() => ({ ...tally.report(), bodies }));
+    return pipeline.run(() => ({ ...reportBuilder.report(), bodies }));
   }
 }

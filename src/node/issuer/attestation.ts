@@ -5,7 +5,7 @@ import { Prover } from '../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../attest/refusal.js';
 import { loadCircuitKey } from '../../attest/snark-keys/circuit-keys.js';
 import { CIRCUITS } from '../../attest/snark-keys/pins.js';
-import { lineageIn } from '../../kel/views/lineage.js';
+import { delegationChainIn } from '../../kel/views/lineage.js';
 import { PresentationVerifier } from '../../attest/verifier.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { ATTESTATION } from '../../p2p/attestation.js';
@@ -35,7 +35,7 @@ export class Attestation {
     this.nonces = new StoredNonces(parts);
     this.prover = new Prover({ cache: config['prover-cache'], onProgress: (step) => logger.info(step) });
     this.verifier = new PresentationVerifier({
-      lineageOf: (aid) => pipeline.run(({ ledger }) => lineageIn(ledger, aid)),
+      lineageOf: (aid) => pipeline.run(({ ledger }) => delegationChainIn(ledger, aid)),
       requests: this.nonces,
       prover: this.prover,
       keyFolder: config['snark-keys'],

@@ -10,8 +10,8 @@ import type { WalletCredential } from '../../attest/mina/wallet.js';
 import type { Prover } from '../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../attest/refusal.js';
 import { O1JS_VERSION } from '../../attest/snark-keys/pins.js';
-import { requireSound } from '../../attest/standing.js';
-import { lineageIn } from '../../kel/views/lineage.js';
+import { requireVerified } from '../../attest/aid-state.js';
+import { delegationChainIn } from '../../kel/views/lineage.js';
 import { describeTime, nowInSeconds } from '../../attest/time.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
@@ -114,7 +114,11 @@ export class Issuer {
     if (lifetime <= 0) throw bad(`expired at ${describeTime(binding.expiresAt)}`);
     if (lifetime > bindingSeconds + skewSeconds) throw bad(`lasts longer than ${bindingSeconds} seconds`);
     if (!(await this.parts.signer.run('isCountersigned', binding))) throw bad(`is not signed by ${binding.owner}`);
-    checkSignedBy(requireSound(aid, lineageIn(this.parts.ledger, aid)), bindingText(binding), binding.signatures);
+    checkSignedBy(
+      requireVerified(aid, delegationChainIn(this.parts.ledger, aid)),
+      bindingText(binding),
+      binding.signatures,
+    );
   }
 
   async spendBinding({ nonce, expiresAt }: Binding): Promise<void> {

@@ -1,5 +1,5 @@
 import type { PresentationRequest } from '../../attest/formats/request.js';
-import { NonceRoll } from '../../attest/nonces.js';
+import { NonceExpiries } from '../../attest/nonces.js';
 import type { HeldRequest, RequestStore } from '../../attest/request-store.js';
 import { nowInSeconds } from '../../attest/time.js';
 import type { NonceRecord } from '../../store/attestations.js';
@@ -10,7 +10,7 @@ import type { DiskGuard } from '../core/disk-guard.js';
 /** Requests and used bindings, in the store, so that a restart lets none serve twice. */
 export class StoredNonces implements RequestStore {
   private readonly table;
-  private roll: Promise<NonceRoll> | undefined;
+  private expiries: Promise<NonceExpiries> | undefined;
 
   constructor(private readonly parts: { store: Store; pipeline: Pipeline; disk: DiskGuard }) {
     this.table = parts.store.attestations.nonces;
@@ -44,20 +44,20 @@ export class StoredNonces implements RequestStore {
   }
 
   private async insert(key: string, record: NonceRecord): Promise<boolean> {
-    const roll = await (this.roll ??= this.load());
+    const expiries = await (this.expiries ??= this.load());
     return this.parts.pipeline.run(() => {
       if (this.table.get(key)) return false;
       this.parts.disk.check();
-      roll.add(key, record.expiresAt, nowInSeconds());
+      expiries.add(key, record.expiresAt, nowInSeconds());
       this.table.set(key, record);
       return true;
     });
   }
 
-  private async load(): Promise<NonceRoll> {
-    const roll = new NonceRoll((key) => this.table.delete(key));
+  private async load(): Promise<NonceExpiries> {
+    const expiries = new NonceExpiries((key) => this.table.delete(key));
     for await (const [key, { expiresAt }] of this.table.scan((_error, unreadable) => this.table.delete(unreadable)))
-      roll.restore(key, expiresAt);
-    return roll;
+      expiries.restore(key, expiresAt);
+    return expiries;
   }
 }

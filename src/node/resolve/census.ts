@@ -2,7 +2,7 @@ import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { Log } from '../../kel/ledger/records.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { isDuplicitous } from '../../kel/rules/duplicity.js';
-import { statusOf } from '../../kel/rules/standing.js';
+import { statusOf } from '../../kel/rules/status.js';
 import { CorruptRecordError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { Recount } from '../base/recount.js';
@@ -62,7 +62,8 @@ export class Census {
         });
       if (verdict === undefined) this.forked.delete(aid);
       else this.forked.set(aid, verdict);
-      if (verdict && store.retention.isKept(aid) && !store.blocks.has(aid) && !watchList.wasRemoved(aid)) aids.push(aid);
+      if (verdict && store.retention.isKept(aid) && !store.blocks.has(aid) && !watchList.wasRemoved(aid))
+        aids.push(aid);
     }
     return { aids: aids.reverse(), isComplete: this.hasCounted };
   }

@@ -1,7 +1,7 @@
 import { isAid } from '../../kel/cesr/primitives.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import type { KeyEvent } from '../../kel/messages.js';
-import { type Status, statusOf } from '../../kel/rules/standing.js';
+import { type Status, statusOf } from '../../kel/rules/status.js';
 import { formatTime } from '../../kel/time.js';
 import type { Store } from '../../store/store.js';
 import type { Pipeline } from '../core/pipeline.js';

@@ -5,7 +5,7 @@ import { aidIn, didIn } from '../../kel/did/did.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import type { Report } from '../../kel/report.js';
-import type { Status } from '../../kel/rules/standing.js';
+import type { Status } from '../../kel/rules/status.js';
 import { readSignatures, signatureLines } from '../../kel/signing/signature-text.js';
 import { unwrapPasted } from '../base/pasted.js';
 import { capitalised, counted } from '../base/text.js';

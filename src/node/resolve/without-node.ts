@@ -3,11 +3,11 @@ import { isAid } from '../../kel/cesr/primitives.js';
 import { designatedAliases } from '../../kel/did/aliases.js';
 import { type Did, parseDid } from '../../kel/did/did.js';
 import { checkDesignation } from '../../kel/did/resolution.js';
-import { present } from '../../kel/ledger/ledger.js';
+import { required } from '../../kel/ledger/ledger.js';
 import { LIMITS, NODE_LIMITS } from '../../kel/limits.js';
 import { quote, Refusal } from '../../kel/refusal.js';
 import type { Verifier } from '../../kel/verifier.js';
-import { lapseOf, lineageIn } from '../../kel/views/lineage.js';
+import { lapseOf, delegationChainIn } from '../../kel/views/lineage.js';
 import { isLoopback } from '../base/addresses.js';
 import { loadConfig } from '../config/config.js';
 import { settings } from '../config/schema.js';
@@ -33,11 +33,11 @@ export async function resolveLog(
 export async function judgeFetched(target: URL | Did, { survey, warnings }: Fetched): Promise<Resolved> {
   await survey.askWitnesses();
   const { aid, ledger, verifier } = survey;
-  const state = present(verifier.state(aid), 'a log');
+  const state = required(verifier.state(aid), 'a log');
   const tip = ledger.log(aid)?.verified;
   if (tip && !(target instanceof URL))
     warnings.push(...checkDesignation(target, designatedAliases(ledger, tip, verifier.aliasCredentials)));
-  const lapse = lapseOf(aid, lineageIn(ledger, aid));
+  const lapse = lapseOf(aid, delegationChainIn(ledger, aid));
   if (lapse && lapse.code !== state.status) warnings.push(lapse.message);
   const { witnessStates, confirmations } = survey.conclude();
   const confirmation = confirmations.describe(aid);

@@ -13,8 +13,8 @@ const ROOT = existsSync(FOLDER) ? realpathSync(FOLDER) : FOLDER;
 
 const PACKAGES = {
   keripy: ['keri==1.3.6', 'hio==0.6.19'],
-  // keri 1.1 cannot create a keystore with a later hio.
-  oldKeripy: ['keri==1.1.32', 'hio==0.6.14'],
+  // keri 1.1 cannot create a keystore with a later hio, and its witness opens one twice, which a later lmdb refuses.
+  oldKeripy: ['keri==1.1.32', 'hio==0.6.14', 'lmdb==1.6.2'],
   keripy12: ['keri==1.2.14', 'hio==0.6.14'],
   // It installs as `keri`.
   gleifKeri: ['gleif-keri==1.2.17', 'gleif-hio==0.6.21'],
@@ -51,7 +51,16 @@ async function pythonForKeri2() {
   if (spawnSync('micromamba', ['--version']).status !== 0)
     throw new Error('keri 2 needs Python 3.14. Install it or micromamba, or name it in the PYTHON_314 variable.');
   rmSync(prefix, { recursive: true, force: true });
-  await run('micromamba', ['create', '--yes', '--quiet', '--prefix', prefix, '--channel', 'conda-forge', 'python=3.14']);
+  await run('micromamba', [
+    'create',
+    '--yes',
+    '--quiet',
+    '--prefix',
+    prefix,
+    '--channel',
+    'conda-forge',
+    'python=3.14',
+  ]);
   return installed;
 }
 

@@ -190,12 +190,7 @@ export class KeripyWitness implements Witness {
     return `${this.http}/oobi/${this.aid}/controller`;
   }
 
-  /** keripy 1.1 sometimes exits as it starts on a busy machine. */
-  boot() {
-    return this.bootOnce().catch(() => this.bootOnce());
-  }
-
-  private async bootOnce() {
+  async boot() {
     const ports = ['--http', String(this.httpPort), '--tcp', String(this.tcpPort)];
     this.process = this.kli.start(
       'witness start',

@@ -3,7 +3,6 @@
 Usage: launch.py kli|keria|keystore ARGUMENTS...
 """
 
-import functools
 import importlib
 import os
 import socket
@@ -20,16 +19,11 @@ def bind_to_loopback(self, address):
 socket.socket.bind = bind_to_loopback
 
 import keri
-import lmdb
 from hio.base import filing
 from keri.db import dbing
 
 for stores in (filing.Filer, dbing.LMDBer):
     stores.HeadDirPath = stores.AltHeadDirPath = os.environ["KERI_HOME"]
-
-# This witness opens its keystore twice, which the lmdb of its day allowed.
-if keri.__version__.startswith("1.1.") and "witness" in sys.argv:
-    lmdb.open = functools.cache(lmdb.open)
 
 program = sys.argv.pop(1)
 if program == "keystore":

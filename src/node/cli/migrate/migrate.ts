@@ -3,7 +3,7 @@ import { pino } from 'pino';
 import { parseAll } from '../../../kel/cesr/parser.js';
 import { isAid } from '../../../kel/cesr/primitives.js';
 import { quote, Refusal } from '../../../kel/refusal.js';
-import { interpret, type Report, Tally } from '../../../kel/report.js';
+import { interpret, type Report, ReportBuilder } from '../../../kel/report.js';
 import { parseMicroseconds } from '../../../kel/time.js';
 import { StoreFolder } from '../../../store/store-folder.js';
 import type { Store } from '../../../store/store.js';
@@ -49,17 +49,17 @@ export async function migrate(config: Config, records: AsyncGenerator<SourceReco
       pino({ level: 'silent' }),
     );
     signing.expectsOwnReceipts = true;
-    const tally = new Tally();
+    const reportBuilder = new ReportBuilder();
     const rest: Pick<MigrationReport, 'mail' | 'notes'> = { mail: { copied: 0, present: 0, refused: 0 }, notes: [] };
     for await (const record of records) {
       await pipeline.runSlice((transaction) => {
         disk.check();
-        if (record.type === 'message') takeMessage(intake, transaction, tally, record);
+        if (record.type === 'message') takeMessage(intake, transaction, reportBuilder, record);
         else if (record.type === 'mail') takeMail(store, record, rest);
         else if (record.type === 'unreadable') rest.notes.push(`keripy could not read ${record.what}`);
       });
     }
-    const report = await pipeline.run(() => ({ aid: identity.aid, ...tally.report(), ...rest }));
+    const report = await pipeline.run(() => ({ aid: identity.aid, ...reportBuilder.report(), ...rest }));
     await rm(dataDir.migrationFile);
     return report;
   } catch (error) {
@@ -90,11 +90,11 @@ async function adoptKey(
 function takeMessage(
   intake: Intake,
   transaction: Transaction,
-  tally: Tally,
+  reportBuilder: ReportBuilder,
   { content, section }: Extract<SourceRecord, { type: 'message' }>,
 ): void {
   for (const item of parseAll(content).map(interpret)) {
-    tally.add(
+    reportBuilder.add(
       item,
       (signed) => {
         // The witness is the same one, so it keeps the times at which it first saw events.

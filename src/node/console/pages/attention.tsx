@@ -75,7 +75,9 @@ function CaseRow({ aid, witness, cause, since, isTenant }: Case & { isTenant: bo
   return (
     <li>
       {aid !== undefined && <AidLink aid={aid} />}
-      {witness !== undefined && <AidLink aid={witness} href={isTenant ? pathOfTenant(witness) : pathOfWitness(witness)} />}
+      {witness !== undefined && (
+        <AidLink aid={witness} href={isTenant ? pathOfTenant(witness) : pathOfWitness(witness)} />
+      )}
       <p>
         {printable(cause)}{' '}
         {since !== undefined && (

@@ -3,7 +3,7 @@ import { type Group, isGroup } from '../../../kel/cesr/groups.js';
 import type { Parsed } from '../../../kel/cesr/parser.js';
 import type { CountCode } from '../../../kel/cesr/primitive-reader.js';
 import type { Message } from '../../../kel/messages.js';
-import type { Explained, OutcomeCode } from '../../../kel/outcome.js';
+import type { ExplainedOutcome, OutcomeCode } from '../../../kel/outcome.js';
 import { quote } from '../../../kel/refusal.js';
 import { interpret } from '../../../kel/report.js';
 import { TYPE_NAMES } from '../../../kel/event-types.js';
@@ -16,7 +16,7 @@ export interface GroupEntry {
   readonly groups: readonly GroupEntry[];
 }
 
-export interface Fault extends Pick<Explained, 'verdict' | 'code' | 'message'> {
+export interface Fault extends Pick<ExplainedOutcome, 'verdict' | 'code' | 'message'> {
   /** The byte where it goes wrong. */
   readonly offset: number;
   readonly cause: string | undefined;
@@ -62,7 +62,7 @@ export function explainStreamCode({ offset, code, genus }: CountCode): Entry {
 }
 
 /** Says what a piece of a stream is. `problem` is the validator's word on it, if it has one. */
-export function explain(piece: Parsed, problemAt: (offset: number) => Explained | undefined): Entry {
+export function explain(piece: Parsed, problemAt: (offset: number) => ExplainedOutcome | undefined): Entry {
   const item = interpret(piece);
   const { offset, body } = piece;
   const problem = problemAt(item.offset);

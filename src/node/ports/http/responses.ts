@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import type { Table } from '../../../kel/cesr/count-codes.js';
-import type { Explained, OutcomeCode } from '../../../kel/outcome.js';
+import type { ExplainedOutcome, OutcomeCode } from '../../../kel/outcome.js';
 import { writeAllPaced } from '../../base/paced-writer.js';
 
 /** keripy clients compare this type exactly, so it must never gain a charset. */
@@ -52,7 +52,7 @@ export function httpStatusOf(code: OutcomeCode): number {
 
 export function refuse(
   reply: FastifyReply,
-  problem: Pick<Explained, 'code' | 'message' | 'held'>,
+  problem: Pick<ExplainedOutcome, 'code' | 'message' | 'held'>,
   status?: number,
   more?: object,
 ): FastifyReply {

@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { parseAll } from '../../../kel/cesr/parser.js';
 import { LIMITS, NODE_LIMITS } from '../../../kel/limits.js';
 import type { KeyEvent, Signed } from '../../../kel/messages.js';
-import type { Explained, Outcome } from '../../../kel/outcome.js';
+import type { ExplainedOutcome, Outcome } from '../../../kel/outcome.js';
 import { Refusal } from '../../../kel/refusal.js';
 import { interpret, type Problem } from '../../../kel/report.js';
 import { endRolesOf } from '../../../kel/views/endpoints.js';
@@ -115,7 +115,7 @@ function withCode(source: Source, { headers: { authorization } }: FastifyRequest
   return authorization === undefined ? source : { ...source, authorization };
 }
 
-function isRefused(outcome: Outcome): outcome is Explained & { verdict: 'rejected' | 'duplicitous' } {
+function isRefused(outcome: Outcome): outcome is ExplainedOutcome & { verdict: 'rejected' | 'duplicitous' } {
   return outcome.verdict === 'rejected' || outcome.verdict === 'duplicitous';
 }
 
@@ -126,7 +126,7 @@ export function refuseAny(reply: FastifyReply, problems: readonly Problem[], cou
 }
 
 /** For an event that got no receipt: the one that stands in its way, if any does. */
-function conflictOf({ ledger }: Transaction, event: KeyEvent, outcome: Outcome): Explained | undefined {
+function conflictOf({ ledger }: Transaction, event: KeyEvent, outcome: Outcome): ExplainedOutcome | undefined {
   if ('held' in outcome && outcome.held !== undefined) return outcome;
   const head = ledger.log(event.aid)?.head;
   if (!head || !ledger.find(event) || ledger.isOn('head', event)) return undefined;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Refusal } from '../../../kel/refusal.js';
-import { statusOf } from '../../../kel/rules/standing.js';
+import { statusOf } from '../../../kel/rules/status.js';
 import { OPERATOR } from '../../../store/watches.js';
 import { httpUrl } from '../../config/schema.js';
 import { method } from './json-rpc.js';

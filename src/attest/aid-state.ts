@@ -1,4 +1,4 @@
-import type { Status } from '../kel/rules/standing.js';
+import type { Status } from '../kel/rules/status.js';
 import { lapseOf, type Lineage, type AidState } from '../kel/views/lineage.js';
 import { CredentialRefusal } from './refusal.js';
 
@@ -9,7 +9,7 @@ const REASONS: Record<Exclude<Status, 'verified'>, string> = {
 };
 
 /** The state of an AID whose whole log is verified and whose keys can be relied on. Any other is refused. */
-export function requireSound(aid: string, lineage: Lineage): AidState {
+export function requireVerified(aid: string, lineage: Lineage): AidState {
   const [own] = lineage;
   if (own?.aid !== aid) throw new CredentialRefusal('unknown-aid', `The AID ${aid} is not known here.`);
   if (own.status !== 'verified') throw new CredentialRefusal(own.status, `The log of ${aid} ${REASONS[own.status]}.`);

@@ -1,7 +1,7 @@
-import { type Ledger, present } from '../ledger/ledger.js';
+import { type Ledger, required } from '../ledger/ledger.js';
 import type { Log, LoggedEvent } from '../ledger/records.js';
 import { type EventRef, priorOf } from '../messages.js';
-import { ACCEPTED, type Explained, type Outcome, pending, rejected } from '../outcome.js';
+import { ACCEPTED, type ExplainedOutcome, type Outcome, pending, rejected } from '../outcome.js';
 import { approvalOf, delegationRefusal, isAnchored } from './delegation.js';
 import { duplicity, isDuplicitous } from './duplicity.js';
 import { type SignedEvent, signedEventOf, hasReceipts } from './witnessing.js';
@@ -9,7 +9,7 @@ import { type SignedEvent, signedEventOf, hasReceipts } from './witnessing.js';
 export type Status = 'verified' | 'awaiting-receipts' | 'awaiting-delegator' | 'duplicitous';
 
 /** What an event itself still lacks, leaving aside the events before it. */
-export function missingReceiptsOrAnchor(ledger: Ledger, subject: SignedEvent): Explained | undefined {
+export function missingReceiptsOrAnchor(ledger: Ledger, subject: SignedEvent): ExplainedOutcome | undefined {
   const { event, authority, signatures } = subject;
   if (!hasReceipts(subject)) {
     const needed = authority.event.witnessChange.threshold;
@@ -19,7 +19,7 @@ export function missingReceiptsOrAnchor(ledger: Ledger, subject: SignedEvent): E
     );
   }
   if (isAnchored(ledger, event)) return undefined;
-  const delegator = present(ledger.delegatorOf(event), 'a delegator');
+  const delegator = required(ledger.delegatorOf(event), 'a delegator');
   if (!ledger.log(delegator)) return pending('awaiting-delegator', `The log of the delegator ${delegator} is missing.`);
   if (approvalOf(ledger, event) === 'withdrawn') {
     return pending(
@@ -38,7 +38,7 @@ export function missingReceiptsOrAnchor(ledger: Ledger, subject: SignedEvent): E
 }
 
 /** The present verdict on an event that is in the ledger. */
-export function standingOf(ledger: Ledger, ref: EventRef): Outcome {
+export function verdictOf(ledger: Ledger, ref: EventRef): Outcome {
   if (ledger.isOn('verified', ref)) return ACCEPTED;
   const logged = ledger.find(ref);
   const log = ledger.log(ref.aid);
@@ -60,7 +60,7 @@ export function standingOf(ledger: Ledger, ref: EventRef): Outcome {
   return pending('awaiting-prior', 'An earlier event of the log is not fully verified.');
 }
 
-function lostFork(ledger: Ledger, { aid, forks }: Log, { event }: LoggedEvent): Explained | undefined {
+function lostFork(ledger: Ledger, { aid, forks }: Log, { event }: LoggedEvent): ExplainedOutcome | undefined {
   for (const { sn, held, rival, closedBy } of forks) {
     if (rival === event.said) return duplicity(sn, ledger.at('head', aid, sn)?.event.said ?? held);
     const displaced = held === event.said || closedBy?.said === event.said;
@@ -77,7 +77,7 @@ export function statusOf(ledger: Ledger, log: Log): Status {
 
 /** The earliest event of the head trunk that is not verified. There must be one. */
 export function firstUnverified(ledger: Ledger, { aid, head, verified }: Log): EventRef {
-  const at = (sn: number): EventRef => present(ledger.at('head', aid, sn), 'an event').event;
+  const at = (sn: number): EventRef => required(ledger.at('head', aid, sn), 'an event').event;
   // The trunks agree up to some position and never after it.
   let [low, high] = [0, Math.min(head.sn, (verified?.sn ?? -1) + 1)];
   if (high === 0 || ledger.isOn('verified', at(high - 1))) return at(high);
