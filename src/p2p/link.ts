@@ -53,7 +53,7 @@ export async function ask<Tag extends Response['type']>(
 }
 
 export function sourceOf(link: Link | undefined, via: Source['via']): Source {
-  return { via, isFound: link?.isFound ?? false };
+  return { via, isFound: link?.isFound ?? false, sender: link?.key.text };
 }
 
 export function readFromPeer(bytes: Uint8Array): Signed {

@@ -16,6 +16,8 @@ export interface Source {
   /** `gossip` is gossipsub's, which this node's neighbours have heard too. */
   readonly via: 'gossip' | 'push' | 'sync';
   readonly isFound: boolean;
+  /** The peer's AID. */
+  readonly sender?: string | undefined;
 }
 
 /** All that the network needs from the node. */

@@ -84,7 +84,10 @@ test('a name that a peer gives is not dialled if it resolves to an address that 
   const relay = await Relay.to(await freePort());
   const args = ['--peer', hub.info.p2p[0]!];
   const announcing = (name: string) => ({ KELD_P2P_ANNOUNCE: name });
-  await Node.start({ args: [...args, '--p2p', at({ port: relay.target })], env: announcing(`/dns4/localhost/tcp/${relay.port}`) });
+  await Node.start({
+    args: [...args, '--p2p', at({ port: relay.target })],
+    env: announcing(`/dns4/localhost/tcp/${relay.port}`),
+  });
   await connected(hub, 1);
   // It listens on loopback, but says that it can be reached at 0.0.0.0, so it is not a node for this machine alone.
   const guarded = await Node.start({ args, env: announcing(`/ip4/0.0.0.0/tcp/${await freePort()}`) });
@@ -114,7 +117,9 @@ test('idle sockets do not keep a named peer out, and a peer on another network i
     [foreign, 'keld'],
   ] as const) {
     await until('the warning', () => each.process.stderr.includes('another network'));
-    expect(each.process.stderr.match(/.*another network.*/g)).toEqual([expect.stringContaining(`"theirs":"${theirs}"`)]);
+    expect(each.process.stderr.match(/.*another network.*/g)).toEqual([
+      expect.stringContaining(`"theirs":"${theirs}"`),
+    ]);
   }
 });
 

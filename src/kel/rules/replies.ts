@@ -29,8 +29,12 @@ export function decideReply(
   return { kind: 'reply', aid, reply, signatures };
 }
 
-/** A witness is where an AID's roles are published, so there a thief of retired keys must not be able to add any. */
-export function skipIfKeysRetired(ledger: Ledger, author: Author): Outcome | undefined {
+/**
+ * A witness is where an AID's roles are published, so there a thief of retired keys must not be able to add any.
+ * Another of its witnesses took the reply while those keys ruled, and may pass it on to one that missed it.
+ */
+export function skipIfKeysRetired(ledger: Ledger, author: Author, relayedBy: string | undefined): Outcome | undefined {
+  if (relayedBy !== undefined && ledger.witnesses(author.aid).includes(relayedBy)) return undefined;
   const isRetired = keyStateSn(author) < (currentKeysOf(ledger, author.aid)?.sn ?? 0);
   if (!isRetired || (ledger.log(author.aid)?.pinned ?? -1) < 0) return undefined;
   return skipped('stale-reply', 'The reply is signed by keys that have since been rotated out.');

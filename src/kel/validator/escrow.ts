@@ -16,6 +16,8 @@ export interface Job<S extends Signed = Signed> {
   readonly verdict: PendingVerdict;
   /** Its signatures have been verified already. */
   readonly checked?: boolean;
+  /** The AID of the peer that it came from. */
+  readonly relayedBy?: string | undefined;
 }
 
 export interface EscrowTerms {

@@ -58,7 +58,7 @@ function actOn(space: Workspace, job: Job<Signed<Reply | Exchange>>, author: Aut
   if (!claim) return ACCEPTED;
   const decision = decideReply(space.ledger, { ...message, claim }, author);
   if ('kind' in decision) {
-    const retired = job.origin === 'public' && skipIfKeysRetired(space.ledger, author);
+    const retired = job.origin === 'public' && skipIfKeysRetired(space.ledger, author, job.relayedBy);
     if (retired) return retired;
     space.host.admit?.(author.aid, job.origin);
     space.host.append(decision);

@@ -16,6 +16,7 @@ export interface Submission {
   readonly forReceipt?: boolean;
   /** The first-seen time to record, if it is not now. */
   readonly firstSeenAt?: number;
+  readonly relayedBy?: Job['relayedBy'];
 }
 
 /** The one way in for every message, wherever it came from. */
@@ -31,9 +32,9 @@ export class Validator {
   }
 
   /** Judges a message, and then everything that was waiting for it. */
-  submit(signed: Signed, { origin, time, forReceipt, firstSeenAt }: Submission): PendingVerdict {
+  submit(signed: Signed, { origin, time, forReceipt, firstSeenAt, relayedBy }: Submission): PendingVerdict {
     const verdict = new PendingVerdict();
-    this.work(time, firstSeenAt, () => this.judge({ signed, origin, arrivedAt: time, verdict }, forReceipt));
+    this.work(time, firstSeenAt, () => this.judge({ signed, origin, arrivedAt: time, verdict, relayedBy }, forReceipt));
     return verdict;
   }
 

@@ -222,7 +222,8 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
       message.kind === 'event' &&
       (this.escrow.has(copiesKey(message.said)) || !!this.transaction.ledger.find(message));
     const { receipted } = (this.cause = { source, receipted: [] });
-    const submission = { origin: originOf(source), time: Date.now(), forReceipt: source.forReceipt, firstSeenAt };
+    const { forReceipt, relayedBy } = source;
+    const submission = { origin: originOf(source), time: Date.now(), forReceipt, firstSeenAt, relayedBy };
     const verdict = this.validator.submit(signed, submission);
     this.emit('judged', { signed, source, outcome: verdict.outcome, wasAwaited }, receipted, this.transaction);
     admission.trimGuests();

@@ -4,6 +4,8 @@ import type { Origin } from '../../kel/validator/escrow.js';
 export interface Source {
   /** `node` is this node itself: its own locations, or receipts that it owed. */
   readonly via: 'http' | 'tcp' | 'gossip' | 'sync' | 'poll' | 'operator' | 'node';
+  /** The AID of the peer that sent it, as its `Hello` proved. */
+  readonly relayedBy?: string | undefined;
   /** The sender reads its receipt from its mailbox, and not from the response. */
   readonly byMailbox?: boolean;
   /** Refuse an event, and change nothing, if this node is not to receipt it. */

@@ -10,7 +10,7 @@ export async function tuneForLoad(): Promise<void> {
   // The optimiser shares the cores with the signature checks. With a third of its usual inlining, it is done sooner.
   setFlagsFromString('--max-inlined-bytecode-size-cumulative=300');
   // No request should wait for a library to load.
-  for (const load of Object.values(libraries)) load();
+  for (const load of Object.values<() => unknown>({ ...libraries })) load();
   const blake3 = await createBLAKE3();
   HASHES.E = (bytes) => blake3.init().update(bytes).digest('binary');
 }

@@ -228,14 +228,16 @@ export class Follower {
   }
 
   private stepFor(aid: string, source: string): Awaited<ReturnType<Turn>> {
-    const { sources, witnessStates, config } = this.parts;
+    const { sources, servers, witnessStates, config } = this.parts;
     const isFollowed = this.isFollowed(aid);
     const age = Date.now() - (witnessStates.lastPoll(aid, source)?.at ?? 0);
     if (witnessStates.isPushing(aid, source)) {
       if (!isFollowed) return 'dropped';
       if (this.silence.isUnconfirmed(aid)) this.silence.review(aid);
       const isTime = performance.now() - (this.auditedAt.get(source) ?? -Infinity) >= config['poll-seconds'] * 1000;
-      if (!isTime || age < PEER_AUDIT_MS) return 'skipped';
+      // Only a poll can show that a server which failed answers again.
+      const isInDoubt = servers.find(sources.urlOf(source)?.origin ?? '')?.trouble !== undefined;
+      if (!isTime || (age < PEER_AUDIT_MS && !isInDoubt)) return 'skipped';
       this.auditedAt.set(source, performance.now());
     }
     const isSource = (isOobi(source) ? this.sourcesOf(aid) : sources.witnessesOf(aid)).includes(source);

@@ -81,7 +81,8 @@ export class OutboundClient {
 
   /** Follows redirects, and resolves when the last response begins. */
   async open(first: OutboundRequest, stopping: AbortSignal): Promise<OpenResponse> {
-    const { method, pacer = (_url, send) => send() } = first;
+    const { method } = first;
+    const pacer: Pacer = first.pacer ?? ((_url, send) => send());
     for (let url = first.url, redirects = 0; ; redirects++) {
       const request = { ...first, url };
       const response = await pacer(url, () => this.send(request, stopping));

@@ -1,4 +1,4 @@
-import { isIP, type Socket } from 'node:net';
+import { isIP, Socket } from 'node:net';
 import { promisify } from 'node:util';
 import { Agent, buildConnector, Client } from 'undici';
 import { NODE_LIMITS } from '../../kel/limits.js';
@@ -79,7 +79,7 @@ async function tunnelTo(
     const { statusCode, socket } = await client
       .connect({ path, signal: closing, headers: { host: path, 'proxy-authorization': credentials } })
       .finally(() => void client.close());
-    if (statusCode === 200) return socket as Socket;
+    if (statusCode === 200 && socket instanceof Socket) return socket;
     socket.on('error', () => undefined).destroy();
     status = statusCode;
   }

@@ -28,7 +28,10 @@ export async function openWebSocket(client: OutboundClient, target: Target, sign
       giveUp = () => reject(new Error('it did not answer in time'));
       signal.addEventListener('abort', giveUp);
       socket.on('unexpected-response', (_request, { statusCode = 0 }) => reject(new UpgradeRefused(statusCode)));
-      socket.on('error', reject).on('open', () => resolve(socket.pause()));
+      socket.on('error', reject).on('open', () => {
+        socket.pause();
+        resolve(undefined);
+      });
       if (signal.aborted) giveUp();
     });
     return { socket, ip, port };

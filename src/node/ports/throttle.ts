@@ -61,11 +61,7 @@ export class Throttle {
       sender,
       refusal: this.refusalOf(counted === undefined ? 0 : fromThere),
       spend: (bytes, forwardedFor, alreadyTaken = false) =>
-        this.spend(
-          sender(forwardedFor),
-          Math.max(1, bytes / 1024),
-          alreadyTaken,
-        ),
+        this.spend(sender(forwardedFor), Math.max(1, bytes / 1024), alreadyTaken),
       buffer,
       close: () => {
         buffer(-held);

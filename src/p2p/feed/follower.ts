@@ -153,7 +153,10 @@ export class Follower {
   }
 
   private async beat(): Promise<void> {
-    if (this.isBeating) return this.beatSoon();
+    if (this.isBeating) {
+      this.beatSoon();
+      return;
+    }
     await this.inSession(async (subscription) => {
       this.isBeating = true;
       try {

@@ -52,7 +52,10 @@ export class Publisher {
     private readonly onFailure: (error: unknown, peer: string) => void,
   ) {}
 
-  async respond(link: Link, { type, value }: Exclude<FeedRequest, { type: 'push' | 'changed' }>): Promise<FeedResponse> {
+  async respond(
+    link: Link,
+    { type, value }: Exclude<FeedRequest, { type: 'push' | 'changed' }>,
+  ): Promise<FeedResponse> {
     const { replica } = this;
     if (type === 'replies') {
       const replies = replica.isKept(checked(value.aid)) ? publicReplies(replica.ledger, value.aid) : [];

@@ -63,7 +63,10 @@ export class ScopeTree {
     for await (const log of logs) {
       const holding = holdingOf(replica, log.aid);
       const leaf = leaves.get(log.path) ?? createHash('sha256');
-      leaves.set(log.path, leaf.update(`${log.aid} ${Number(look(log, holding.state.said))}`).update(digestOfHolding(holding)));
+      leaves.set(
+        log.path,
+        leaf.update(`${log.aid} ${Number(look(log, holding.state.said))}`).update(digestOfHolding(holding)),
+      );
       if (++count % LOGS_PER_SLICE === 0) await setImmediate();
     }
     await replica.read(() => undefined);

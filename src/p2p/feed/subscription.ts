@@ -211,8 +211,10 @@ export class Subscription {
     const { replica, shards } = this;
     // A peer of the pool with many logs that name this node, and none that name itself, probably watches them all.
     const mayWatchAll = !this.link.isFound && shards.length === 0 && root.every(({ length }) => length > 0);
-    if (mayWatchAll && (await replica.logsOf(this.link.key.text)[Symbol.asyncIterator]().next()).done)
-      return yield* logsIn(replica, { witness: replica.aid, shards });
+    if (mayWatchAll && (await replica.logsOf(this.link.key.text)[Symbol.asyncIterator]().next()).done) {
+      yield* logsIn(replica, { witness: replica.aid, shards });
+      return;
+    }
     for await (const log of logsIn(replica, { witness: this.link.key.text, shards }))
       if (shards.includes(log.path.charAt(0)) || replica.witnessesOf(log.aid).includes(replica.aid)) yield log;
   }

@@ -106,7 +106,8 @@ export class PoolHost extends Host<Transport> {
   private stayConnectedTo(address: string): void {
     const { stopping, log } = this.context;
     const onLost = (reason: unknown): void => {
-      if (!stopping.aborted) log('warn', { peer: address, reason: String(reason) }, 'Cannot reach a peer; still trying');
+      if (!stopping.aborted)
+        log('warn', { peer: address, reason: String(reason) }, 'Cannot reach a peer; still trying');
     };
     const onReached = (id: string): void => {
       this.named.set(address, id);

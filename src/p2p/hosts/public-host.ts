@@ -65,6 +65,7 @@ export class PublicHost extends Host<PublicNode> {
 
   private closeOldest(newest: Connection): void {
     const earlier = this.connectionsWith(newest.remotePeer.toString()).filter((each) => each !== newest);
-    for (const each of earlier.slice(0, 1 - CONNECTIONS_PER_PEER)) each.abort(new Error('The peer has connected again.'));
+    for (const each of earlier.slice(0, 1 - CONNECTIONS_PER_PEER))
+      each.abort(new Error('The peer has connected again.'));
   }
 }

@@ -45,7 +45,7 @@ export async function createTransport(
         // Every item carries its author's KERI signature, which makes the envelope's redundant.
         globalSignaturePolicy: 'StrictNoSign',
         msgIdFn: ({ topic, data }) => createHash('sha256').update(topic).update(data).digest(),
-        allowedTopics: SHARDS.map(names.topic),
+        allowedTopics: SHARDS.map((shard) => names.topic(shard)),
         fallbackToFloodsub: false,
         allowPublishToZeroTopicPeers: true,
         ignoreDuplicatePublishError: true,

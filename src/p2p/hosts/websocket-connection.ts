@@ -24,7 +24,8 @@ export class WebSocketConnection extends AbstractMultiaddrConnection {
     super({ ...init, maxMessageSize: P2P_LIMITS.webSocketFrameBytes });
     this.socket = socket;
     socket.on('message', (data: Buffer) => this.receive(data));
-    if (charge) for (const frame of ['message', 'ping', 'pong']) socket.on(frame, (data: Buffer) => this.pace(data, charge));
+    if (charge)
+      for (const frame of ['message', 'ping', 'pong']) socket.on(frame, (data: Buffer) => this.pace(data, charge));
     socket.on('error', (error) => this.abort(error)).on('close', () => this.onTransportClosed());
     socket.resume();
   }

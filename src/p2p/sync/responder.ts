@@ -58,7 +58,8 @@ export class Responder {
     checkPaths(paths, (length) => length === PATH_LENGTH);
     const listings: Listing[] = [];
     for (const path of paths)
-      for await (const [, summary] of this.replica.summaries(path)) listings.push(listingFor(this.replica, summary, asker));
+      for await (const [, summary] of this.replica.summaries(path))
+        listings.push(listingFor(this.replica, summary, asker));
     return { type: 'listings', value: { listings } };
   }
 

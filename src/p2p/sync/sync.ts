@@ -201,7 +201,7 @@ export class Sync {
       otherLogs: this.otherLogs,
       attempt: (task) => this.attempt(lane, task),
       repair: async ({ listing }, lackedReplies) => {
-        // Replies go first, to wait in escrow for their keys. After a later rotation, a witness would refuse them.
+        // Replies go first, to wait in escrow for their keys. After a later rotation, a witness takes them only from another.
         const replies = await lackedReplies();
         if (replies.length > 0) await this.repairer.take(link, listing.aid, replies);
         if (listing.state.said !== '') await this.repairChain(lane, listing);

@@ -12,8 +12,7 @@ export class Pool {
     readonly folder: string,
     cancel: AbortController,
   ) {
-    const member = (name: string, settings = {}): Member =>
-      new Member(name, join(folder, name), settings, cancel);
+    const member = (name: string, settings = {}): Member => new Member(name, join(folder, name), settings, cancel);
     this.witnesses = [member('witness-1'), member('witness-2'), member('witness-3')];
     this.watcher = member('watcher', { role: 'watcher', attest: true, proverCache: this.proverCache });
   }
@@ -52,7 +51,10 @@ export class Pool {
     const refusal = await this.witnesses[0].askForReceipt(event);
     if (refusal !== undefined) throw new OperatorError(`The demo's event ${event.sn} got no receipt: ${refusal}.`);
     if (event.sn === 0) await this.showWatcher(event);
-    await this.waitForReceipts(event, this.members.filter((each) => each !== stopped));
+    await this.waitForReceipts(
+      event,
+      this.members.filter((each) => each !== stopped),
+    );
     return Math.round(performance.now() - started);
   }
 
@@ -70,7 +72,8 @@ export class Pool {
     const { aid, message } = inception;
     await this.waitForReceipts(inception, witnesses);
     const { status } = await witnesses[0].rpc.call('kel_state', { aid });
-    if (status === 'verified') await watcher.rpc.call('watch_add', { oobi: `${witnesses[0].daemon.http}/oobi/${aid}/witness` });
+    if (status === 'verified')
+      await watcher.rpc.call('watch_add', { oobi: `${witnesses[0].daemon.http}/oobi/${aid}/witness` });
     else await watcher.rpc.call('kel_submit', { base64: message.toString('base64') });
   }
 }

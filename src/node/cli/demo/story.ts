@@ -33,9 +33,12 @@ async function incept(pool: Pool, narrator: Narrator): Promise<DemoEvent> {
   const { aid } = inception;
   narrator.say(`The new identifier ${aid} needs ${WITNESS_THRESHOLD} of the 3 witnesses.`, { aid });
   const milliseconds = await pool.publish(inception);
-  narrator.say(`Only witness-1 was told. ${milliseconds} ms later, it had found the others, and every node had all 3 receipts.`, {
-    milliseconds,
-  });
+  narrator.say(
+    `Only witness-1 was told. ${milliseconds} ms later, it had found the others, and every node had all 3 receipts.`,
+    {
+      milliseconds,
+    },
+  );
   await pool.waitForPeers();
   narrator.say('The four nodes are now peers. They met at their signed locations, with no setting.');
   return inception;

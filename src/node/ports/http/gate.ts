@@ -12,7 +12,11 @@ interface Connection {
 }
 
 /** Refuses a request before its body is read if its sender has had its share, or the node is full. Returns each socket's pass. */
-export function addGate(app: FastifyInstance, throttle: Throttle, isTls: boolean): (socket: Socket) => Pass | undefined {
+export function addGate(
+  app: FastifyInstance,
+  throttle: Throttle,
+  isTls: boolean,
+): (socket: Socket) => Pass | undefined {
   const connections = new WeakMap<Socket, Connection>();
   app.server.on(isTls ? 'secureConnection' : 'connection', (socket: Socket) => {
     const pass = throttle.admit(socket.remoteAddress);

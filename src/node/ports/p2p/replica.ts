@@ -150,7 +150,9 @@ export class NodeReplica implements Replica {
     const { intake, admission } = this.parts;
     // No neighbour has heard what was pushed to this node alone.
     const via = source.via === 'gossip' ? 'gossip' : 'sync';
-    return intake.takeAll(relatedTo(this.ledger, aid, messages), { via }, () => {
+    // Only by sync does a peer give what it holds itself.
+    const relayedBy = source.via === 'sync' ? source.sender : undefined;
+    return intake.takeAll(relatedTo(this.ledger, aid, messages), { via, relayedBy }, () => {
       if (this.keepsUnasked(aid, source) && this.ledger.log(aid)) admission.keep(aid);
     });
   }
