@@ -1,18 +1,37 @@
 import { unproject } from '../kel/ledger/project.js';
+import type { Attestations } from './attestations.js';
+import type { Blocks } from './blocks.js';
 import type { Database } from './database.js';
 import { isPolicy, type JournalEntry } from './entry-codec.js';
+import type { FollowingRecords } from './following.js';
+import type { Journal } from './journal.js';
 import { PREFIX } from './keyspace.js';
-import type { Store } from './store.js';
+import type { Projections } from './projections.js';
+import type { Retention } from './retention.js';
 
 const ENTRIES_PER_BATCH = 1000;
 /** What the operator has said of an AID, and what the witness signed for it, outlast its data. */
 const ERASED_KINDS: readonly JournalEntry['kind'][] = ['event', 'reply', 'registry', 'keep', 'issuance'];
 
+interface ErasableStore {
+  readonly journal: Journal;
+  readonly tables: Projections;
+  readonly attestations: Attestations;
+  readonly blocks: Blocks;
+  readonly following: FollowingRecords;
+  readonly retention: Retention;
+  atomically(work: () => void): void;
+  append(entry: JournalEntry): void;
+  evictGuest(aid: string): void;
+  removeTraces(aid: string): void;
+  durable(): Promise<void>;
+}
+
 /**
  * Deletes what is held of a blocked AID whose erasure has been started. It can be cut short and run again.
  * The newest entries go first, so that what is left of the journal can be replayed at any moment.
  */
-export async function finishErasure(store: Store, database: Database, aid: string): Promise<void> {
+export async function finishErasure(store: ErasableStore, database: Database, aid: string): Promise<void> {
   const { journal } = store;
   // LevelDB drops a deleted value only when it merges the file that has it with a later one that has the deletion.
   await store.durable();

@@ -37,7 +37,7 @@ import {
 const root = Log.incept();
 const branch = Log.incept({ delegator: root });
 const witness = witnessKey();
-const holder = Log.incept({ delegator: branch, witnesses: [witness] });
+const holder = Log.incept({ delegator: branch, witnesses: [witness, witnessKey()] });
 const tips = [root.approve(branch), branch.approve(holder), holder];
 const logs = Buffer.concat(tips.map((tip) => tip.stream()));
 const compiler = new Compiler(compileCache(CACHE));
