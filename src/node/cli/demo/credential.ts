@@ -1,13 +1,13 @@
 import { execFile } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { packageFile } from '../../base/package-files.js';
 import { OperatorError } from '../../base/errors.js';
 import type { DemoEvent } from './controller.js';
 import { type Narrator, shortened } from './narrator.js';
 import type { Pool } from './pool.js';
 
-const KELD = fileURLToPath(new URL('../../../../bin/keld.js', import.meta.url));
+const KELD = packageFile('bin/keld.js');
 const VERIFIER = ['--verifier', 'https://shop.example'];
 
 interface Verdict {

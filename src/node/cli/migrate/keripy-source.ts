@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
-import { fileURLToPath } from 'node:url';
+import { packageFile } from '../../base/package-files.js';
 import { z } from 'zod';
 import { quote } from '../../../kel/refusal.js';
 import { OperatorError, reasonOf } from '../../base/errors.js';
 
-const SCRIPT = fileURLToPath(new URL('../../../../bin/keripy-export.py', import.meta.url));
+const SCRIPT = packageFile('bin/keripy-export.py');
 
 export interface KeripySource {
   readonly python: string;

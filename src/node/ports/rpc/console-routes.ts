@@ -1,11 +1,13 @@
 import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
+import { packageFile } from '../../base/package-files.js';
 import { bearerOf } from './access.js';
 import { failure } from './json-rpc.js';
 import type { ConsoleSessions } from './console-sessions.js';
 
 /** The same folder whether this file runs from src/ or from dist/. */
-const BUNDLE = new URL('../../../../dist/console/', import.meta.url);
+const BUNDLE = packageFile('dist/console');
 
 const FILES = [
   ['/', 'index.html', 'text/html; charset=utf-8'],
@@ -44,7 +46,7 @@ export function addConsoleRoutes(app: FastifyInstance, sessions: ConsoleSessions
       reply
         .headers(HEADERS)
         .type(type)
-        .send(await readFile(new URL(file, BUNDLE))),
+        .send(await readFile(join(BUNDLE, file))),
     );
   }
   app.post('/console/session', { bodyLimit: 1 }, (request, reply) => {
