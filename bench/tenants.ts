@@ -8,7 +8,7 @@ import { usageOf } from './usage.js';
 const TENANTS = Number(process.env.TENANTS ?? 1000);
 const BUSY = Math.min(100, TENANTS);
 const ROUNDS = 3;
-const IDLE_SECONDS = 20;
+const IDLE_SECONDS = 60;
 
 /** One client for each of these tenants sends its own new logs. */
 function load(tenants: Target[], logsEach: number) {
@@ -17,8 +17,8 @@ function load(tenants: Target[], logsEach: number) {
 }
 
 async function idleCores({ info: { pid } }: Node) {
-  // The checks that follow a receipt are over by then, and the signature threads have ended.
-  await sleep(12_000);
+  // The audit that follows a change is over by then, and the signature threads have ended.
+  await sleep(65_000);
   const before = usageOf(pid).cpuSeconds;
   await sleep(IDLE_SECONDS * 1000);
   return `${((100 * (usageOf(pid).cpuSeconds - before)) / IDLE_SECONDS).toFixed(2)}% of a core`;
@@ -37,7 +37,6 @@ export async function benchTenants() {
   const memory = () => `${Math.round(usageOf(node.info.pid).residentMb)} MB`;
   const report = (label: string, value: string) => console.log(`${label.padEnd(44)} ${value}`);
   report('no tenants: memory', memory());
-  report('no tenants: idle CPU', await idleCores(node));
 
   const tenants: Target[] = [];
   const add = async () => {

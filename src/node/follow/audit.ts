@@ -9,8 +9,8 @@ const PAGE_MS = 100;
 const SLOWER = 5;
 const POLLS_BETWEEN_PASSES = 12;
 
-/** Asks the other witnesses of a log, and gives one promise for each. */
-export type Inspect = (aid: string) => Promise<unknown>[];
+/** Asks the other witnesses of a log, and gives one promise for each that it asks. Undefined if the log has none. */
+export type Inspect = (aid: string) => Promise<unknown>[] | undefined;
 
 /**
  * Goes through every kept log: at full speed after a start, and then slowly for as long as the node is a witness.
@@ -22,11 +22,16 @@ export async function audit(store: Store, config: Config, inspect: Inspect, stop
   const isRunning = (): boolean => !stopping.aborted;
   const msPerLog = 1000 / config['poll-rate'];
 
+  /** The journal's length before the last whole pass, if that met no other witness. Until it grows, a pass is in vain. */
+  let aloneAt: number | undefined;
+
   const walk = async (after: string, until: string | undefined, slowness: number): Promise<void> => {
     for (let last = after; isRunning() && (until === undefined || last < until);) {
       const aids = await store.retention.keptAfter(last, LOGS_PER_PAGE);
       if (!isRunning()) return;
-      const asking = aids.map(inspect).filter((each) => each.length > 0);
+      const shared = aids.map(inspect).filter((each) => each !== undefined);
+      if (shared.length > 0) aloneAt = undefined;
+      const asking = shared.filter((each) => each.length > 0);
       // A server that is slow does not hold up the rest: its logs wait in its own queue.
       const patience = new AbortController();
       const giveUp = (): void => patience.abort();
@@ -42,10 +47,14 @@ export async function audit(store: Store, config: Config, inspect: Inspect, stop
   };
 
   const resumeAfter = store.following.auditedThrough;
+  aloneAt = store.journal.length;
   await walk(resumeAfter, undefined, 0);
   await walk('', resumeAfter, 0);
   while (isRunning() && config.role === 'witness') {
     await pause(POLLS_BETWEEN_PASSES * config['poll-seconds'] * 1000);
-    if (isRunning()) await walk(store.following.auditedThrough, undefined, SLOWER);
+    if (!isRunning() || aloneAt === store.journal.length) continue;
+    const from = store.following.auditedThrough;
+    aloneAt = from === '' ? store.journal.length : undefined;
+    await walk(from, undefined, SLOWER);
   }
 }

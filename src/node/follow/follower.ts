@@ -8,7 +8,7 @@ import { recentMap } from '../base/recent-map.js';
 import type { Admission } from '../core/admission.js';
 import { isClient } from '../core/source.js';
 import type { Change, Judgement } from '../core/transaction.js';
-import { audit } from './audit.js';
+import { audit, type Inspect } from './audit.js';
 import type { Confirmations } from './confirmations.js';
 import { LogSearch } from './log-search.js';
 import { Poller, type PollerParts, type PollResult } from './poller.js';
@@ -73,8 +73,8 @@ export class Follower {
     pipeline.on('staged', (change) => this.noteChange(change));
     pipeline.on('judged', (judgement) => judgement && this.noteGap(judgement));
     watchList.onFollow((aid) => this.guarded(aid, () => this.plan(aid, 'changed')));
-    this.timer = setInterval(() => this.guarded('', () => this.tick()), TICK_MS).unref();
-    const inspect = (aid: string): Promise<unknown>[] => this.guarded(aid, () => this.inspect(aid)) ?? [];
+    this.keepTicking();
+    const inspect: Inspect = (aid) => this.guarded(aid, () => this.inspect(aid));
     this.background = Promise.all([
       this.planAll(watchList.followed()),
       audit(store, config, inspect, this.stopping.signal),
@@ -134,6 +134,7 @@ export class Follower {
   noteInterest(aid: string): void {
     for (const each of [aid, ...this.parts.ledger.delegators(aid)])
       if (this.isFollowed(each)) this.lately.set(each, this.lately.get(each) ?? { nextAt: 0 });
+    if (this.lately.size > 0) this.keepTicking();
   }
 
   report(): { servers: RoundReport[]; unconfirmed: number } {
@@ -208,6 +209,7 @@ export class Follower {
   /** Gives a followed log its places in the rounds. With an urgency, the sources that have not shown its head are asked now. */
   private plan(aid: string, urgency?: Urgency): void {
     const { ledger, witnessStates } = this.parts;
+    this.keepTicking();
     this.silence.review(aid);
     if (this.parts.store.summaries.get(aid)?.registries) this.issuers.add(aid);
     if (!this.isFollowed(aid)) return;
@@ -251,6 +253,7 @@ export class Follower {
 
   private afterVisit(aid: string, source: string, { isAnswered, again }: PollResult): void {
     const { sources, servers } = this.parts;
+    this.keepTicking();
     this.silence.review(aid);
     if (!isAnswered && !isOobi(source) && servers.find(sources.urlOf(source)?.origin ?? '')?.isDown) {
       sources.tryOtherLocation(source);
@@ -264,9 +267,10 @@ export class Follower {
       this.rounds.add(aid, source);
   }
 
-  private inspect(aid: string): Promise<unknown>[] {
+  private inspect(aid: string): ReturnType<Inspect> {
     this.noteMailbox(aid);
-    return this.poller.isWitnessOf(aid) ? this.heal(aid, 'audit') : [];
+    const hasOthers = this.poller.isWitnessOf(aid) && this.parts.sources.witnessesOf(aid).length > 0;
+    return hasOthers ? this.heal(aid, 'audit') : undefined;
   }
 
   /** A live peer brings what is missing by itself. */
@@ -298,6 +302,7 @@ export class Follower {
   /** Runs inside the change, so it only takes note. */
   private noteChange({ entry, source, receipted }: Change): void {
     const { aid } = entry;
+    this.keepTicking();
     const claim = entry.kind === 'reply' ? entry.reply.claim : undefined;
     if (claim?.type === 'location') return this.rounds.relocate(aid);
     if (claim?.type === 'role' && claim.endpoint === this.parts.identity.aid) this.changed.add(aid);
@@ -313,7 +318,7 @@ export class Follower {
     // The controller hands round the receipts that it asked for, unless it fails. Nobody hands round the others.
     const isOwed = !isClient(source) && source.via !== 'operator';
     const delayMs = source.via === 'poll' || source.via === 'node' ? 0 : this.parts.config['poll-seconds'] * 1000;
-    if (receipted) this.checkLater(aid, delayMs, isOwed);
+    if (receipted && store.witnessed.witnessesOf(aid).length > 1) this.checkLater(aid, delayMs, isOwed);
     if (entry.headAt === undefined && entry.verified === undefined) return;
     const mayLeavePool = entry.event?.type === 'rot' || entry.event?.type === 'drt';
     if (this.isFollowed(aid) || mayLeavePool) this.changed.add(aid);
@@ -334,6 +339,7 @@ export class Follower {
   private checkLater(aid: string, delayMs: number, isGap: boolean): void {
     const waiting = this.incomplete.get(aid);
     if (!waiting && this.incomplete.size >= NODE_LIMITS.visitsWaiting) return;
+    this.keepTicking();
     const at = performance.now() + delayMs;
     this.incomplete.set(aid, waiting?.isGap ? { at: Math.min(at, waiting.at), isGap: true } : { at, isGap });
   }
@@ -342,6 +348,11 @@ export class Follower {
     if (trouble) this.parts.logger.warn({ origin, reason: trouble.reason }, 'A server cannot be polled');
     else this.parts.logger.info({ origin }, 'A server answers again');
     for (const aids of trouble ? this.rounds.logsAt(origin) : []) for (const aid of aids) this.silence.review(aid);
+  }
+
+  private keepTicking(): void {
+    if (!this.timer && !this.stopping.signal.aborted)
+      this.timer = setInterval(() => this.guarded('', () => this.tick()), TICK_MS).unref();
   }
 
   private tick(): void {
@@ -368,6 +379,11 @@ export class Follower {
     }
     this.silence.sweep((aid) => this.sourcesOf(aid).forEach((source) => this.rounds.add(aid, source)));
     servers.forgetIdle((origin) => this.rounds.has(origin));
+    // A thousand tenants with nothing to follow must not each keep a timer.
+    const pending = [this.changed, this.issuers, this.incomplete, this.lately, this.rounds, servers, this.silence];
+    if (pending.some(({ size }) => size > 0)) return;
+    clearInterval(this.timer);
+    this.timer = undefined;
   }
 
   private pollLately(aid: string): void {

@@ -40,6 +40,10 @@ export class Rounds {
     private readonly stopping: AbortSignal,
   ) {}
 
+  get size(): number {
+    return this.byOrigin.size;
+  }
+
   /** Returns whether it is new. */
   add(aid: string, source: string): boolean {
     const aids = this.logsOf(source) ?? this.place(source, new Set());

@@ -22,6 +22,10 @@ export class Servers extends EventEmitter<{ trouble: [Server]; answered: [millis
     });
   };
 
+  get size(): number {
+    return this.byOrigin.size;
+  }
+
   at(origin: string): Server {
     let server = this.byOrigin.get(origin);
     if (server) return server;

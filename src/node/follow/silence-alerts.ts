@@ -39,6 +39,11 @@ export class SilenceAlerts {
 
   constructor(private readonly parts: SilenceParts) {}
 
+  /** How much a sweep has to look at. */
+  get size(): number {
+    return this.toReview.size + this.outages.size;
+  }
+
   get unconfirmedCount(): number {
     return this.unconfirmed.size;
   }

@@ -228,6 +228,7 @@ export class Dialler {
   /** HTTPS first. */
   private urlsOf(witness: string): string[] {
     const urls = locationsOf(this.parts.ledger, witness).map(({ url }) => url);
+    if (urls.length === 0) return urls;
     return ['https:', 'http:'].flatMap((protocol) => urls.find((url) => URL.parse(url)?.protocol === protocol) ?? []);
   }
 }
