@@ -11,8 +11,8 @@ const partOfAid = z.string().regex(/^[\w-]{0,128}$/, 'must be at most 128 letter
 
 /** Paging through what the node holds. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
-export function exploreMethods(parts: Parameters<typeof listAids>[0]) {
-  const { pipeline } = parts;
+export function exploreMethods(parts: Parameters<typeof listAids>[0] & { identity: { aid: string } }) {
+  const { pipeline, identity } = parts;
   return {
     kel_list: method(
       z.strictObject({
@@ -37,7 +37,12 @@ export function exploreMethods(parts: Parameters<typeof listAids>[0]) {
     ),
 
     escrow_list: method(page.extend({ aid: identifier.optional() }), (query) =>
-      pipeline.run(({ ledger }) => listWaiting(ledger, pipeline.escrow, query)),
+      pipeline.run(({ ledger }) => {
+        const { total, messages } = listWaiting(ledger, pipeline.escrow, query);
+        // A witness does not wait for itself.
+        const fromOthers = messages.map((each) => ({ ...each, from: each.from.filter((aid) => aid !== identity.aid) }));
+        return { total, messages: fromOthers };
+      }),
     ),
   };
 }
