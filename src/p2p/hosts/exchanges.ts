@@ -3,6 +3,7 @@ import { P2P_LIMITS } from '../../kel/limits.js';
 import { AminoError, decode, encode, toJson, type Type } from '../amino/index.js';
 import { Misbehaviour, type Service, UnspokenProtocol } from '../link.js';
 import type { Traced } from './context.js';
+import { asError } from './as-error.js';
 
 export type Types<Asked, Answer> = Omit<Service<Asked, Answer>, 'name'>;
 
@@ -80,7 +81,7 @@ async function withDeadline<T>(stream: Stream, exchange: () => Promise<T>): Prom
   try {
     return await exchange();
   } catch (error) {
-    stream.abort(error as Error);
+    stream.abort(asError(error));
     throw error;
   } finally {
     clearTimeout(timer);

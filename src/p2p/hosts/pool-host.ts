@@ -12,6 +12,7 @@ import { gossip } from '../messages.js';
 import type { HostContext, PoolOptions, Traced } from './context.js';
 import { Host } from './host.js';
 import { stayConnected } from './static-peers.js';
+import { asError } from './as-error.js';
 
 const FORGET_MS = 3_600_000;
 const PING = '/ipfs/ping/1.0.0';
@@ -124,7 +125,7 @@ export class PoolHost extends Host<Transport> {
       // Opening a stream takes an answer from the peer.
       connection.newStream(PING, { signal: AbortSignal.timeout(P2P_LIMITS.probeMs) }).then(
         (stream) => stream.abort(new Error('The connection is alive.')),
-        (error: unknown) => (error as Error).name.startsWith('TooMany') || connection.abort(error as Error),
+        (error: unknown) => asError(error).name.startsWith('TooMany') || connection.abort(asError(error)),
       );
     }
   }

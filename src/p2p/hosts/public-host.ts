@@ -7,6 +7,7 @@ import type { Link } from '../link.js';
 import type { HostContext } from './context.js';
 import { Host } from './host.js';
 import { type PeerSocket, WebSocketConnection } from './websocket-connection.js';
+import { asError } from './as-error.js';
 
 /** Two nodes may dial each other at once. */
 const CONNECTIONS_PER_PEER = 2;
@@ -34,7 +35,7 @@ export class PublicHost extends Host<PublicNode> {
     const connection = this.connectionOver(socket, 'inbound');
     await this.node.services.sockets.upgrader
       .upgradeInbound(connection, { signal: this.context.stopping })
-      .catch((error: unknown) => connection.abort(error as Error));
+      .catch((error: unknown) => connection.abort(asError(error)));
   }
 
   /** Fails unless the hello proves that this witness answered. */
@@ -49,7 +50,7 @@ export class PublicHost extends Host<PublicNode> {
       await this.node.peerStore.merge(remotePeer, { tags: { witness: { value: 50 } } });
       return link;
     } catch (error) {
-      connection.abort(error as Error);
+      connection.abort(asError(error));
       throw error;
     }
   }

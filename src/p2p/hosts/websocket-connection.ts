@@ -1,6 +1,7 @@
 import { AbstractMultiaddrConnection, type AbstractMultiaddrConnectionInit, type SendResult } from '@libp2p/utils';
 import type { WebSocket } from 'ws';
 import { P2P_LIMITS } from '../../kel/limits.js';
+import { asError } from './as-error.js';
 
 const BUFFERED_BYTES = 1 << 20;
 const BYTES_PER_CHARGE = 16 << 10;
@@ -57,7 +58,7 @@ export class WebSocketConnection extends AbstractMultiaddrConnection {
     try {
       this.onData(data);
     } catch (error) {
-      this.abort(error as Error);
+      this.abort(asError(error));
     }
   }
 
