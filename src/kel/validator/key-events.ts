@@ -138,7 +138,8 @@ export class KeyEventHandler {
     const subject = { event, authority, signatures: received };
     if (!host.witness || !receiptBy(host.witness.aid, subject)) return;
     const outcome = decision.logged ? verdictOf(ledger, event) : decision.outcome;
-    host.onOwnReceipt?.(subject, 'code' in outcome && ['duplicity', 'contested'].includes(outcome.code));
+    const code = 'code' in outcome ? outcome.code : undefined;
+    host.onOwnReceipt?.(subject, code === 'duplicity' || code === 'contested' ? code : undefined);
   }
 
   private commit(entry: EventEntry | undefined): void {

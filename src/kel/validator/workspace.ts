@@ -7,6 +7,9 @@ import { DUPLICATE, type Outcome } from '../outcome.js';
 import type { SignedEvent, Witness } from '../rules/witnessing.js';
 import type { Escrow, Job, Origin } from './escrow.js';
 
+/** How an event stands to another at its position. `contested` is for when what decides between them has not arrived. */
+export type Rivalry = 'duplicity' | 'contested' | undefined;
+
 /** What the validator needs from the program around it. Every call is synchronous. */
 export interface Host {
   readonly tables: Tables;
@@ -21,7 +24,7 @@ export interface Host {
   /** Throws a Refusal if there is no room for more from this AID. */
   admit?(aid: string, origin: Origin, event?: KeyEvent): void;
   /** Told when the witness's own receipt arrives for an event that it did not know it had signed. */
-  onOwnReceipt?(subject: SignedEvent, conflicts: boolean): void;
+  onOwnReceipt?(subject: SignedEvent, rivalry: Rivalry): void;
   /** Acts on an exchange whose sender is proved. */
   deliver?(exchange: Signed<Exchange>): Outcome;
 }

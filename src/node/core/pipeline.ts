@@ -11,7 +11,7 @@ import { receiptBy, type SignedEvent, signedEventOf, type Witness } from '../../
 import { Escrow } from '../../kel/validator/escrow.js';
 import { PendingVerdict } from '../../kel/validator/pending-verdict.js';
 import { Validator } from '../../kel/validator/validator.js';
-import { copiesKey } from '../../kel/validator/workspace.js';
+import { copiesKey, type Rivalry } from '../../kel/validator/workspace.js';
 import { CorruptRecordError } from '../../store/errors.js';
 import type { Store } from '../../store/store.js';
 import { Notifier } from '../base/notifier.js';
@@ -29,7 +29,7 @@ interface PipelineEvents {
   /** A message has its first verdict. `receipted` are the events that this node signed as a result. */
   judged: [Judgement | undefined, receipted: readonly EventRef[], Transaction];
   /** This node's own receipt has come from elsewhere, for an event that the ledger did not show as signed. */
-  ownReceipt: [SignedEvent, conflicts: boolean];
+  ownReceipt: [SignedEvent, Rivalry];
   /** The change is on disk, and may be told to anyone. */
   committed: [Change];
   /** Work has failed on a stored record that cannot be read. */
@@ -75,7 +75,7 @@ export class Pipeline extends EventEmitter<PipelineEvents> {
       isKept: (aid) => admission.isKept(aid),
       keep: (aid) => admission.keep(aid),
       admit: (aid, origin, event) => admission.checkRoom(aid, origin, event),
-      onOwnReceipt: (subject, conflicts) => this.emit('ownReceipt', subject, conflicts),
+      onOwnReceipt: (subject, rivalry) => this.emit('ownReceipt', subject, rivalry),
       deliver: parts.deliver,
     });
     this.transaction = {

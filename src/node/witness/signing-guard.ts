@@ -5,6 +5,7 @@ import { NODE_LIMITS } from '../../kel/limits.js';
 import { Refusal } from '../../kel/refusal.js';
 import type { SignedEvent } from '../../kel/rules/witnessing.js';
 import { formatTime } from '../../kel/time.js';
+import type { Rivalry } from '../../kel/validator/workspace.js';
 import type { Hold } from '../../store/signing-state.js';
 import type { Alerts } from '../alerts/alerts.js';
 import { Notifier } from '../base/notifier.js';
@@ -44,7 +45,7 @@ export class SigningGuard extends EventEmitter<{ awaited: [aid: string] }> {
 
   constructor(private readonly parts: GuardParts) {
     super();
-    parts.pipeline.on('ownReceipt', (subject, conflicts) => this.sawOwnReceipt(subject, conflicts));
+    parts.pipeline.on('ownReceipt', (subject, rivalry) => this.sawOwnReceipt(subject, rivalry));
   }
 
   /** The hold on the node as a whole. */
@@ -111,7 +112,7 @@ export class SigningGuard extends EventEmitter<{ awaited: [aid: string] }> {
     return lifted;
   }
 
-  private sawOwnReceipt(subject: SignedEvent, conflicts: boolean): void {
+  private sawOwnReceipt(subject: SignedEvent, rivalry: Rivalry): void {
     const { ledger, alerts, witness, record, holds } = this.parts;
     const { event } = subject;
     const { aid, sn, said } = event;
@@ -120,7 +121,9 @@ export class SigningGuard extends EventEmitter<{ awaited: [aid: string] }> {
     if (!record.remember(signingOf(subject), event.type === 'drt' && ledger.isOn('head', event))) return;
     const alert = { aid, sn: sn.toString(16), saids: [said] };
     const isExpected = this.expectsOwnReceipts || holds.isHeld(aid);
-    if (conflicts && (rivals.length > 0 || !holds.isHeld(aid))) {
+    // A held log takes back what was signed in any order, so a recovery may come before its delegator's approval.
+    const conflicts = holds.isHeld(aid) ? rivalry === 'duplicity' && rivals.length > 0 : rivalry !== undefined;
+    if (conflicts) {
       if (holds.current?.reason === 'conflict') return;
       holds.impose({ reason: 'conflict', since: formatTime(Date.now()), aid });
       alerts.raise({ type: 'signing-stopped', ...alert });
