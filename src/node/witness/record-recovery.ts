@@ -33,6 +33,12 @@ export async function openRecord(parts: RecordParts): Promise<{ file: RecordFile
   const sound = mark && existsSync(path) ? RecordFile.open(path, owner, mark) : undefined;
   const { file, problem } = sound ? { file: sound, problem: undefined } : await rebuildRecord(parts);
   await file.sync();
+  // A repaired store may have an old mark, and a loss of what lies beyond the mark would pass for a torn write.
+  const end = file.flush();
+  if (mark && sound && end.length > mark.length + mark.added.length) {
+    store.signing.mark.set(end);
+    await store.durable();
+  }
   file.flushOnRequest(
     store.syncWith(() => {
       if (!file.hasUnwritten) return undefined;
