@@ -288,7 +288,7 @@ test('a node without --attest issues nothing, and loads no o1js', async () => {
   expect((await plain.rpc('node_status')).o1js).toMatchObject({ signer: null, prover: null });
   await plain.process.stop();
   const scripts = readdirSync(loaded).flatMap((name) => readJson(join(loaded, name)).result.map(({ url }: any) => url));
-  expect(scripts.filter((url) => /attest\/verifier|o1js/.test(url))).toEqual([
-    expect.stringContaining('attest/verifier'),
+  expect(scripts.filter((url) => /node_modules\/(?:fastify\/fastify\.js|o1js)/.test(url))).toEqual([
+    expect.stringContaining('fastify'),
   ]);
 });
