@@ -40,7 +40,7 @@ test('restored beside keripy 1.1 and 1.3, keld signs again by itself, log by log
 
   const held = async () => (await node.rpc('node_status')).held;
   await until('the log that does not wait', async () => (await held())?.logs === 1);
-  expect((await node.cli('status')).stdout).toContain(`1 waiting for ${newer.aid}`);
+  expect((await node.cli('status')).stdout).toContain(`${newer.aid}: 1 log waits`);
   await kli.run('interact', '--alias', 'free');
   const refusesRivals = async (...events: Buffer[]) => {
     for (const { status } of await Promise.all(events.map((rival) => node.receipt(rival))))
