@@ -1,6 +1,7 @@
 import type { Database, StoredTable } from './database.js';
 import { CorruptRecordError } from './errors.js';
 import { PREFIX, sortable } from './keyspace.js';
+import { type Jump, numberOf } from './mail-numbering.js';
 import { plainCodec } from './record.js';
 
 /** One topic of one mailbox. It outlives its mail, because a client hangs if the numbering goes back. */
@@ -12,7 +13,10 @@ export interface Topic {
   readonly bytes: number;
   /** The owner has asked for mail from here on, and so has read all before it. */
   readonly unread: number;
+  readonly jumps?: readonly Jump[];
 }
+
+const LEAST_NUMBER = 'least-mail-number';
 
 export interface Mail {
   readonly time: number;
@@ -21,10 +25,12 @@ export interface Mail {
 
 /** Mailboxes on disk. Mail expires, so it is not journaled, and a rebuild leaves it alone. */
 export class MailStore {
+  private readonly meta: StoredTable<number>;
   private readonly mailboxes: StoredTable<readonly Topic[]>;
   private readonly mail: StoredTable<[time: number, content: Buffer]>;
 
   constructor(database: Database) {
+    this.meta = database.table(PREFIX.meta, plainCodec<number>());
     this.mailboxes = database.table(PREFIX.mailboxes, plainCodec<readonly Topic[]>());
     this.mail = database.table(PREFIX.mail, plainCodec<[number, Buffer]>(), { cached: false });
   }
@@ -39,7 +45,17 @@ export class MailStore {
   }
 
   topic(aid: string, name: string): Topic {
-    return this.topics(aid).find((topic) => topic.name === name) ?? { name, first: 0, next: 0, bytes: 0, unread: 0 };
+    const stored = this.topics(aid).find((topic) => topic.name === name);
+    const topic = stored ?? { name, first: 0, next: 0, bytes: 0, unread: 0 };
+    const { next, jumps = [] } = topic;
+    const least = this.meta.get(LEAST_NUMBER) ?? 0;
+    if (numberOf(next, jumps) >= least) return topic;
+    return { ...topic, jumps: [...jumps.filter(([from]) => from < next), [next, least - next]] };
+  }
+
+  /** No mail from now on gets a lower number, in any topic of any mailbox. */
+  numberFrom(least: number): void {
+    if (least > (this.meta.get(LEAST_NUMBER) ?? 0)) this.meta.set(LEAST_NUMBER, least);
   }
 
   /** Undefined for an index that was skipped or dropped, and for mail that can no longer be read. */

@@ -2,6 +2,7 @@ import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { Node } from '../support/keld.js';
+import { stateOf } from '../support/pool.js';
 import { cleanUp, scratchFolder, until } from '../support/processes.js';
 import { KeripyWitness, Kli, prefixIn } from './support/kli.js';
 
@@ -23,7 +24,7 @@ test('restored beside keripy 1.1 and 1.3, keld signs again by itself, log by log
   expect((await node.cli('backup', backup)).code).toBe(0);
 
   const aliases = ['waiting', 'free', 'unknown', 'forked'];
-  for (const alias of ['unknown', 'forked']) await incept(alias, older, newer);
+  const [unknown, forked] = [await incept('unknown', older, newer), await incept('forked', older, newer)];
   const thief = new Kli('keripy');
   cpSync(kli.home, thief.home, { recursive: true });
   const rivals = (await thief.unsentInteractions(1, aliases)).flat().map((event) => Buffer.from(event));
@@ -41,8 +42,7 @@ test('restored beside keripy 1.1 and 1.3, keld signs again by itself, log by log
   const held = async () => (await node.rpc('node_status')).held;
   await until('the log that does not wait', async () => (await held())?.logs === 1);
   expect((await node.cli('status')).stdout).toContain(`${newer.aid}: 1 log waits`);
-  // By mailbox, kli can wait for ever after a restore: see docs/backup.md.
-  await kli.run('interact', '--alias', 'free', '--receipt-endpoint');
+  await kli.run('interact', '--alias', 'free');
   const refusesRivals = async (...events: Buffer[]) => {
     for (const { status } of await Promise.all(events.map((rival) => node.receipt(rival))))
       expect(status).not.toBe(200);
@@ -52,11 +52,13 @@ test('restored beside keripy 1.1 and 1.3, keld signs again by itself, log by log
 
   await newer.boot();
   await until('the release', async () => (await held()) === null, 30_000);
-  await kli.run('interact', '--alias', 'waiting', '--receipt-endpoint');
+  // kli sends only the next event of a log that the backup never knew, and waits for every receipt.
+  expect(await stateOf(node, unknown)).toBeUndefined();
+  for (const alias of ['waiting', 'unknown', 'forked']) await kli.run('interact', '--alias', alias);
   await refusesRivals(...rivals);
-  for (const { aid } of [waiting, free]) {
+  for (const { aid } of [waiting, free, unknown, forked]) {
     const { head, receipts } = await node.state(aid);
-    expect([head.s, receipts.includes(node.aid)]).toEqual(['2', true]);
+    expect([head.s, receipts.length]).toEqual(['2', aid === free.aid ? 2 : 3]);
   }
   await node.process.stop();
   expect(await node.cli('store', 'check')).toMatchObject({ code: 0 });

@@ -78,6 +78,9 @@ export async function createParts(
     holds,
     checkStore,
   });
+  // No topic gets a message every millisecond, so the time of the loss is above every number that was given out.
+  for (const loss of [holds.current, store.signing.damage.get()])
+    if (loss) store.mail.numberFrom(Date.parse(loss.since));
   const [record, hasNamedPeers] = [new SigningRecord(recordFile), config.peer.length > 0];
   const onRefusal = ({ aid, sn, said }: EventRef): void =>
     logger.error({ aid, sn, said }, 'The signing record refused a receipt');

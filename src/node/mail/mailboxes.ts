@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import { quote, Refusal } from '../../kel/refusal.js';
+import { indexFrom, numberOf } from '../../store/mail-numbering.js';
 import type { MailStore, Topic } from '../../store/mail-store.js';
 import type { Config } from '../config/config.js';
 import { Notifier } from '../base/notifier.js';
@@ -72,9 +73,11 @@ export class Mailboxes {
   /** Turns the indexes of a query into cursors, and notes that all before them has been read. */
   open(aid: string, wanted: ReadonlyMap<string, number>, byOwner: boolean): Map<string, number> {
     const cursors = new Map<string, number>();
-    for (const [name, index] of wanted) {
+    for (const [name, number] of wanted) {
+      const { next, jumps } = this.store.topic(aid, name);
+      const index = indexFrom(number, jumps);
       // A client that is ahead of this mailbox would wait for ever, but it adopts whatever index it is sent.
-      cursors.set(name, index > this.store.topic(aid, name).next ? 0 : index);
+      cursors.set(name, index > next ? 0 : index);
       if (byOwner) this.store.markRead(aid, name, index);
     }
     return cursors;
@@ -84,12 +87,12 @@ export class Mailboxes {
   read(aid: string, cursors: Map<string, number>, maxBytes: number): MailItem[] {
     const letters: MailItem[] = [];
     for (const [topic, cursor] of cursors) {
-      const { first, next } = this.store.topic(aid, topic);
+      const { first, next, jumps } = this.store.topic(aid, topic);
       let index = Math.max(cursor, first);
       for (let bytes = 0; index < next && bytes < maxBytes; index++) {
         const mail = this.store.read(aid, topic, index);
         if (!mail || this.isExpired(mail.time)) continue;
-        letters.push({ topic, index, content: mail.content });
+        letters.push({ topic, index: numberOf(index, jumps), content: mail.content });
         bytes += mail.content.length;
       }
       cursors.set(topic, index);

@@ -33,6 +33,29 @@ test('mail expires, and its numbering does not', () => {
   ]);
 });
 
+test('a store that went back in time numbers new mail above all that clients may have read', () => {
+  const from = (number: number, topic = '/challenge') =>
+    mailboxes
+      .read('owner', mailboxes.open('owner', new Map([[topic, number]]), true), Infinity)
+      .map(({ index }) => index);
+  put('/challenge');
+  put('/challenge');
+  store.mail.numberFrom(5000);
+  const waiting = mailboxes.open('owner', new Map([['/challenge', 4]]), true);
+  expect([from(1), from(2), from(4)]).toEqual([[1], [], []]);
+  put('/challenge');
+  put('/challenge');
+  put('/receipt');
+  expect(mailboxes.read('owner', waiting, Infinity).map(({ index }) => index)).toEqual([5000, 5001]);
+  expect([from(1), from(4), from(5001), from(5002)]).toEqual([[1, 5000, 5001], [5000, 5001], [5001], []]);
+  expect(from(1, '/receipt')).toEqual([5000]);
+
+  store.mail.numberFrom(9000);
+  store.mail.numberFrom(7000);
+  put('/challenge');
+  expect([from(0), from(5001), from(5700), from(9001)]).toEqual([[0, 1, 5000, 5001, 9000], [5001, 9000], [9000], []]);
+});
+
 test('the byte quota refuses forwarded mail, and turns answers over', () => {
   expect([
     put('/challenge', 600),
