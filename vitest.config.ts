@@ -39,7 +39,7 @@ export default defineConfig({
         test: {
           name: 'interop',
           include: ['test/interop/**/*.test.ts'],
-          globalSetup: 'test/interop/support/environments.ts',
+          globalSetup: 'test/interop/support/fork-servers.ts',
           testTimeout: 420_000,
           hookTimeout: 180_000,
         },

@@ -77,7 +77,7 @@ export async function ensureEnvironment(environment: Environment) {
 }
 
 /** Two at a time, since each waits for the network about as long as it works. */
-export async function setup() {
+export async function installEnvironments() {
   const environments = Object.keys(PACKAGES) as Environment[];
   await new PQueue({ concurrency: 2 }).addAll(environments.map((each) => () => ensureEnvironment(each)));
 }

@@ -1,4 +1,4 @@
 // Installs the Python clients ahead of the tests that use them.
-import { setup } from './environments.js';
+import { installEnvironments } from './environments.js';
 
-await setup();
+await installEnvironments();

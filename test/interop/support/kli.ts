@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { freePort, Running, scratchFolder, until } from '../../support/processes.js';
 import { binOf, type Environment } from './environments.js';
+import { throughForkServer } from './fork-servers.js';
 
 const LAUNCHER = fileURLToPath(new URL('launch.py', import.meta.url));
 const COMMAND_TIMEOUT_MS = 120_000;
@@ -14,7 +15,9 @@ export interface Witness {
 }
 
 export function launchPython(environment: Environment, home: string, args: string[], input?: string) {
-  return new Running(binOf(environment, 'python'), ['-W', 'ignore', LAUNCHER, ...args], {
+  // A witness is stopped by signals, so it needs a process of its own.
+  const forked = args[1] === 'witness' && args[2] === 'start' ? undefined : throughForkServer(environment);
+  return new Running(binOf(environment, 'python'), [...(forked ?? ['-W', 'ignore', LAUNCHER]), ...args], {
     env: { ...process.env, KERI_HOME: home, HOME: home, PYTHONUNBUFFERED: '1' },
     cwd: home,
     input,

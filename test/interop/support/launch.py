@@ -5,6 +5,7 @@ Usage: launch.py kli|keria|keystore ARGUMENTS...
 
 import importlib
 import os
+import pkgutil
 import socket
 import sys
 
@@ -22,12 +23,24 @@ import keri
 from hio.base import filing
 from keri.db import dbing
 
-for stores in (filing.Filer, dbing.LMDBer):
-    stores.HeadDirPath = stores.AltHeadDirPath = os.environ["KERI_HOME"]
+KLI = "keri.cli" if keri.__version__.startswith("2.") else "keri.app.cli"
 
-program = sys.argv.pop(1)
-if program == "keystore":
-    importlib.import_module(program)
-else:
-    kli = "keri.cli.kli" if keri.__version__.startswith("2.") else "keri.app.cli.kli"
-    importlib.import_module({"kli": kli, "keria": "keria.app.cli.keria"}[program]).main()
+
+def import_commands():
+    commands = importlib.import_module(f"{KLI}.commands")
+    for module in pkgutil.walk_packages(commands.__path__, f"{commands.__name__}."):
+        importlib.import_module(module.name)
+
+
+def main():
+    for stores in (filing.Filer, dbing.LMDBer):
+        stores.HeadDirPath = stores.AltHeadDirPath = os.environ["KERI_HOME"]
+    program = sys.argv.pop(1)
+    if program == "keystore":
+        importlib.import_module(program)
+    else:
+        importlib.import_module({"kli": f"{KLI}.kli", "keria": "keria.app.cli.keria"}[program]).main()
+
+
+if __name__ == "__main__":
+    main()
