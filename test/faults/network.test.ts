@@ -5,7 +5,7 @@ import { afterEach, expect, test } from 'vitest';
 import { Log } from '../support/controller.js';
 import { keld, launch } from '../support/keld.js';
 import { witnessKey } from '../support/keys.js';
-import { connected, holdAll, peerCount, startPeer, stateOf } from '../support/pool.js';
+import { connected, holdAll, peerCount, startPeer, stateOf, traceOf } from '../support/pool.js';
 import { cleanUp, freePort, scratchFolder, until } from '../support/processes.js';
 import { createRegistry, issue } from '../support/registry.js';
 import { verified } from '../support/verdicts.js';
@@ -42,6 +42,13 @@ test('in a line of three witnesses and a watcher, an event posted to one gets th
   await until('the trace', async () => {
     await first.receipt((latest = latest.interact()).signed());
     return trace.stdout.includes('\n');
+  });
+  // By now each node has told its peers whom it reaches, and those in the middle still relay.
+  const heard = await traceOf(watcher);
+  await until('a receipt to be relayed twice', async () => {
+    await first.receipt((latest = latest.interact()).signed());
+    const couple = (line: unknown) => Buffer.from(JSON.stringify(line).match(/"event":"([\dA-F]+)"/)?.[1] ?? '', 'hex');
+    return heard.some((line) => line.protocol.includes('/gossip/') && couple(line).includes(`-CAB${first.aid}`));
   });
   expect(JSON.parse(trace.stdout.split('\n')[0]!)).toMatchObject({
     protocol: expect.stringContaining('/keld/keld/'),

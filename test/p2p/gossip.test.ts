@@ -88,7 +88,8 @@ describe('before it is relayed', () => {
         batch(receipt(icp)),
       ),
     ).toThrow(/wrong topic/);
-    await node.peer.inbox.receive(shardOf(icp.aid), batch(receipt(icp), proof(icp, icp.interact(), icp.interact())));
+    await node.peer.inbox.receive(shardOf(icp.aid), batch(receipt(icp), proof(icp, icp.interact(), icp.interact())))
+      .work;
     expect(node.summary(icp.aid)).toMatchObject({ sn: 1, forks: expect.toSatisfy((sum) => sum > 0) });
   });
 
@@ -96,7 +97,7 @@ describe('before it is relayed', () => {
     const liar = await SimulatedNode.start();
     await node.pullFrom(liar);
     const invented = Log.incept().grow(3);
-    await node.peer.inbox.receive(shardOf(invented.aid), batch(notice(invented, liar.key)));
+    await node.peer.inbox.receive(shardOf(invented.aid), batch(notice(invented, liar.key))).work;
     expect([node.summary(invented.aid), node.penalties.map(({ error }) => error.message)]).toEqual([
       undefined,
       [expect.stringContaining('does not have')],

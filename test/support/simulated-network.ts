@@ -130,7 +130,7 @@ export class SimulatedNode {
     this.heard.add(data);
     for (const other of this.neighbours) {
       if (other.heard.has(data) || this.loses()) continue;
-      other.peer.inbox.receive(shard, data).catch(() => undefined);
+      other.peer.inbox.receive(shard, data).work.catch(() => undefined);
       other.flood(shard, data);
     }
   }

@@ -37,12 +37,15 @@ export class Inbox {
     private readonly sync: Sync,
   ) {}
 
-  /** Throws Misbehaviour for a message that must not be relayed. Otherwise returns the work that it leads to. */
-  receive(shard: string, data: Uint8Array): Promise<unknown> {
+  /** Throws Misbehaviour for a message that must not be relayed. `author` is the AID that signed all of it, if one did. */
+  receive(shard: string, data: Uint8Array): { work: Promise<unknown>; author: string | undefined } {
     if (data.length > P2P_LIMITS.gossipBytes) throw new Misbehaviour('Its gossip is too large.');
     const items = decodeItems(data).map((item) => this.read(item));
     if (items.some(({ aid }) => shardOf(aid) !== shard)) throw new Misbehaviour('Its gossip is on the wrong topic.');
-    return this.checkAndAct(items);
+    const [author, ...others] = new Set(
+      items.map((item) => (item.type === 'proof' ? undefined : signerOf(item.signed))),
+    );
+    return { work: this.checkAndAct(items), author: others.length === 0 ? author : undefined };
   }
 
   /** The same, for items that a peer sent to this node alone. */

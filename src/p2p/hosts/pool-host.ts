@@ -6,6 +6,7 @@ import { peerIdFromString } from '@libp2p/peer-id';
 import { multiaddr } from '@multiformats/multiaddr';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { decode, toJson } from '../amino/index.js';
+import { AUDIENCE, Audiences } from '../gossip/audiences.js';
 import { SHARDS, shardOf } from '../gossip/topics.js';
 import { type Link, Misbehaviour, type Service } from '../link.js';
 import { gossip } from '../messages.js';
@@ -18,6 +19,8 @@ const FORGET_MS = 3_600_000;
 const PING = '/ipfs/ping/1.0.0';
 /** Lets the peer see every connection close before a new one comes. */
 const RECONNECT_MS = 200;
+/** Peers come and go together, and one message covers them all. */
+const AUDIENCE_MS = 1000;
 
 /** The network that operators form: TCP, with gossipsub, the DHT and services. Its peers may learn of every log. */
 export class PoolHost extends Host<Transport> {
@@ -25,6 +28,10 @@ export class PoolHost extends Host<Transport> {
   private readonly named = new Map<string, string>();
   private absent = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
+  private readonly subscribers = new Map<string, string[]>();
+  private readonly audiences = new Audiences();
+  private audienceTimer: NodeJS.Timeout | undefined;
+  private hasToldAudience = false;
 
   private constructor(
     node: Transport,
@@ -56,6 +63,12 @@ export class PoolHost extends Host<Transport> {
     }
     node.addEventListener('connection:open', ({ detail }) => this.probeEarlier(detail));
     node.addEventListener('connection:close', ({ detail }) => void this.startAfresh(detail.remotePeer));
+    node.addEventListener('peer:identify', () => this.tellAudienceSoon());
+    node.addEventListener('peer:disconnect', ({ detail }) => {
+      this.audiences.forget(detail.toString());
+      this.tellAudienceSoon();
+    });
+    await this.offer(AUDIENCE, (audience, { id }) => Promise.resolve((this.audiences.set(id, audience), {})));
     await super.start();
     for (const address of this.options.peers) this.stayConnectedTo(address);
     this.timer = setInterval(() => void this.forgetAbsent().catch(() => undefined), FORGET_MS);
@@ -63,6 +76,7 @@ export class PoolHost extends Host<Transport> {
 
   override stop(): Promise<void> {
     clearInterval(this.timer);
+    clearTimeout(this.audienceTimer);
     return super.stop();
   }
 
@@ -85,8 +99,11 @@ export class PoolHost extends Host<Transport> {
       .catch((error: unknown) => this.context.blame(undefined, error));
   }
 
-  offer<Asked, Answer>(service: Service<Asked, Answer>, respond: (asked: Asked) => Promise<Answer>): Promise<void> {
-    return this.handle(this.protocolOf(service), service, (id, asked) => this.linkWith(id).then(() => respond(asked)));
+  offer<Asked, Answer>(
+    service: Service<Asked, Answer>,
+    respond: (asked: Asked, from: Link) => Promise<Answer>,
+  ): Promise<void> {
+    return this.handle(this.protocolOf(service), service, async (id, asked) => respond(asked, await this.linkWith(id)));
   }
 
   call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
@@ -94,10 +111,17 @@ export class PoolHost extends Host<Transport> {
   }
 
   protected traitsOf(id: PeerId): Pick<Link, 'hearsGossipOf'> {
-    const { gossip: topics } = this.node.services;
-    return {
-      hearsGossipOf: (aid) => topics.getSubscribers(this.names.topic(shardOf(aid))).some((each) => each.equals(id)),
-    };
+    const peer = id.toString();
+    return { hearsGossipOf: (aid) => this.subscribersOf(shardOf(aid)).includes(peer) };
+  }
+
+  /** Gossipsub parses every peer's id to answer, and each change asks. So an answer stands until the next turn. */
+  private subscribersOf(shard: string): string[] {
+    if (this.subscribers.size === 0) setImmediate(() => this.subscribers.clear());
+    const known =
+      this.subscribers.get(shard) ?? this.node.services.gossip.getSubscribers(this.names.topic(shard)).map(String);
+    this.subscribers.set(shard, known);
+    return known;
   }
 
   private protocolOf({ name }: { name: string }): string {
@@ -160,13 +184,33 @@ export class PoolHost extends Host<Transport> {
     const { context } = this;
     if (!context.allowsGossip(peer, data.length)) return TopicValidatorResult.Ignore;
     try {
-      context.peer.inbox.receive(shard, data).catch((error: unknown) => context.blame(undefined, error));
+      const { work, author } = context.peer.inbox.receive(shard, data);
+      work.catch((error: unknown) => context.blame(undefined, error));
       this.traceGossip('in', peer, shard, data);
-      return TopicValidatorResult.Accept;
+      const isFirstHand = author !== undefined && author === context.peer.sync.link(peer)?.key.text;
+      return isFirstHand && this.hasReachedAll(peer, shard) ? TopicValidatorResult.Ignore : TopicValidatorResult.Accept;
     } catch (error) {
       context.blame(peer, error);
       return error instanceof Misbehaviour ? TopicValidatorResult.Reject : TopicValidatorResult.Ignore;
     }
+  }
+
+  /** Until gossipsub has chosen whom to relay to, it may be any subscriber. */
+  private hasReachedAll(author: string, shard: string): boolean {
+    const mesh = this.node.services.gossip.getMeshPeers(this.names.topic(shard)).filter((each) => each !== author);
+    return this.audiences.includesAll(author, mesh.length > 0 ? mesh : this.subscribersOf(shard));
+  }
+
+  private tellAudienceSoon(): void {
+    this.audienceTimer ??= setTimeout(() => {
+      this.audienceTimer = undefined;
+      const { gossip: topics } = this.node.services;
+      const all = topics.getPeers().map(String);
+      const peers = all.length > P2P_LIMITS.audience ? [] : all;
+      if (peers.length > 0 || this.hasToldAudience)
+        for (const peer of all) this.call(AUDIENCE, peer, { peers }).catch(() => undefined);
+      this.hasToldAudience = peers.length > 0;
+    }, AUDIENCE_MS).unref();
   }
 
   private traceGossip(direction: Traced['direction'], peer: string, shard: string, data: Uint8Array): void {

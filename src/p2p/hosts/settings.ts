@@ -2,10 +2,11 @@ import './polyfill.js';
 import { noise } from '@chainsafe/libp2p-noise';
 import { yamux } from '@chainsafe/libp2p-yamux';
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys';
-import type { PeerId } from '@libp2p/interface';
+import type { MultiaddrConnection, PeerId } from '@libp2p/interface';
 import type { Libp2pOptions } from 'libp2p';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { HostContext } from './context.js';
+import { gatherWrites } from './fewer-writes.js';
 import { Handshakes } from './handshakes.js';
 
 /** What both of a node's libp2p nodes have alike. */
@@ -13,6 +14,10 @@ export async function commonSettings(
   context: Pick<HostContext, 'seed' | 'refuses'>,
 ): Promise<Omit<Libp2pOptions, 'services'>> {
   const refuses = (peer: PeerId): boolean => context.refuses(peer.toString());
+  const onEncrypted = (peer: PeerId, connection: MultiaddrConnection): boolean => {
+    gatherWrites(connection);
+    return refuses(peer);
+  };
   const handshakes = new Handshakes();
   return {
     start: false,
@@ -32,8 +37,8 @@ export async function commonSettings(
       denyDialPeer: refuses,
       denyInboundConnection: (connection) => (handshakes.begin(connection), false),
       denyInboundUpgradedConnection: (_peer, connection) => (handshakes.end(connection), false),
-      denyInboundEncryptedConnection: refuses,
-      denyOutboundEncryptedConnection: refuses,
+      denyInboundEncryptedConnection: onEncrypted,
+      denyOutboundEncryptedConnection: onEncrypted,
     },
   };
 }

@@ -14,7 +14,10 @@ import { namesOf } from '../protocols.js';
 import type { HostContext, PoolOptions } from './context.js';
 import { commonSettings } from './settings.js';
 
-export type Transport = Libp2p<{ gossip: GossipSub; ping: Ping }>;
+/** Gossipsub has this method, which its type leaves out. */
+type Gossip = GossipSub & { getMeshPeers(topic: string): string[] };
+
+export type Transport = Libp2p<{ gossip: Gossip; ping: Ping }>;
 
 /** A libp2p node on TCP, with gossipsub and the DHT, not yet started. */
 export async function createTransport(
@@ -61,7 +64,7 @@ export async function createTransport(
           appSpecificScore: (peer) => -Math.floor(options.penaltyOf(peer)),
           appSpecificWeight: 5,
         },
-      }),
+      }) as (...components: Parameters<ReturnType<typeof gossipsub>>) => Gossip,
     },
   });
 }
