@@ -1,8 +1,10 @@
+import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Log } from '../test/support/controller.js';
 import { Node } from '../test/support/keld.js';
 import { connected, holdAll, startPeer, stateOf } from '../test/support/pool.js';
 import { cleanUp, until } from '../test/support/processes.js';
+import { measureCeiling } from './ceiling.js';
 import { median } from './load.js';
 
 const EVENTS = 30;
@@ -23,7 +25,13 @@ async function timeToFullReceipts(witnesses: Node[], nodes: Node[]) {
     times.push(performance.now() - started);
     await sleep(300);
   }
-  return { 'median ms': Math.round(median(times)), 'slowest ms': Math.round(Math.max(...times)) };
+  const checks = witnesses.length * (nodes.length - 1);
+  const onlyVerifyingMs = (1000 * checks * availableParallelism()) / (await measureCeiling(20_000, 300));
+  return {
+    'median ms': Math.round(median(times)),
+    'slowest ms': Math.round(Math.max(...times)),
+    'against one core verifying them': Math.round(median(times) / onlyVerifyingMs),
+  };
 }
 
 export async function benchSpread() {

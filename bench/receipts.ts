@@ -21,7 +21,7 @@ async function measure(witness: { aid: string; port: number }, logsPerClient: nu
 
 /** Receipts per second and latency of a keld witness, beside a keripy witness. */
 export async function benchReceipts() {
-  ensureEnvironment('keripy');
+  await ensureEnvironment('keripy');
   const peer = await KeripyWitness.start();
   const keripy = await measure({ aid: peer.aid, port: peer.httpPort }, 1);
   await peer.process.stop('SIGKILL');

@@ -7,6 +7,7 @@ import { benchCredentials } from './credentials.js';
 import { benchFloods } from './floods.js';
 import { benchFollowing } from './following.js';
 import { benchGossip } from './gossip.js';
+import { benchGrowth } from './growth.js';
 import { benchIngest } from './ingest.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
@@ -25,6 +26,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   lookups: benchLookups,
   'past-states': benchPastStates,
   floods: benchFloods,
+  growth: benchGrowth,
   commands: benchCommands,
   console: benchConsole,
   spread: benchSpread,

@@ -205,6 +205,8 @@ export const P2P_LIMITS = {
   gossipBytes: 256 * KIB,
   gossipBytesPerPeerSecond: 16 * MIB,
   gossipQueue: 20_000,
+  /** A node with more peers than this in the pool does not list them, and its gossip is always relayed. */
+  audience: 32,
   partBytes: 64 * KIB,
   /** A transfer ends with the event that takes it past this size. */
   segmentBytes: 2 * MIB,

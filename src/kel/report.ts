@@ -35,7 +35,8 @@ export function interpret(parsed: Parsed): Item {
   try {
     if ('fault' in parsed) throw parsed.fault;
     const signed = readFrame(parsed);
-    return { offset, ...placeOf(signed.message), signed };
+    const { aid, sn } = placeOf(signed.message);
+    return { offset, aid, sn, signed };
   } catch (refusal) {
     if (!(refusal instanceof Refusal)) throw refusal;
     return {

@@ -30,6 +30,9 @@ interface Section {
   readonly codec: Codec<unknown>;
   readonly unwritten: Map<string, Staged>;
   readonly tableCache: TableCache | undefined;
+  /** The row that was last read or staged, since one decision reads the same row many times. */
+  lastKey: string | undefined;
+  lastValue: unknown;
 }
 
 interface Staged {
@@ -40,6 +43,13 @@ interface Staged {
   value: unknown;
   /** The size of its record, once that is made. */
   bytes: number;
+}
+
+/** What it takes to undo one write. */
+interface Staging {
+  readonly staged: Staged;
+  readonly earlier: Staged | undefined;
+  readonly before: unknown;
 }
 
 /** What `level` has on Node, and its types leave out. */
@@ -101,7 +111,8 @@ export class Database extends EventEmitter<DatabaseEvents> {
   private syncing: Batch | undefined;
   private failure: StoreError | undefined;
   private isClosing = false;
-  private undoSteps: (() => void)[] | undefined;
+  private undoSteps: (Staging | (() => void))[] | undefined;
+  private readonly sections: Section[] = [];
 
   private constructor(
     private readonly level: Level<string, Buffer>,
@@ -152,7 +163,10 @@ export class Database extends EventEmitter<DatabaseEvents> {
     try {
       return work();
     } catch (error) {
-      for (const step of steps.splice(length).reverse()) step();
+      for (const step of steps.splice(length).reverse()) {
+        if (typeof step === 'function') step();
+        else unstage(step);
+      }
       throw error;
     } finally {
       this.undoSteps = outer;
@@ -177,7 +191,10 @@ export class Database extends EventEmitter<DatabaseEvents> {
       codec,
       unwritten: new Map(),
       tableCache: cached ? this.cache.newTableCache() : undefined,
+      lastKey: undefined,
+      lastValue: undefined,
     };
+    this.sections.push(section);
     return {
       get: (key) => this.get(section, key) as Value | undefined,
       set: (key, value) => this.stage(section, key, value),
@@ -229,7 +246,7 @@ export class Database extends EventEmitter<DatabaseEvents> {
   async clear(prefix: string): Promise<void> {
     await this.durable();
     await this.level.clear(rangeOf(prefix));
-    this.cache.clear();
+    this.emptyCache();
   }
 
   /** Has LevelDB write out what it holds in memory, and merge the files of a range, which drops deleted values. */
@@ -250,16 +267,25 @@ export class Database extends EventEmitter<DatabaseEvents> {
     this.counter?.close();
   }
 
-  private readonly emptyCache = (): void => this.cache.clear();
+  private readonly emptyCache = (): void => {
+    this.cache.clear();
+    for (const section of this.sections) section.lastKey = section.lastValue = undefined;
+  };
 
   /** LevelDB writes its buffer out before any compaction, and no key is in this range. A failure shows at the next write. */
   private readonly emptyWriteBuffer = (): Promise<void> =>
     (this.level as unknown as Compactable).compactRange('\x7f', '\x7f').catch(() => undefined);
 
   private get(section: Section, key: string): unknown {
-    const { prefix, codec, unwritten, tableCache } = section;
-    const known = unwritten.get(key) ?? tableCache?.get(key);
-    if (known) return known.value;
+    if (section.lastKey === key) return section.lastValue;
+    const known = section.unwritten.get(key) ?? section.tableCache?.get(key);
+    if (!known) return this.read(section, key);
+    section.lastKey = key;
+    return (section.lastValue = known.value);
+  }
+
+  private read(section: Section, key: string): unknown {
+    const { prefix, codec } = section;
     try {
       const record = this.level.getSync(prefix + key);
       const value = record && decode(record, codec, prefix, key);
@@ -296,20 +322,14 @@ export class Database extends EventEmitter<DatabaseEvents> {
   private stage(section: Section, key: string, value: unknown): void {
     const batch = this.openBatch();
     const earlier = section.unwritten.get(key);
-    if (earlier?.batch === batch) {
-      const before = earlier.value;
-      this.undoSteps?.push(() => (earlier.value = before));
-      earlier.value = value;
-      return;
+    const staged = earlier?.batch === batch ? earlier : { section, key, batch, value, bytes: 0 };
+    this.undoSteps?.push({ staged, earlier, before: staged.value });
+    if (staged !== earlier) {
+      section.unwritten.set(key, staged);
+      batch.writes.push(staged);
     }
-    const staged = { section, key, batch, value, bytes: 0 };
-    section.unwritten.set(key, staged);
-    batch.writes.push(staged);
-    this.undoSteps?.push(() => {
-      batch.writes.pop();
-      if (earlier) section.unwritten.set(key, earlier);
-      else section.unwritten.delete(key);
-    });
+    section.lastKey = key;
+    section.lastValue = staged.value = value;
   }
 
   private openBatch(): Batch {
@@ -348,9 +368,10 @@ export class Database extends EventEmitter<DatabaseEvents> {
     const chained = this.level.batch();
     for (const staged of writes) {
       const { section, key, value } = staged;
-      const record = value === undefined ? undefined : encodeRecord(section.prefix + key, section.codec.encode(value));
-      if (record) chained.put(section.prefix + key, record);
-      else chained.del(section.prefix + key);
+      const fullKey = section.prefix + key;
+      const record = value === undefined ? undefined : encodeRecord(fullKey, section.codec.encode(value));
+      if (record) chained.put(fullKey, record);
+      else chained.del(fullKey);
       staged.bytes = record?.length ?? 0;
     }
     chained.del(PREFIX.commits + sortable(this.lastCommit));
@@ -364,6 +385,7 @@ export class Database extends EventEmitter<DatabaseEvents> {
       const { section, key, value, bytes } = staged;
       remember(section, key, value, bytes);
       if (section.unwritten.get(key) === staged) section.unwritten.delete(key);
+      if (!section.tableCache) section.lastKey = undefined;
     }
   }
 
@@ -390,6 +412,16 @@ async function openLevel(directory: string, options: object): Promise<Level<stri
     if (cause?.code === 'LEVEL_CORRUPTION') throw new DamagedStoreError(directory, [`LevelDB says: ${cause.message}.`]);
     throw new StoreError(`The store ${directory} cannot be opened: ${cause?.message ?? String(error)}`);
   }
+}
+
+function unstage({ staged, earlier, before }: Staging): void {
+  const { section, key, batch } = staged;
+  section.lastKey = undefined;
+  staged.value = before;
+  if (staged === earlier) return;
+  batch.writes.pop();
+  if (earlier) section.unwritten.set(key, earlier);
+  else section.unwritten.delete(key);
 }
 
 function remember({ tableCache, codec }: Section, key: string, value: unknown, recordBytes: number): void {

@@ -21,6 +21,7 @@ export class Retention {
   /** Least recently written first. The guest quota bounds its size. */
   readonly guests = new Map<string, Guest>();
   guestBytes = 0;
+  private readonly guestsByDelegator = new Map<string, Set<string>>();
   private readonly keptTable: StoredTable<true>;
   private readonly guestTable: StoredTable<Guest>;
   private readonly allowTable: StoredTable<boolean>;
@@ -36,8 +37,13 @@ export class Retention {
     for await (const row of this.guestTable.scan(onCorrupt)) guests.push(row);
     guests.sort(([, first], [, second]) => (first.entries.at(-1) ?? 0) - (second.entries.at(-1) ?? 0));
     this.guests.clear();
-    for (const [aid, guest] of guests) this.guests.set(aid, guest);
-    this.guestBytes = guests.reduce((sum, [, { bytes }]) => sum + bytes, 0);
+    this.guestsByDelegator.clear();
+    this.guestBytes = 0;
+    for (const [aid, guest] of guests) this.countGuest(aid, guest);
+  }
+
+  guestsDelegatedBy(delegator: string): string[] {
+    return [...(this.guestsByDelegator.get(delegator) ?? [])];
   }
 
   isKept(aid: string): boolean {
@@ -96,9 +102,17 @@ export class Retention {
   }
 
   private countGuest(aid: string, guest: Guest | undefined): void {
-    this.guestBytes += (guest?.bytes ?? 0) - (this.guests.get(aid)?.bytes ?? 0);
+    const before = this.guests.get(aid);
+    this.guestBytes += (guest?.bytes ?? 0) - (before?.bytes ?? 0);
     if (guest) this.guests.set(aid, guest);
     else this.guests.delete(aid);
+    const delegator = guest?.delegator ?? before?.delegator;
+    if (delegator === undefined) return;
+    const delegates = this.guestsByDelegator.get(delegator) ?? new Set<string>();
+    if (guest?.delegator === undefined) delegates.delete(aid);
+    else delegates.add(aid);
+    if (delegates.size > 0) this.guestsByDelegator.set(delegator, delegates);
+    else this.guestsByDelegator.delete(delegator);
   }
 }
 

@@ -157,7 +157,7 @@ export class Store {
           this.journal.remove(number);
         }
         if (!this.retention.isKept(aid)) this.removeTraces(aid);
-        for (const [other, { delegator }] of this.retention.guests) if (delegator === aid) evicted.push(other);
+        for (const delegate of this.retention.guestsDelegatedBy(aid)) evicted.push(delegate);
       });
   }
 

@@ -1,4 +1,5 @@
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
+const VALUES = Int8Array.from({ length: 128 }, (_, code) => ALPHABET.indexOf(String.fromCharCode(code)));
 
 /** Node's decoder skips foreign characters silently, so text is checked before it is decoded. */
 export function isBase64(text: string): boolean {
@@ -7,7 +8,7 @@ export function isBase64(text: string): boolean {
 
 export function base64ToNumber(digits: string): number {
   let value = 0;
-  for (const digit of digits) value = value * 64 + ALPHABET.indexOf(digit);
+  for (let at = 0; at < digits.length; at++) value = value * 64 + (VALUES[digits.charCodeAt(at)] ?? -1);
   return value;
 }
 

@@ -42,7 +42,8 @@ const OLD_FORMS = FORMS.filter(({ code }) => ['A', 'C', '0A', '2A', '2C'].includ
 );
 
 function formOf(text: string, padding: Padding = 'leading'): Form | undefined {
-  return (padding === 'leading' ? FORMS : OLD_FORMS).find((form) => text.startsWith(form.code));
+  for (const form of padding === 'leading' ? FORMS : OLD_FORMS) if (text.startsWith(form.code)) return form;
+  return undefined;
 }
 
 export function indexedSignatureLength(start: string): number | undefined {

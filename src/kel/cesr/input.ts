@@ -14,6 +14,8 @@ export class StreamFault extends Refusal {
   }
 }
 
+const DECODED_AHEAD = 512;
+
 /** The unread part of a stream, addressed by offsets from the stream's start. */
 export class Input {
   position = 0;
@@ -22,6 +24,8 @@ export class Input {
   private bufferOffset = 0;
   private keepFrom = 0;
   private received = 0;
+  private decoded = '';
+  private decodedFrom = 0;
 
   get available(): number {
     return this.received - this.position;
@@ -63,13 +67,23 @@ export class Input {
   }
 
   text(length: number, encoding: 'latin1' | 'base64url'): string {
-    const start = this.position - this.bufferOffset;
-    return this.buffer.toString(encoding, start, start + Math.min(length, this.available));
+    const end = this.position + Math.min(length, this.available);
+    if (encoding === 'base64url')
+      return this.buffer.toString(encoding, this.position - this.bufferOffset, end - this.bufferOffset);
+    // Each call into the decoder costs more than a few hundred characters do.
+    if (this.position < this.decodedFrom || end > this.decodedFrom + this.decoded.length) {
+      const last = Math.min(this.received, Math.max(end, this.position + DECODED_AHEAD));
+      this.decoded = this.buffer.toString(encoding, this.position - this.bufferOffset, last - this.bufferOffset);
+      this.decodedFrom = this.position;
+    }
+    return this.decoded.slice(this.position - this.decodedFrom, end - this.decodedFrom);
   }
 
   /** A copy, so that a message which is kept does not keep the chunk it came in. */
   copy(from: number, to: number): Buffer {
-    return Buffer.from(this.view(from, to));
+    const copy = Buffer.allocUnsafe(to - from);
+    this.buffer.copy(copy, 0, from - this.bufferOffset, to - this.bufferOffset);
+    return copy;
   }
 
   private view(from: number, to: number): Buffer {

@@ -243,8 +243,8 @@ export class StreamParser {
       const at = input.position;
       const reader = new PrimitiveReader(input, allowance, onMend && (() => onMend('split-attachments')));
       if (startsCountCode(input.byte())) {
-        const counter = yield* reader.countCode(enclosing.hasLargeGenerics);
-        const content = counter.count > 0 ? yield* reader.lookAhead() : '';
+        const counter = reader.countCodeAtHand() ?? (yield* reader.countCode(enclosing.hasLargeGenerics));
+        const content = counter.count > 0 ? (reader.lookAheadAtHand() ?? (yield* reader.lookAhead())) : '';
         const isSettled = fixed !== undefined || groups.length > 0;
         const isBody = isBodyGroup(counter.letter, content);
         if (!isSettled && !isBody) {

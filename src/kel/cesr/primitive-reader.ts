@@ -31,6 +31,7 @@ export interface CountCode {
 const PIECE_CHARACTERS = 256;
 const SIGNATURE_CHARACTERS = 88;
 const SIGNATURE = /^[A-F][\w-]{87}$/;
+const SMALL_COUNT_CODE = /^-[A-Za-z][\w-]{2}$/;
 const GENERA: Partial<Record<string, Table>> = { AAAB: 'cesr1', AAAC: 'cesr2' };
 
 /** What one message's attachments have used so far. */
@@ -102,6 +103,24 @@ export class PrimitiveReader {
     return { code, letter: code.slice(-1), count, offset, bytes, contentBytes: this.bytesOf(4 * count) };
   }
 
+  /** Like `signatureAtHand`, for a small count code in text. */
+  countCodeAtHand(): CountCode | undefined {
+    const { input } = this;
+    const offset = input.position;
+    const text = this.binary ? '' : input.text(4, 'latin1');
+    if (!SMALL_COUNT_CODE.test(text)) return undefined;
+    this.pass(text.length, offset);
+    this.countPiece(offset);
+    const count = base64ToNumber(text.slice(2));
+    return { code: text.slice(0, 2), letter: text.charAt(1), count, offset, bytes: 4, contentBytes: 4 * count };
+  }
+
+  /** What `lookAhead` gives, if it would not have to wait or to mend. */
+  lookAheadAtHand(): string | undefined {
+    const { input } = this;
+    return this.mendsText || input.available < 2 || this.binary ? undefined : input.text(2, 'latin1');
+  }
+
   /** The next two characters, unread and unchecked. Fewer if the stream ends. */
   *lookAhead(): Reading<string> {
     const { input } = this;
@@ -136,9 +155,7 @@ export class PrimitiveReader {
     const offset = input.position;
     const text = this.binary ? '' : input.text(SIGNATURE_CHARACTERS, 'latin1');
     if (!SIGNATURE.test(text)) return undefined;
-    this.checkRoom(text.length, offset);
-    this.taken += text.length;
-    input.position += text.length;
+    this.pass(text.length, offset);
     return { text, offset };
   }
 
@@ -168,6 +185,12 @@ export class PrimitiveReader {
 
   private get mendsText(): boolean {
     return this.onWhiteSpace !== undefined && !this.binary;
+  }
+
+  private pass(characters: number, offset: number): void {
+    this.checkRoom(characters, offset);
+    this.taken += characters;
+    this.input.position += characters;
   }
 
   private *finish({ text, offset }: Token, length: number | undefined, what: string): Reading<Token> {

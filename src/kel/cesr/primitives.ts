@@ -62,7 +62,8 @@ export function decodeRaw(text: string, codeLength: number, padding: Padding = '
   if (!hasZeroPadBits(text, codeLength, padding)) return undefined;
   if (padding === 'trailing') return Buffer.from(text.slice(codeLength), 'base64url');
   const padBytes = codeLength % 4;
-  return Buffer.from('A'.repeat(padBytes) + text.slice(codeLength), 'base64url').subarray(padBytes);
+  // The last characters of the code fall in the bytes that are cut off.
+  return Buffer.from(text.slice(codeLength - padBytes), 'base64url').subarray(padBytes);
 }
 
 export function encodePrimitive(code: string, raw: Uint8Array, padding: Padding = 'leading'): string {

@@ -11,6 +11,9 @@ export interface Authority extends Terms {
   readonly event: Establishment;
 }
 
+const NO_VERSIONS: readonly LoggedEvent[] = [];
+const REMEMBERED_DEPTHS = 4096;
+
 /** Unwraps what the ledger's own records promise is there. */
 export function required<T>(value: T | undefined, what: string): T {
   if (value === undefined) throw new Error(`The ledger is inconsistent: ${what} is missing.`);
@@ -19,6 +22,8 @@ export function required<T>(value: T | undefined, what: string): T {
 
 /** Every KEL, TEL and reply that has been decided so far, for reading. */
 export class Ledger {
+  private knownDepths: Map<string, number> | undefined;
+
   constructor(private readonly tables: Tables) {}
 
   log(aid: string): Log | undefined {
@@ -26,12 +31,13 @@ export class Ledger {
   }
 
   versions(aid: string, sn: number): readonly LoggedEvent[] {
-    if (sn >= (this.log(aid)?.length ?? 0)) return [];
-    return this.tables.positions.get(numberedKey(aid, sn))?.versions ?? [];
+    if (sn >= (this.log(aid)?.length ?? 0)) return NO_VERSIONS;
+    return this.tables.positions.get(numberedKey(aid, sn))?.versions ?? NO_VERSIONS;
   }
 
   find({ aid, sn, said }: EventRef): LoggedEvent | undefined {
-    return this.versions(aid, sn).find(({ event }) => isNamedBy(event, said));
+    for (const version of this.versions(aid, sn)) if (isNamedBy(version.event, said)) return version;
+    return undefined;
   }
 
   findBySaid(aid: string, said: string): LoggedEvent | undefined {
@@ -117,6 +123,19 @@ export class Ledger {
     // A delegated AID is a digest over its delegator, so there can be no cycle.
     for (let next = this.log(aid)?.delegator; next !== undefined; next = this.log(next)?.delegator) chain.push(next);
     return chain;
+  }
+
+  /** How many delegators are known above an AID. */
+  depthOf(aid: string): number {
+    const depths = (this.knownDepths ??= new Map<string, number>());
+    let [depth, top] = [0, aid];
+    for (let next; !depths.has(top) && (next = this.log(top)?.delegator) !== undefined; top = next) depth++;
+    const above = depths.get(top) ?? (this.log(top) && 0);
+    if (above === undefined) return depth;
+    // The chain is known up to its root, and an AID's delegator never changes.
+    if (depths.size >= REMEMBERED_DEPTHS) depths.clear();
+    depths.set(aid, depth + above);
+    return depth + above;
   }
 
   replies(aid: string): readonly HeldReply[] {

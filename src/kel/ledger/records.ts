@@ -20,11 +20,16 @@ export function mergeSignatures(held: EventSignatures, added: EventSignatures): 
   if (held === NO_SIGNATURES) return added;
   if (added === NO_SIGNATURES) return held;
   return {
-    controller: [...held.controller, ...added.controller],
-    witness: [...held.witness, ...added.witness],
-    couples: [...held.couples, ...added.couples],
-    groups: [...held.groups, ...added.groups],
+    controller: joined(held.controller, added.controller),
+    witness: joined(held.witness, added.witness),
+    couples: joined(held.couples, added.couples),
+    groups: joined(held.groups, added.groups),
   };
+}
+
+function joined<Item>(first: readonly Item[], second: readonly Item[]): readonly Item[] {
+  if (second.length === 0) return first;
+  return first.length === 0 ? second : first.concat(second);
 }
 
 /** One version at one position of a log. Versions are only ever appended, so a slot is stable. */

@@ -13,13 +13,20 @@ export interface Summary extends EventRef {
 }
 
 const SUM_BYTES = 6;
+const SUM_MODULUS = 256 ** SUM_BYTES;
 export const PATH_LENGTH = 3;
+const REMEMBERED_PATHS = 4096;
+const paths = new Map<string, string>();
 
 /** Spreads AIDs evenly, as hex digits whose first few name a gossip topic or a branch of the sync tree. */
 export function pathOf(aid: string): string {
+  let path = paths.get(aid);
+  if (path !== undefined) return path;
   const digest = Buffer.allocUnsafe(32);
   libraries.sodium().crypto_hash_sha256(digest, Buffer.from(aid));
-  return digest.toString('hex', 0, 2).slice(0, PATH_LENGTH);
+  if (paths.size >= REMEMBERED_PATHS) paths.clear();
+  paths.set(aid, (path = digest.toString('hex', 0, 2).slice(0, PATH_LENGTH)));
+  return path;
 }
 
 export function summarise(before: Summary | undefined, entry: Entry): Summary | undefined {
@@ -49,7 +56,8 @@ function added(sum: number, values: readonly Uint8Array[]): number {
   for (const bytes of values) {
     let value = 0;
     for (let at = 0; at < SUM_BYTES; at++) value = value * 256 + (bytes[at] ?? 0);
-    sum = (sum + value) % 256 ** SUM_BYTES;
+    sum += value;
+    if (sum >= SUM_MODULUS) sum -= SUM_MODULUS;
   }
   return sum;
 }

@@ -32,8 +32,15 @@ export interface Tables {
   readonly credentials: Table<readonly string[]>;
 }
 
+const recentKeys = Array.from({ length: 16 }, () => ({ id: '', number: -1, key: '' }));
+
+/** One decision asks for the same few keys dozens of times, and a string that is used again is not hashed again. */
 export function numberedKey(id: string, number: number): string {
-  return `${id}.${number.toString(16)}`;
+  const recent = recentKeys[number % recentKeys.length];
+  if (recent?.number === number && recent.id === id) return recent.key;
+  const key = `${id}.${number.toString(16)}`;
+  if (recent) [recent.id, recent.number, recent.key] = [id, number, key];
+  return key;
 }
 
 export function anchorKey(anchoringAid: string, seal: EventRef, ordered: boolean): string {

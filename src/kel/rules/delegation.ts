@@ -6,7 +6,7 @@ import { Refusal } from '../refusal.js';
 
 export function delegationRefusal(ledger: Ledger, event: KeyEvent): Refusal | undefined {
   const delegator = needsAnchor(event) ? ledger.delegatorOf(event) : undefined;
-  if (event.type === 'dip' && ledger.delegators(delegator ?? '').length >= LIMITS.delegationDepth) {
+  if (event.type === 'dip' && ledger.depthOf(delegator ?? '') >= LIMITS.delegationDepth) {
     return new Refusal('too-large', `A delegated AID may be at most ${LIMITS.delegationDepth} below its root.`);
   }
   const inception = delegator === undefined ? undefined : ledger.at('head', delegator, 0);

@@ -16,6 +16,8 @@ export interface ValidSigners {
 
 type Verifies = (key: PublicKey | undefined, signature: Signature) => boolean;
 
+const NONE: readonly never[] = [];
+
 /** Gathers the valid signatures over one event from its copies and receipts, counting each signer once. */
 export class SignatureSet {
   /** Those that were not held before. */
@@ -103,8 +105,8 @@ export class SignatureSet {
     return groups.reduce((room, { signatures }) => room - signatures.length, LIMITS.endorsements - couples.length);
   }
 
-  private keep(signatures: Partial<EventSignatures>): void {
-    const added = { ...NO_SIGNATURES, ...signatures };
+  private keep({ controller = NONE, witness = NONE, couples = NONE, groups = NONE }: Partial<EventSignatures>): void {
+    const added = { controller, witness, couples, groups };
     const nothingWasHeld = this.all === this.fresh;
     this.fresh = mergeSignatures(this.fresh, added);
     this.all = nothingWasHeld ? this.fresh : mergeSignatures(this.all, added);

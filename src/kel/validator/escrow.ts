@@ -112,7 +112,8 @@ export class Escrow {
 
   /** Removes and returns the messages that wait for this key. */
   take(key: string, now: number): Job[] {
-    const waiting = this.byKey.get(key);
+    // Every event asks under several keys, and most nodes have nothing waiting.
+    const waiting = this.byKey.size > 0 ? this.byKey.get(key) : undefined;
     if (!waiting) return [];
     return [...waiting].flatMap((parked) => {
       const expired = this.isExpired(parked, now);

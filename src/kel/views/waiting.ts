@@ -43,6 +43,7 @@ export function listWaiting(
   ledger: Ledger,
   escrow: Escrow,
   { aid, offset, limit }: WaitingQuery,
+  ownAid: string,
 ): { total: number; messages: WaitingMessage[] } {
   const all = [...escrow.waiting()].filter(({ owner }) => aid === undefined || owner === aid);
   if (aid !== undefined)
@@ -50,7 +51,7 @@ export function listWaiting(
   const messages = all.slice(offset, offset + limit).map(({ id, owner, tier, reason, job }) => {
     const why =
       reason && 'code' in reason ? { code: reason.code, reason: reason.message } : { code: null, reason: null };
-    const awaited = awaitedBy(ledger, job.signed, owner, why.code);
+    const awaited = awaitedBy(ledger, job.signed, owner, why.code, ownAid);
     return {
       id,
       aid: owner,
@@ -85,7 +86,14 @@ export function pendingEventOf(ledger: Ledger, aid: string): Waiting | undefined
   return { aid, ...kindOf(event), arrived, code: lack.code, reason: lack.message, ...awaited };
 }
 
-function awaitedBy(ledger: Ledger, { message, attachments }: Signed, owner: string, code: OutcomeCode | null): Awaited {
+function awaitedBy(
+  ledger: Ledger,
+  { message, attachments }: Signed,
+  owner: string,
+  code: OutcomeCode | null,
+  ownAid: string,
+): Awaited {
+  const otherWitnesses = (): string[] => ledger.witnesses(owner).filter((each) => each !== ownAid);
   if (message.kind === 'event' && code === 'awaiting-signatures') {
     const signed = new Set(attachments.controller.map(({ index }) => index));
     const from = signingKeysOf(ledger, message).filter((_, index) => !signed.has(index));
@@ -96,11 +104,11 @@ function awaitedBy(ledger: Ledger, { message, attachments }: Signed, owner: stri
   if (message.kind === 'event' && code === 'awaiting-prior')
     return {
       awaited: `${gapBefore(ledger, message)}, from its controller or a witness`,
-      from: ledger.witnesses(owner),
+      from: otherWitnesses(),
     };
   switch (code) {
     case 'awaiting-event':
-      return { awaited: 'the event that it signs, from its controller or a witness', from: ledger.witnesses(owner) };
+      return { awaited: 'the event that it signs, from its controller or a witness', from: otherWitnesses() };
     case 'awaiting-signer':
       return { awaited: 'the log of its signer', from: [...new Set(attachments.groups.map(({ aid }) => aid))] };
     case 'awaiting-anchor':

@@ -162,10 +162,12 @@ export class Admission extends EventEmitter<AdmissionEvents> {
 
   trimGuests(): void {
     const { retention } = this.store;
+    const isOver = (): boolean =>
+      retention.guests.size > this.config['guest-count'] || retention.guestBytes > this.config['guest-bytes'];
+    if (!isOver()) return;
     for (const aid of retention.guests.keys()) {
-      if (retention.guests.size <= this.config['guest-count'] && retention.guestBytes <= this.config['guest-bytes'])
-        return;
       if (!this.fetching.has(aid)) this.store.evictGuest(aid);
+      if (!isOver()) return;
     }
   }
 
@@ -176,7 +178,15 @@ export class Admission extends EventEmitter<AdmissionEvents> {
 
   /** Its delegators, and its witnesses, whose locations an OOBI has to give. */
   private keepCompanions(aid: string): void {
-    for (const each of [...this.ledger.delegators(aid), ...this.ledger.witnesses(aid)]) {
+    const companions = this.ledger.witnesses(aid);
+    // Those above a kept delegator were kept with it.
+    for (
+      let next = this.ledger.log(aid)?.delegator;
+      next && !this.isKept(next);
+      next = this.ledger.log(next)?.delegator
+    )
+      companions.push(next);
+    for (const each of companions) {
       if (!this.isKept(each) && !this.blocking.has(each)) this.store.append({ kind: 'keep', aid: each });
     }
   }

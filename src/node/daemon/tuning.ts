@@ -17,8 +17,8 @@ function limitHeapGrowth(): void {
 export async function tuneForLoad(): Promise<void> {
   limitHeapGrowth();
   heapTimer ??= setInterval(limitHeapGrowth, HEAP_CHECK_MS).unref();
-  // The optimiser shares the cores with the signature checks. With a third of its usual inlining, it is done sooner.
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=300');
+  // The optimiser shares the cores with the signature checks. With a ninth of its usual inlining, it is done sooner.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=100');
   // No request should wait for a library to load.
   for (const load of Object.values<() => unknown>({ ...libraries })) load();
   const blake3 = await createBLAKE3();

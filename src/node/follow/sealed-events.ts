@@ -115,7 +115,7 @@ export class SealedEvents {
     }
   }
 
-  async verdictOf(state: CredentialState): Promise<CredentialStanding> {
+  async standingOf(state: CredentialState): Promise<CredentialStanding> {
     const { issuer, i: credential, status, a: anchor } = state;
     if (status === 'revoked') return state;
     const revokes = (seal: EventRef): boolean =>

@@ -4,6 +4,8 @@ import type { Signed } from '../../kel/messages.js';
 
 /** Of what a peer or a witness sent about a log: its events, its delegators', and the replies of both and of their witnesses. */
 export function relatedTo(ledger: Ledger, aid: string, messages: readonly Signed[]): Signed[] {
+  // Nearly all gossip is like this.
+  if (messages.every(({ message }) => message.kind === 'event' && message.aid === aid)) return [...messages];
   const events = messages.flatMap(({ message }) => (message.kind === 'event' && message.type !== 'ixn' ? message : []));
   const delegatorsSent = new Map(
     events.flatMap((event) => (event.delegator === undefined ? [] : [[event.aid, event.delegator] as const])),

@@ -1,4 +1,7 @@
-const SLICES_AHEAD = 8;
+import { THREADS } from './signatures/pool.js';
+
+/** Enough to keep every thread busy. What is read further ahead only lives long enough to be costly to collect. */
+const SLICES_AHEAD = 2 * THREADS + 1;
 
 /** A slice of a stream: `ready` resolves when its signatures are checked, and `decide` gives it to the validator. */
 export interface Slice {

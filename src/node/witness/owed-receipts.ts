@@ -96,8 +96,7 @@ export class OwedReceipts {
 
   /** Its own delegates may have been held back with it. */
   private async receiptApproved(aid: string): Promise<void> {
-    const { guests } = this.parts.store.retention;
-    await this.receiptLogs([aid, ...this.guests().filter((each) => guests.get(each)?.delegator === aid)]);
+    await this.receiptLogs([aid, ...this.parts.store.retention.guestsDelegatedBy(aid)]);
     await this.receiptRefused();
   }
 

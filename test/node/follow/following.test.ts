@@ -132,7 +132,7 @@ describe.concurrent('following', () => {
     const node = await watching(tip, [witness]);
     const statusOf = async ({ seal }: typeof old) => {
       const [state] = credentialStatesOf(node.ledger, seal.i);
-      return state && (await node.sealedEvents.verdictOf(state)).status;
+      return state && (await node.sealedEvents.standingOf(state)).status;
     };
     await until(
       'the credentials',

@@ -180,6 +180,12 @@ describe('reading', () => {
   });
 });
 
+test('an event that is out of order waits for the other witnesses, and not for this one', async () => {
+  const log = Log.incept({ witnesses: [node.aid, other], fields: { bt: '1' } });
+  await node.put(log.signed(), log.interact().interact().signed());
+  expect((await node.rpc('escrow_list', { aid: log.aid })).messages).toMatchObject([{ from: [other.text] }]);
+});
+
 test('a reply yields only to later keys, or to the same keys and a later time', async () => {
   const owner = await client(node);
   const rotated = owner.rotate();

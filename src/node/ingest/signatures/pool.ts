@@ -2,7 +2,8 @@ import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { pack, type Trial } from './batch.js';
 
-const MAX_THREADS = 8;
+/** One for each core. A thread starts only when all the others are busy. */
+export const THREADS = availableParallelism();
 const IDLE_MS = 10_000;
 const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 2, maxOldGenerationSizeMb: 32 };
 
@@ -33,7 +34,7 @@ export class SignaturePool {
 
   private leastBusy(): Thread {
     const [best] = [...this.threads].sort((first, second) => first.waiting.length - second.waiting.length);
-    const isFull = this.threads.size >= Math.min(availableParallelism(), MAX_THREADS);
+    const isFull = this.threads.size >= THREADS;
     return best && (isFull || best.waiting.length === 0) ? best : this.start();
   }
 

@@ -90,10 +90,10 @@ export class Dialler {
   }
 
   private considerLog(aid: string): void {
-    const { store, identity } = this.parts;
+    const { store, identity, ledger } = this.parts;
     for (const witness of this.isStopped ? [] : store.witnessed.witnessesOf(aid)) {
       const held = this.candidates.get(witness);
-      if (witness === identity.aid || held?.log !== undefined) continue;
+      if (witness === identity.aid || held?.log !== undefined || ledger.replies(witness).length === 0) continue;
       if (this.urlsOf(witness).length === 0 || !this.isWitnessOf(witness, aid)) continue;
       if (held) held.log = aid;
       else this.tryWitness(witness, aid);
@@ -228,7 +228,6 @@ export class Dialler {
   /** HTTPS first. */
   private urlsOf(witness: string): string[] {
     const urls = locationsOf(this.parts.ledger, witness).map(({ url }) => url);
-    if (urls.length === 0) return urls;
     return ['https:', 'http:'].flatMap((protocol) => urls.find((url) => URL.parse(url)?.protocol === protocol) ?? []);
   }
 }

@@ -6,7 +6,6 @@ import { bearerOf } from './access.js';
 import { failure } from './json-rpc.js';
 import type { ConsoleSessions } from './console-sessions.js';
 
-/** The same folder whether this file runs from src/ or from dist/. */
 const BUNDLE = packageFile('dist/console');
 
 const FILES = [

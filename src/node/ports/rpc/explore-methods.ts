@@ -37,12 +37,7 @@ export function exploreMethods(parts: Parameters<typeof listAids>[0] & { identit
     ),
 
     escrow_list: method(page.extend({ aid: identifier.optional() }), (query) =>
-      pipeline.run(({ ledger }) => {
-        const { total, messages } = listWaiting(ledger, pipeline.escrow, query);
-        // A witness does not wait for itself.
-        const fromOthers = messages.map((each) => ({ ...each, from: each.from.filter((aid) => aid !== identity.aid) }));
-        return { total, messages: fromOthers };
-      }),
+      pipeline.run(({ ledger }) => listWaiting(ledger, pipeline.escrow, query, identity.aid)),
     ),
   };
 }

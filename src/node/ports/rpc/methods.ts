@@ -232,7 +232,7 @@ function identityMethods(parts: MethodParts, tenants: TenantAdmin | undefined) {
       if (!registry && held.length === 0)
         throw new Refusal('not-found', `${said} is not a registry or a credential that this node knows.`);
       for (const { issuer } of held) parts.follower.noteInterest(issuer);
-      return { registry, credentials: await Promise.all(held.map((each) => parts.sealedEvents.verdictOf(each))) };
+      return { registry, credentials: await Promise.all(held.map((each) => parts.sealedEvents.standingOf(each))) };
     }),
 
     allow_list: method(none, () => admission.allowList()),
