@@ -7,7 +7,13 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/interop/**', 'test/attest/proofs/**', 'test/faults/**', 'test/acceptance/**'],
+          exclude: [
+            'test/interop/**',
+            'test/attest/proofs/**',
+            'test/faults/**',
+            'test/acceptance/**',
+            'test/lineage/**',
+          ],
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },
@@ -17,6 +23,15 @@ export default defineConfig({
           name: 'proofs',
           include: ['test/attest/proofs/**/*.test.ts'],
           testTimeout: 600_000,
+          hookTimeout: 600_000,
+        },
+      },
+      {
+        test: {
+          name: 'lineage',
+          include: ['test/lineage/**/*.test.ts'],
+          globalSetup: 'test/interop/support/fork-servers.ts',
+          testTimeout: 0,
           hookTimeout: 600_000,
         },
       },

@@ -45,7 +45,7 @@ export async function benchSpread() {
     const pool: Node[] = [];
     while (pool.length < size)
       pool.push(await startPeer({ peers: pool.slice(0, 1), env: { ...QUIET, KELD_DISCOVERY: 'on' } }));
-    await connected(pool[0]!, size - 1);
+    for (const node of pool) await connected(node, size - 1);
     await sleep(3000);
     rows[`${size} witnesses, found by the DHT`] = await timeToFullReceipts(pool, pool);
   }

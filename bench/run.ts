@@ -9,6 +9,7 @@ import { benchFollowing } from './following.js';
 import { benchGossip } from './gossip.js';
 import { benchGrowth } from './growth.js';
 import { benchIngest } from './ingest.js';
+import { benchLineage } from './lineage.js';
 import { benchDifference, benchHealing, benchSpread } from './network.js';
 import { benchReceipts } from './receipts.js';
 import { benchRelease } from './release.js';
@@ -34,6 +35,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   difference: benchDifference,
   following: benchFollowing,
   credentials: benchCredentials,
+  lineage: benchLineage,
   tenants: benchTenants,
 };
 

@@ -1,7 +1,15 @@
 // A contract that admits an account once it shows that it controls some AID under a root, and never learns which.
 // Compile it after `compilePresentation`, with its network active: the expiry check builds in the genesis time.
+// With o1js 3, import from 'keld/zkapp/o1js3'.
 import type { PresentationRequest } from 'keld/credentials';
-import { issuerId, type PresentationProof, SimplePresentationProof, textField, zkAppContext } from 'keld/zkapp';
+import {
+  issuerId,
+  O1JS_VERSION,
+  type PresentationProof,
+  SimplePresentationProof,
+  textField,
+  zkAppContext,
+} from 'keld/zkapp';
 import { declareMethods, declareState, Field, Permissions, PublicKey, SmartContract, State, UInt64 } from 'o1js';
 
 const ENTER = Field(1);
@@ -64,6 +72,7 @@ export class Gate extends SmartContract {
   request({ issuer, rootDelegator }: GateTerms, guest: PublicKey): PresentationRequest {
     return {
       version: 'v0',
+      o1js: O1JS_VERSION,
       verifier: this.address.toBase58(),
       action: { type: 'zk-app', methodId: ENTER.toString(), args: guest.toFields().map(String) },
       owner: 'pk',

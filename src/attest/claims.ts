@@ -27,12 +27,12 @@ export function claimFor(request: PresentationRequest, statement: Statement, iss
         ? 'its state was never confirmed'
         : `it was confirmed before ${describeTime(confirmedSince)}`,
     );
-  const isDid = request.owner === 'did';
+  const showsKeys = request.owner === 'did' || statement.lineage === true;
   return {
     ...issuer,
-    ...((isDid || aid !== undefined) && { aid: held.aid }),
+    ...((showsKeys || aid !== undefined) && { aid: held.aid }),
     ...(rootDelegator !== undefined && { rootDelegator: held.rootDelegator }),
-    ...(isDid && { establishmentEvent: held.establishmentEvent }),
+    ...(showsKeys && { establishmentEvent: held.establishmentEvent }),
     minReceipts,
     confirmedSince,
     validUntil: request.expiresAt,

@@ -3,6 +3,7 @@ import { checkClaims } from './claims.js';
 import { checkSignedBy } from './controller-signatures.js';
 import { type Action, actionDigest } from './formats/action.js';
 import { didOf } from './formats/credential.js';
+import { requireLineageOf } from './formats/lineage.js';
 import {
   type Claim,
   madeFor,
@@ -11,7 +12,8 @@ import {
   presentationText,
 } from './formats/presentation.js';
 import { createRequest, type PresentationRequest, type RequestTerms } from './formats/request.js';
-import { parse } from './formats/values.js';
+import { DEFAULT_O1JS, type O1jsVersion, parse, requireO1js } from './formats/values.js';
+import { checkLineage } from './lineage/verify.js';
 import type { Prover } from './prover/prover.js';
 import { CredentialRefusal } from './refusal.js';
 import type { RequestStore } from './request-store.js';
@@ -39,7 +41,7 @@ export interface Accepted {
 
 /** Makes requests, and accepts one presentation for each. */
 export class PresentationVerifier {
-  private readonly keys = new Map<Circuit, string>();
+  private readonly keys = new Map<string, string>();
 
   constructor(private readonly parts: VerifierParts) {}
 
@@ -51,15 +53,20 @@ export class PresentationVerifier {
 
   /** `action` is what is about to be done. It must be what the request was made for. A refusal spends nothing. */
   async verify(input: unknown, action?: Action): Promise<Accepted> {
-    const { prover, requests } = this.parts;
+    const { requests } = this.parts;
     const presentation = parse(presentationSchema, input, 'presentation');
     const { serverNonce, clientNonce, claims, did, proof } = presentation;
     const request = await this.openRequest(serverNonce);
+    const { o1js = DEFAULT_O1JS } = request;
+    requireO1js('presentation', presentation, o1js);
     checkPurpose(presentation, request, action);
     checkClaims(request, claims);
+    const lineages = claims
+      .filter((_, place) => request.statements[place]?.lineage)
+      .map((claim, place) => requireLineageOf(claim, presentation.lineages?.[place]));
     const signer = await this.signerOf(presentation, request);
     const circuit = circuitFor(request);
-    const key = await this.keyOf(circuit);
+    const [prover, key] = [this.parts.prover.on(o1js), await this.keyOf(circuit, o1js)];
 
     const occasion = { request, clientNonce, claims };
     const owner = signer && did && { aid: signer.aid, blindMsg: did.blindMsg };
@@ -67,6 +74,7 @@ export class PresentationVerifier {
     if (signer && did) checkSignedBy(signer, presentationText(occasion, context, did.blindMsg), did.signatures);
     if (!(await prover.run('isProved', { circuit, key, proof, publicInput })))
       throw new CredentialRefusal('bad-proof', 'The proof does not hold for this request and these claims.');
+    for (const lineage of lineages) await checkLineage(this.parts.prover, lineage);
 
     // The proof may have waited its turn, and time and the log have moved on.
     await this.openRequest(serverNonce);
@@ -100,9 +108,10 @@ export class PresentationVerifier {
     );
   }
 
-  private async keyOf(circuit: Circuit): Promise<string> {
-    const key = this.keys.get(circuit) ?? (await loadCircuitKey(circuit, this.parts.keyFolder));
-    this.keys.set(circuit, key);
+  private async keyOf(circuit: Circuit, o1js: O1jsVersion): Promise<string> {
+    const name = `${circuit} ${o1js}`;
+    const key = this.keys.get(name) ?? (await loadCircuitKey(circuit, this.parts.keyFolder, o1js));
+    this.keys.set(name, key);
     return key;
   }
 }

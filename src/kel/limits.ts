@@ -273,6 +273,17 @@ export const ATTEST_LIMITS = {
   queuedSignatures: 256,
   queuedProofs: 32,
   taskMs: 900 * SECOND,
-  /** Each is a journal entry that a peer can cause. */
+  /** Each is a journal entry that a peer can cause. Those that the operator did not name also share the second limit. */
   sharesPerMinute: 60,
+  unnamedSharesPerMinute: 600,
+} as const;
+
+/** What a proof of a log's lineage covers. All of these are built into its circuit. */
+export const LINEAGE_LIMITS = {
+  eventBytes: 2 * KIB,
+  events: 65_535,
+  /** And as many next digests. */
+  keys: 16,
+  /** Cut and added together. */
+  witnesses: 37,
 } as const;

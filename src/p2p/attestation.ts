@@ -1,4 +1,5 @@
-import { type Infer, struct, text, uint, union } from './amino/index.js';
+import { ATTEST_LIMITS } from '../kel/limits.js';
+import { type Infer, list, struct, text, uint, union } from './amino/index.js';
 import type { Service } from './link.js';
 
 const attributes = struct({
@@ -20,6 +21,11 @@ const request = union({
   view: ['keld/GetView', struct({ aid: text })],
   /** `binding` is that file's JSON, or empty for a DID owner. */
   share: ['keld/GetShare', struct({ attributes, binding: text })],
+  /** The same, with the quorum named in what is signed. Version 1.0.0 does not have it. */
+  quorumShare: [
+    'keld/GetQuorumShare',
+    struct({ attributes, binding: text, issuers: list(text, ATTEST_LIMITS.issuersPerQuorum), threshold: uint }),
+  ],
 });
 
 const response = union({
@@ -34,7 +40,10 @@ export type AttestationResponse = Infer<typeof response>;
 
 /** How issuers agree on a credential's attributes, and then sign them. Only issuers speak it. */
 export const ATTESTATION: Service<AttestationRequest, AttestationResponse> = {
-  name: 'attest/1.0.0',
+  name: 'attest/1.1.0',
   request,
   response,
 };
+
+/** What keld 0.1.0 speaks. */
+export const FIRST_ATTESTATION: typeof ATTESTATION = { ...ATTESTATION, name: 'attest/1.0.0' };

@@ -37,6 +37,7 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
   });
   private readonly stopping = new AbortController();
   private readonly timers: NodeJS.Timeout[] = [];
+  private readonly offers: ((host: PublicHost) => Promise<void>)[] = [];
   private pool: PoolHost | undefined;
   private found: Promise<PublicHost> | undefined;
   private rejoining: NodeJS.Timeout | undefined;
@@ -81,6 +82,10 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
 
   get peers(): { id: string; aid: string }[] {
     return this.peer.sync.links.map(({ id, key }) => ({ id, aid: key.text }));
+  }
+
+  get links(): Link[] {
+    return this.peer.sync.links;
   }
 
   get isRunning(): boolean {
@@ -141,24 +146,35 @@ export class Network extends EventEmitter<{ unlinked: [aid: string] }> {
     this.peer.sync.locate(id, location);
   }
 
-  /** Answers a service's requests, from the pool's peers alone. */
+  /** Answers a service's requests. Anyone can become a found peer, so `respond` must look at who asks. */
   async offer<Asked, Answer>(
     service: Service<Asked, Answer>,
-    respond: (asked: Asked) => Promise<Answer>,
+    respond: (asked: Asked, from: Link) => Promise<Answer>,
   ): Promise<void> {
-    await this.pool?.offer(service, respond);
+    const offerOn = (host: PoolHost | PublicHost): Promise<void> => host.offer(service, respond);
+    const { pool, found } = this;
+    this.offers.push(offerOn);
+    await Promise.all([pool && offerOn(pool), found?.then(offerOn)]);
   }
 
-  /** Fails if the peer is not of the pool, or does not offer the service. */
+  /** Fails if the peer is not linked, or does not offer the service. */
   async call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
-    if (!this.pool) throw new Error('The node is in no pool.');
-    return this.pool.call(service, peer, asked);
+    const host = this.peer.sync.link(peer)?.isFound ? await this.found : this.pool;
+    if (!host) throw new Error('The peer is not connected.');
+    return host.call(service, peer, asked);
+  }
+
+  /** Whether the operator gave this peer's address. */
+  isNamed(peer: string): boolean {
+    return this.pool?.namedPeers.includes(peer) ?? false;
   }
 
   private async publicHost(): Promise<PublicHost> {
     this.stopping.signal.throwIfAborted();
+    const offers = [...this.offers];
     return (this.found ??= import('./hosts/public-host.js').then(async ({ PublicHost }) => {
       const host = await PublicHost.create(this.context);
+      for (const offerOn of offers) await offerOn(host);
       await host.start();
       return host;
     }));

@@ -10,6 +10,8 @@ export interface NonceRecord {
   readonly expiresAt: number;
   readonly spent: boolean;
   readonly request?: string;
+  /** As JSON, what a binding was spent on, if that was a share for a peer. */
+  readonly share?: string;
 }
 
 /** The index of issuances by AID, which is a projection; and nonces, which expire and so are kept apart. */

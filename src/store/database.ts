@@ -15,7 +15,7 @@ const PAGE_RECORDS = 1000;
 const COMMIT_ROW = Buffer.alloc(0);
 const LEVEL_OPTIONS = {
   valueEncoding: 'buffer',
-  writeBufferSize: 16 << 20,
+  writeBufferSize: 8 << 20,
   // LevelDB maps each open file, so with its default of 1,000 the resident size grows with the store. This is its least.
   maxOpenFiles: 74,
 };

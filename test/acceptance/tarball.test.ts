@@ -1,6 +1,7 @@
 import { cpSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
+import { ENV } from '../attest/support.js';
 import { cleanUp, Running } from '../support/processes.js';
 import { linesOf } from './support/demo.js';
 import { copyOfSources, run, testInstall } from './support/installed.js';
@@ -19,7 +20,7 @@ async function tarball() {
 const { project, keld, evaluate, witnessed } = testInstall(tarball);
 
 test('the demo proves a presentation, which is accepted once', async () => {
-  const lines = linesOf(await run(project, keld, ['demo', '--prove', '--json']));
+  const lines = linesOf(await run(project, keld, ['demo', '--prove', '--json'], ENV));
   expect(lines.findLast(({ step }) => step === 'presentation')).toMatchObject({ valid: true, replay: 'replayed' });
 });
 
@@ -37,7 +38,7 @@ test('it exports what it means to, and nothing else', async () => {
     ['Refusal', 'Verifier', 'verifyRequest', 'verifyStream'],
     ['resolve', 'resolveDid'],
     ['RpcError', 'connect'],
-    ['CredentialRefusal', 'createRelyingParty', 'httpAction', 'jsonRpcAction'],
+    ['CredentialRefusal', 'createLineageVerifier', 'createRelyingParty', 'httpAction', 'jsonRpcAction'],
     'ERR_PACKAGE_PATH_NOT_EXPORTED',
   ]);
 });

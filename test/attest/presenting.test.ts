@@ -109,6 +109,18 @@ test('a holder does not answer a request that was relayed from another verifier'
   });
 });
 
+test('another version of o1js, and a lineage that is missing or of another log, are refused by name', async () => {
+  expect(request).not.toHaveProperty('o1js');
+  expect(await refusal((copy) => (copy.o1js = '3.1.0'))).toBe('wrong-o1js');
+  expect(await refusal(relabelled(await reissue({ o1js: '3.1.0' })))).toBe('wrong-o1js');
+  const demanding = await reissue({}, { lineage: true });
+  const lineages = [readJson('test/attest/lineage/fixtures/proof.json')];
+  expect(await refusal(relabelled(demanding))).toBe('no-lineage');
+  expect(await refusal((copy) => relabelled(demanding)(Object.assign(copy, { lineages })))).toBe('wrong-lineage');
+  const unmet = await cli('credential', ...present('--request', fileOf(demanding), '--prepare'));
+  expect(unmet).toMatchObject({ code: 1, stderr: expect.stringContaining('lineage of the keys is asked for') });
+});
+
 test('another verifier, action, claim or issuer is refused by name', async () => {
   const answering = async (...changes: Parameters<typeof reissue>) => {
     const { serverNonce, expiresAt } = await reissue(...changes);

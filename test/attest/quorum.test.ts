@@ -1,10 +1,14 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { signWithSeed } from '../../src/attest/controller-signatures.js';
+import { bindingText } from '../../src/attest/formats/binding.js';
+import { randomField } from '../../src/attest/formats/values.js';
+import { nowInSeconds } from '../../src/attest/time.js';
 import { Prover } from '../../src/attest/prover/prover.js';
 import { readSigned } from '../../src/kel/dialects/index.js';
 import { ATTEST_LIMITS } from '../../src/kel/limits.js';
 import { collectShares } from '../../src/node/issuer/collector.js';
 import { Issuer } from '../../src/node/issuer/issuer.js';
-import { ShareResponder } from '../../src/node/issuer/share-responder.js';
+import { type Asker, ShareResponder } from '../../src/node/issuer/share-responder.js';
 import { StoredNonces } from '../../src/node/issuer/stored-nonces.js';
 import { Log } from '../support/controller.js';
 import { type Key, witnessKey, witnessKeys } from '../support/keys.js';
@@ -16,26 +20,45 @@ import { codeOf } from './support.js';
 
 const signer = new Prover();
 const HOUR_MS = 3_600_000;
+const ALLOWED = witnessKey().text;
 
 async function openIssuer() {
-  const parts = await openParts(scratchFolder(), { KELD_ROLE: 'watcher' }, witnessKey());
+  const parts = await openParts(scratchFolder(), { KELD_ROLE: 'watcher', KELD_ATTEST_WITH: ALLOWED }, witnessKey());
   const issuer = await Issuer.start({ ...parts, signer, nonces: new StoredNonces(parts) });
   const responder = new ShareResponder(parts, issuer);
   const learn = (log: Log, origin: 'operator' | 'public' = 'operator') =>
     parts.intake.takeStream(log.stream(), { via: origin === 'public' ? 'http' : origin });
-  return { parts, issuer, learn, aid: parts.identity.aid, respond: responder.respond.bind(responder) };
+  const respond = (asked: any, from: Partial<Asker> = {}) =>
+    responder.respond(asked, { aid: 'collector', isFound: false, isNamed: false, ...from });
+  return { parts, issuer, learn, aid: parts.identity.aid, respond };
 }
 
 type Member = Awaited<ReturnType<typeof openIssuer>>;
 let first: Member, second: Member, third: Member;
 
-function collect({ aid }: Log, peers: Pick<Member, 'aid' | 'respond'>[], threshold = 2) {
+type Peer = Pick<Member, 'aid' | 'respond'> & { isFound?: boolean; speaks?: string };
+
+function collect({ aid }: Log, peers: Peer[], threshold = 2, binding?: any, collector = first) {
   const network: any = {
-    peers: peers.map((peer, place) => ({ id: String(place), aid: peer.aid })),
-    call: (_service: unknown, id: string, asked: any) => peers[Number(id)]!.respond(asked),
+    links: peers.map(({ aid: text, isFound }, place) => ({ id: String(place), key: { text }, isFound })),
+    call: async ({ name }: any, id: string, asked: any) => {
+      const { speaks = name, respond } = peers[Number(id)]!;
+      if (name !== speaks) throw new Error('The peer does not speak it.');
+      return respond(asked, { aid: collector.aid });
+    },
   };
-  const issuers = [first, second, third].map(({ issuer }) => issuer.key);
-  return collectShares({ issuer: first.issuer, signer, network }, { aid }, { issuers, threshold });
+  const quorum = { issuers: keysOf(first, second, third), threshold };
+  return collectShares({ issuer: collector.issuer, signer, network, allowed: [] }, { aid, binding }, quorum);
+}
+
+async function bindingFor(log: Log) {
+  const { secret, publicKey: owner } = await signer.run('keyFromEntropy', 'ab'.repeat(64));
+  const binding: any = {
+    ...{ version: 'keld-binding-v1', aid: log.aid, owner, issuers: keysOf(first, second, third), threshold: 2 },
+    ...{ nonce: randomField(), expiresAt: nowInSeconds() + 600, signatures: [] },
+  };
+  const signatures = log.keys.map(({ seed }) => signWithSeed(seed, bindingText(binding)));
+  return { ...binding, signatures, ownerSignature: await signer.run('countersign', { binding, secret }) };
 }
 
 async function knownTo(members: Member[], log = Log.incept({ witnesses: witnessKeys(3), fields: { bt: '2' } })) {
@@ -85,7 +108,7 @@ test("a peer that sends a bad share, or claims another's key, is passed over", a
   await knownTo([first, second], log);
   const signature = first.issuer.announcement.possession;
   const badShare = async (asked: any): Promise<any> =>
-    asked.type === 'share' ? { type: 'share', value: { signature } } : second.respond(asked);
+    asked.type !== 'view' ? { type: 'share', value: { signature } } : second.respond(asked);
   expect(signersOf(await collect(log, [{ ...second, respond: badShare }, third]))).toEqual(keysOf(first, third));
   const impostor = { aid: witnessKey().text, respond: badShare };
   expect(signersOf(await collect(log, [impostor, second]))).toEqual(keysOf(first, second));
@@ -104,14 +127,59 @@ test('a credential is confirmed by polls of its witnesses, and not by first sigh
   expect(first.issuer.view(log.aid).confirmedAt).toBe(Math.floor(at / 1000));
 });
 
+test('every issuer spends a binding, and signs again only for its collector, and for no more than before', async () => {
+  const log = await knownTo([first, second, third]);
+  const binding = await bindingFor(log);
+  const { attributes } = await collect(log, [second], 2, binding);
+  expect(await codeOf(() => collect(log, [first, second], 2, binding, third))).toBe('too-few-issuers');
+  expect(await codeOf(() => collect(log, [third], 2, binding, second))).toBe('replayed');
+
+  const other = await bindingFor(log);
+  const asking = async (changes: object, threshold = 2) => {
+    const value = {
+      attributes: { ...attributes, ...changes },
+      binding: JSON.stringify(other),
+      issuers: other.issuers,
+      threshold,
+    };
+    const answer: any = await second.respond({ type: 'quorumShare', value }, { aid: first.aid });
+    return answer.value.code ?? answer.type;
+  };
+  expect([
+    await asking({}, 1),
+    await asking({ receipts: 2 }),
+    await asking({ receipts: 3 }),
+    await asking({ receipts: 1 }),
+  ]).toEqual(['bad-binding', 'share', 'replayed', 'share']);
+});
+
+test('a share names its quorum, unless an issuer of the first release is among those asked', async () => {
+  const log = await knownTo([first, second]);
+  const { signatures, quorum, ...content } = await collect(log, [second]);
+  const holdsFor = (sharedFor?: typeof quorum) =>
+    signer.run('isShare', { ...content, sharedFor, key: second.issuer.key, signature: signatures[second.issuer.key]! });
+  expect([await holdsFor(quorum), await holdsFor({ ...quorum, threshold: 1 }), await holdsFor()]).toEqual([
+    true,
+    false,
+    false,
+  ]);
+  const mixed = await collect(log, [{ ...second, speaks: 'attest/1.0.0' }]);
+  expect([mixed.sharedFor, signersOf(mixed)]).toEqual([undefined, keysOf(first, second)]);
+});
+
+test('a found peer is not told which AID is being attested', async () => {
+  const respond = vi.fn(second.respond);
+  const log = await knownTo([first, second]);
+  expect(await codeOf(() => collect(log, [{ aid: second.aid, respond, isFound: true }]))).toBe('too-few-issuers');
+  expect(respond).not.toHaveBeenCalled();
+});
+
 test('an issuer signs nothing beyond what it knows, for no unbound owner, and only so often', async () => {
   const { aid } = await knownTo([second]);
   const view = second.issuer.view(aid);
-  const asking = async (changes: object, binding = '') => {
-    const answer: any = await second.respond({
-      type: 'share',
-      value: { attributes: { ...view, ...changes }, binding },
-    });
+  const asking = async (changes: object, binding = '', from?: Partial<Asker>) => {
+    const asked = { type: 'share', value: { attributes: { ...view, ...changes }, binding } };
+    const answer: any = await second.respond(asked, from);
     return answer.value.code ?? answer.type;
   };
   expect(await asking({ receipts: 2 })).toBe('share');
@@ -125,4 +193,14 @@ test('an issuer signs nothing beyond what it knows, for no unbound owner, and on
   const answers = [];
   for (let asked = 0; asked <= 2 * ATTEST_LIMITS.sharesPerMinute; asked++) answers.push(await asking({}, '{'));
   expect(new Set(answers)).toEqual(new Set(['malformed', 'busy']));
+  expect(await asking({}, '', { aid: 'another' })).toBe('share');
+
+  // Made-up peers use up only what the unnamed have in common.
+  const madeUp = [];
+  for (let peer = 0; peer <= ATTEST_LIMITS.unnamedSharesPerMinute; peer++)
+    madeUp.push(await asking({}, '{', { aid: `peer ${peer}` }));
+  expect([madeUp[0], madeUp.at(-1)]).toEqual(['malformed', 'busy']);
+  expect(await asking({}, '', { aid: 'named', isNamed: true })).toBe('share');
+  expect(await asking({}, '', { aid: 'stranger', isFound: true })).toBe('not-allowed');
+  expect(await asking({}, '', { aid: ALLOWED, isFound: true })).toBe('share');
 });

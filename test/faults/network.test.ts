@@ -47,8 +47,8 @@ test('in a line of three witnesses and a watcher, an event posted to one gets th
   const heard = await traceOf(watcher);
   await until('a receipt to be relayed twice', async () => {
     await first.receipt((latest = latest.interact()).signed());
-    const couple = (line: unknown) => Buffer.from(JSON.stringify(line).match(/"event":"([\dA-F]+)"/)?.[1] ?? '', 'hex');
-    return heard.some((line) => line.protocol.includes('/gossip/') && couple(line).includes(`-CAB${first.aid}`));
+    const eventIn = (line: unknown) => Buffer.from(/"event":"([^"]+)"/.exec(JSON.stringify(line))?.[1] ?? '', 'base64');
+    return heard.some((line) => line.protocol.includes('/gossip/') && eventIn(line).includes(`-CAB${first.aid}`));
   });
   expect(JSON.parse(trace.stdout.split('\n')[0]!)).toMatchObject({
     protocol: expect.stringContaining('/keld/keld/'),

@@ -1,5 +1,7 @@
 import { z } from 'zod';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
+import { type Quorum, quorumText } from './issuers.js';
+import { lineageSchema } from './lineage.js';
 import { field, hexDigest, identifier, minaKey, minaSignature, proofText, version, wholeNumber } from './values.js';
 
 /** Types are not hashed, so this attribute is what tells one kind of credential from another. */
@@ -44,6 +46,8 @@ const storedSchema = z.strictObject({
   ]),
   metadata: metadataSchema.default({}),
   credential: z.strictObject({ owner: field, meta: field, app: attributesSchema }),
+  /** Nobody signs it, since it speaks for itself. */
+  lineage: lineageSchema.optional(),
 });
 
 /** The wallet format calls itself v0 too. */
@@ -60,17 +64,20 @@ export type Metadata = StoredCredential['metadata'];
 export interface Content {
   readonly attributes: Attributes;
   readonly owner?: string;
+  /** The quorum that a share is for. An issuer of keld 0.1.0 cannot name one. */
+  readonly sharedFor?: Quorum;
 }
 
 export function didOf(aid: string): string {
   return `did:keri:${aid}`;
 }
 
-/** It names no issuer, since every member of a quorum must sign the same. */
-export function metadataOf({ aid, sequenceNumber }: Attributes): Metadata {
+/** It names no one issuer, since every member of a quorum must sign the same. */
+export function metadataOf({ attributes: { aid, sequenceNumber }, sharedFor }: Content): Metadata {
   return {
     minaCredName: 'KERI key state',
     minaIssuerName: 'keld',
     minaDescription: `The log of ${didOf(aid)} was verified up to event ${sequenceNumber}.`,
+    ...(sharedFor && { keldQuorum: quorumText(sharedFor) }),
   };
 }

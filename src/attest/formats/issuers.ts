@@ -51,3 +51,8 @@ export function isTrusted(issuer: Trust, trust: Trust): boolean {
 export function describeTrust({ issuers, threshold }: Trust): string {
   return threshold === undefined ? issuers.join(' or ') : `${threshold} of ${issuers.join(', ')}`;
 }
+
+/** The same in whatever order its issuers are named. */
+export function quorumText({ issuers, threshold }: Quorum): string {
+  return `${threshold} of ${issuers.toSorted().join(' ')}`;
+}

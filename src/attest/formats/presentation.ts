@@ -3,8 +3,9 @@ import { LIMITS } from '../../kel/limits.js';
 import { signaturesSchema } from '../controller-signatures.js';
 import { actionDigest, identityOf } from './action.js';
 import { trustFields, withTrust } from './issuers.js';
+import { lineageSchema } from './lineage.js';
 import { perCredential, type PresentationRequest } from './request.js';
-import { field, hexDigest, identifier, proofText, version, wholeNumber } from './values.js';
+import { field, hexDigest, identifier, o1jsVersion, proofText, version, wholeNumber } from './values.js';
 
 const claimSchema = withTrust(
   z.strictObject({
@@ -20,6 +21,7 @@ const claimSchema = withTrust(
 
 export const presentationSchema = z.strictObject({
   version: version('v0'),
+  o1js: o1jsVersion.optional(),
   serverNonce: field,
   clientNonce: field,
   /** Only so that a refusal can name its cause. The proof is checked against the verifier's own values. */
@@ -33,6 +35,8 @@ export const presentationSchema = z.strictObject({
     })
     .optional(),
   proof: proofText,
+  /** One for each statement that asks for it, in order. */
+  lineages: perCredential(lineageSchema).optional(),
 });
 
 /** What the proof shows of one credential. Whatever is absent stays hidden. */

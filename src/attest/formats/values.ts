@@ -66,6 +66,20 @@ export function version<const Version extends string>(known: Version): z.ZodType
     .pipe(z.literal(known));
 }
 
+/** Proofs of one o1js version do not verify under another, even where the keys are equal. */
+export const O1JS_VERSIONS = ['2.15.0', '3.1.0'] as const;
+export type O1jsVersion = (typeof O1JS_VERSIONS)[number];
+/** The one that comes with keld. A request or a presentation that names none is for this one. */
+export const DEFAULT_O1JS: O1jsVersion = '2.15.0';
+
+export const o1jsVersion: z.ZodType<O1jsVersion, string> = z
+  .string()
+  .refine(
+    (text) => O1JS_VERSIONS.some((each) => each === text),
+    refusedAs('wrong-o1js', `is not a version of o1js that this keld knows: ${O1JS_VERSIONS.join(' or ')}`),
+  )
+  .pipe(z.enum(O1JS_VERSIONS));
+
 /** Uniform over the field, to within 2^-256. */
 export function randomField(): string {
   return (BigInt(`0x${randomBytes(64).toString('hex')}`) % FIELD_ORDER).toString();
@@ -93,4 +107,13 @@ export function parse<Schema extends z.ZodType>(schema: Schema, input: unknown, 
     refusal as CredentialRefusalCode,
     `The ${what} is not valid${place}: ${problem.replaceAll('\\"', '"')}.`,
   );
+}
+
+/** Says so by name, since a proof of another version would only fail to verify. */
+export function requireO1js(
+  what: string,
+  { o1js = DEFAULT_O1JS }: { o1js?: O1jsVersion | undefined },
+  wanted = DEFAULT_O1JS,
+): void {
+  if (o1js !== wanted) throw new CredentialRefusal('wrong-o1js', `The ${what} is for o1js ${o1js}, not for ${wanted}.`);
 }

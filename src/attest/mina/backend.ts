@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { setBackend } from 'o1js';
+import { O1JS_FILE } from './loaded-o1js.js';
 
 /** o1js cannot fall back once the native back end has failed to load, so it is tried here first. */
 export function chooseBackend(): 'native' | 'wasm' {
@@ -10,7 +11,7 @@ export function chooseBackend(): 'native' | 'wasm' {
 
 function nativeLoads(): boolean {
   try {
-    createRequire(createRequire(import.meta.url).resolve('o1js'))(`@o1js/native-${process.platform}-${process.arch}`);
+    createRequire(O1JS_FILE)(`@o1js/native-${process.platform}-${process.arch}`);
     return true;
   } catch {
     return false;

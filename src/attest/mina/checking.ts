@@ -1,6 +1,6 @@
 import { Field, verify } from 'o1js';
 import type { StoredCredential } from '../formats/credential.js';
-import { describeTrust, isQuorum, type Trust } from '../formats/issuers.js';
+import { describeTrust, isQuorum, quorumText, type Trust } from '../formats/issuers.js';
 import { CredentialRefusal } from '../refusal.js';
 import { circuitOfKey } from '../snark-keys/circuit-keys.js';
 import { type Circuit, PINS } from '../snark-keys/pins.js';
@@ -15,12 +15,16 @@ export interface ProofCheck {
   readonly proof: string;
   /** Computed by the verifier, never taken from the prover. */
   readonly publicInput: readonly string[];
+  readonly publicOutput?: readonly string[];
 }
 
-export async function isProved({ circuit, key, proof, publicInput }: ProofCheck): Promise<boolean> {
-  const maxProofsVerified = circuit.endsWith('recursive') ? 1 : 0;
+export async function isProved({ circuit, key, proof, publicInput, publicOutput = [] }: ProofCheck): Promise<boolean> {
+  const maxProofsVerified = circuit.endsWith('recursive') || circuit === 'lineage' ? 1 : 0;
   try {
-    return await verify({ proof, publicInput: [...publicInput], publicOutput: [], maxProofsVerified }, key);
+    return await verify(
+      { proof, publicInput: [...publicInput], publicOutput: [...publicOutput], maxProofsVerified },
+      key,
+    );
   } catch {
     // o1js throws on text that is not a proof at all.
     return false;
@@ -28,14 +32,17 @@ export async function isProved({ circuit, key, proof, publicInput }: ProofCheck)
 }
 
 /** The credential's issuer, if it is one of those trusted. */
-export function trustedIssuerOf({ issuance }: StoredCredential, { issuers, threshold }: Trust): Trust | undefined {
+export function trustedIssuerOf(
+  { issuance, metadata }: StoredCredential,
+  { issuers, threshold }: Trust,
+): Trust | undefined {
   if (issuance.type === 'simple')
     return threshold === undefined && issuers.includes(issuance.issuerPK)
       ? { issuers: [issuance.issuerPK] }
       : undefined;
   const quorum = { issuers, threshold };
-  const isIt = isQuorum(quorum) && recursiveIssuerId(Field(issuance.credIdent)).equals(issuerId(quorum)).toBoolean();
-  return isIt ? quorum : undefined;
+  if (!isQuorum(quorum) || (metadata.keldQuorum ?? quorumText(quorum)) !== quorumText(quorum)) return undefined;
+  return recursiveIssuerId(Field(issuance.credIdent)).equals(issuerId(quorum)).toBoolean() ? quorum : undefined;
 }
 
 export function untrusted(trust: Trust): CredentialRefusal {

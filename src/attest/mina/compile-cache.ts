@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { Cache, CacheHeader } from 'o1js';
-import { O1JS_VERSION } from '../snark-keys/pins.js';
+import { O1JS_VERSION } from './loaded-o1js.js';
 
 /** o1js's own cache writes in place, so a killed prover or a second one could leave half a key. This one renames. */
 export function compileCache(root = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'keld')): Cache {

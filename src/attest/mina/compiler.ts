@@ -1,8 +1,10 @@
 import { hash } from 'node:crypto';
 import type { Cache } from 'o1js';
+import { lineageProgram } from '../lineage/program.js';
 import { CredentialRefusal } from '../refusal.js';
 import type { CompiledKey } from '../snark-keys/circuit-keys.js';
-import { type Circuit, PINS } from '../snark-keys/pins.js';
+import { type Circuit, pinOf } from '../snark-keys/pins.js';
+import { O1JS_VERSION } from './loaded-o1js.js';
 import {
   didRecursiveProgram,
   didSimpleProgram,
@@ -18,6 +20,7 @@ const PROGRAMS: Readonly<Record<Circuit, Pick<Program<unknown, []>, 'compile'>>>
   'pk-simple': keySimpleProgram,
   'did-recursive': didRecursiveProgram,
   'pk-recursive': keyRecursiveProgram,
+  lineage: lineageProgram,
 };
 
 /** Compiles each circuit once, and holds it to its pin. */
@@ -32,6 +35,7 @@ export class Compiler {
   async compile(circuit: Circuit): Promise<CompiledKey> {
     const known = this.keys.get(circuit);
     if (known) return known;
+    const pin = pinOf(circuit, O1JS_VERSION);
     if (circuit.endsWith('recursive')) await this.compile('quorum');
     this.onProgress(`Compiling the ${circuit} circuit`);
     let constraintSystemHash = '';
@@ -45,7 +49,7 @@ export class Compiler {
     };
     const { data, hash: keyHash } = (await PROGRAMS[circuit].compile({ cache })).verificationKey;
     const found = { hash: keyHash.toString(), sha256: hash('sha256', Buffer.from(data, 'base64')) };
-    if (found.hash !== PINS[circuit].hash || found.sha256 !== PINS[circuit].sha256) {
+    if (found.hash !== pin.hash || found.sha256 !== pin.sha256) {
       throw new CredentialRefusal(
         'wrong-circuit',
         `The ${circuit} circuit compiled to ${JSON.stringify(found)}, which is not its pinned key: clear the prover cache, and check the o1js version.`,

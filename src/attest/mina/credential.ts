@@ -63,9 +63,10 @@ export function metaField(metadata: Metadata): Field {
   return textField(canonicalJson(metadata));
 }
 
-export function bodyOf({ attributes, owner }: Content): Body {
+export function bodyOf(content: Content): Body {
+  const { attributes, owner } = content;
   const ownerId = owner === undefined ? didOwnerId(didField(attributes.aid)) : keyOwnerId(readPublicKey(owner));
-  return { owner: ownerId.toString(), meta: metaField(metadataOf(attributes)).toString(), app: attributes };
+  return { owner: ownerId.toString(), meta: metaField(metadataOf(content)).toString(), app: attributes };
 }
 
 /** Both sides are held to the range too, or a huge one would wrap around the field and pass as small. */

@@ -52,7 +52,7 @@ export function issueSimple({ issuer, ...content }: Signing): Issued<StoredCrede
   const issuerSignature = signTagged(TAG.issuerSignature, PrivateKey.fromBase58(issuer.secret), hash).toBase58();
   const issuance = { type: 'simple', issuerPK: issuer.publicKey, issuerSignature } as const;
   return {
-    result: { version: 'v0', issuance, metadata: metadataOf(content.attributes), credential },
+    result: { version: 'v0', issuance, metadata: metadataOf(content), credential },
     hash: hash.toString(),
   };
 }
@@ -83,7 +83,7 @@ export async function issueRecursive(shares: Shares, compiler: Compiler): Promis
     credProof: proof.toJSON().proof,
   } as const;
   return {
-    result: { version: 'v0', issuance, metadata: metadataOf(shares.attributes), credential },
+    result: { version: 'v0', issuance, metadata: metadataOf(shares), credential },
     hash: credentialHash.toString(),
   };
 }

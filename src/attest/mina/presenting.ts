@@ -2,8 +2,10 @@ import { Field, PrivateKey, Signature } from 'o1js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { claimFor } from '../claims.js';
 import { didOf, type StoredCredential } from '../formats/credential.js';
+import { requireLineageOf } from '../formats/lineage.js';
 import { type Claim, madeFor, type Occasion, type Presentation, presentationText } from '../formats/presentation.js';
 import type { PresentationRequest } from '../formats/request.js';
+import { requireO1js } from '../formats/values.js';
 import { CredentialRefusal } from '../refusal.js';
 import { circuitFor } from '../snark-keys/pins.js';
 import { describeTime } from '../time.js';
@@ -13,6 +15,7 @@ import type { Compiler } from './compiler.js';
 import { publicInputOf } from './context.js';
 import { CredentialFields, didField, didOwnerId, fieldsOf, filler, hashCredential, keyOwnerId } from './credential.js';
 import { readPublicKey, signTagged, TAG } from './hashes.js';
+import { O1JS_VERSION } from './loaded-o1js.js';
 import {
   authMessage,
   blindMessage,
@@ -85,6 +88,7 @@ export function signedOf(stored: StoredCredential | undefined): Signed {
 /** Finds out quickly, and by name, whatever would stop the proof. */
 function checkedAssignment(draft: Draft, now: number): Assignment {
   const { request, credentials, secret } = draft;
+  requireO1js('request', request, O1JS_VERSION);
   if (request.expiresAt <= now)
     throw new CredentialRefusal('expired-request', `The request expired at ${describeTime(request.expiresAt)}.`);
   if (credentials.length !== request.statements.length) {
@@ -105,6 +109,7 @@ function checkedAssignment(draft: Draft, now: number): Assignment {
     validate(stored, now);
     if (stored.credential.owner !== ownerId.toString())
       throw new CredentialRefusal('wrong-owner', `Credential ${slot + 1} is not owned by ${ownerName}.`);
+    if (statement.lineage) requireLineageOf(stored.credential.app, stored.lineage);
     claims.push(claimFor(request, statement, issuer, stored.credential.app));
   }
   return assign(draft, claims);
@@ -135,8 +140,14 @@ export async function present(
     assignment.type === 'did'
       ? { id: didOf(first.credential.app.aid), blindMsg: assignment.input.didBlindMsg.toString(), signatures }
       : undefined;
-  const { serverNonce } = request;
-  return { version: 'v0', serverNonce, clientNonce, madeFor: madeFor(request), claims: [...claims], did, proof };
+  const { serverNonce, o1js } = request;
+  const lineages = credentials.flatMap(({ lineage }, slot) =>
+    lineage && request.statements[slot]?.lineage ? lineage : [],
+  );
+  return {
+    ...{ version: 'v0', o1js, serverNonce, clientNonce, madeFor: madeFor(request), claims: [...claims], did, proof },
+    lineages: lineages.length > 0 ? lineages : undefined,
+  };
 }
 
 /** Gives the bare proof, since o1js's JSON holds the context. The circuit must have been compiled. */

@@ -28,7 +28,7 @@ function walletTextField(text: string): Field {
   return Poseidon.hash(fields);
 }
 
-export function issueForWallet({ issuer, attributes, owner }: Required<Signing>): Issued<WalletCredential> {
+export function issueForWallet({ issuer, attributes, owner }: Signing & { owner: string }): Issued<WalletCredential> {
   const entries = Object.entries(attributes);
   const dataFields = entries.flatMap(([name, value]) => [
     walletTextField(name),
@@ -48,7 +48,7 @@ export function issueForWallet({ issuer, attributes, owner }: Required<Signing>)
         issuer: { _type: 'PublicKey', value: issuer.publicKey },
         issuerSignature: { _type: 'Signature', value: signature.toJSON() },
       },
-      metadata: metadataOf(attributes),
+      metadata: metadataOf({ attributes }),
       credential: { owner: { _type: 'PublicKey', value: owner }, data: Object.fromEntries(data) },
     },
     hash: hash.toString(),

@@ -1,12 +1,18 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { constants, setPriority } from 'node:os';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
 import { quote } from '../../kel/refusal.js';
+import { DEFAULT_O1JS, type O1jsVersion } from '../formats/values.js';
+import { findO1js3 } from '../o1js3.js';
 import { CredentialRefusal, type CredentialRefusalCode } from '../refusal.js';
 import type { InputOf, OutputOf, TaskName } from './tasks.js';
 
-/** Always the built file, since a child has no TypeScript loader. */
-const CHILD = new URL('../../../dist/attest/prover/child.js', import.meta.url);
+/** Always a built file, since a child has no TypeScript loader. */
+const CHILDREN: Record<O1jsVersion, URL> = {
+  '2.15.0': new URL('../../../dist/attest/prover/child.js', import.meta.url),
+  '3.1.0': new URL('../../../dist/bundles/o1js3/child.js', import.meta.url),
+};
 
 export interface Order {
   readonly task: TaskName;
@@ -24,6 +30,8 @@ export interface ProverOptions {
   readonly cache?: string;
   readonly maxQueued?: number;
   readonly taskMs?: number;
+  /** Has the child run only on cores that nothing else wants. */
+  readonly inBackground?: boolean;
   readonly onProgress?: (step: string) => void;
 }
 
@@ -44,7 +52,19 @@ export class Prover {
   private deadline: NodeJS.Timeout | undefined;
   private isClosed = false;
 
-  constructor(private readonly options: ProverOptions = {}) {}
+  private onO1js3: Prover | undefined;
+
+  constructor(
+    private readonly options: ProverOptions = {},
+    private readonly o1js = DEFAULT_O1JS,
+  ) {}
+
+  /** The prover for a version of o1js, which is closed with this one. It refuses a version that is not installed. */
+  on(o1js = DEFAULT_O1JS): Prover {
+    if (o1js === this.o1js || this.isClosed) return this;
+    if (!this.onO1js3) findO1js3();
+    return (this.onO1js3 ??= new Prover(this.options, o1js));
+  }
 
   get pid(): number | undefined {
     return this.child?.pid;
@@ -72,7 +92,7 @@ export class Prover {
     clearTimeout(this.deadline);
     for (const { reject } of this.jobs.splice(0)) reject(stopped());
     child?.ref();
-    if (child?.kill('SIGKILL')) await once(child, 'exit');
+    await Promise.all([child?.kill('SIGKILL') && once(child, 'exit'), this.onO1js3?.close()]);
   }
 
   private begin(): void {
@@ -85,11 +105,12 @@ export class Prover {
   }
 
   private spawn(): ChildProcess {
-    const { cache } = this.options;
-    const child = fork(CHILD, cache === undefined ? [] : [cache], {
-      execArgv: [],
+    const { cache, inBackground } = this.options;
+    const child = fork(CHILDREN[this.o1js], cache === undefined ? [] : [cache], {
+      execArgv: ['--expose-gc'],
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
+    if (inBackground && child.pid !== undefined) setPriority(child.pid, constants.priority.PRIORITY_LOW);
     // A task's deadline is what keeps this process alive.
     child.unref();
     child.channel?.unref();

@@ -1,3 +1,4 @@
+import { prepareLineage, proveStep } from '../lineage/proving.js';
 import { checkCredential, isProved } from '../mina/checking.js';
 import type { Compiler } from '../mina/compiler.js';
 import {
@@ -37,6 +38,8 @@ export const TASKS = {
   present,
   expectedInput,
   isProved,
+  prepareLineage,
+  proveStep,
   compile: (circuit: Circuit, compiler: Compiler): Promise<CompiledKey> => compiler.compile(circuit),
 } satisfies Record<string, (input: never, compiler: Compiler) => unknown>;
 

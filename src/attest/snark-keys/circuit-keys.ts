@@ -3,13 +3,14 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { quote } from '../../kel/refusal.js';
+import { DEFAULT_O1JS, O1JS_VERSIONS, type O1jsVersion } from '../formats/values.js';
 import { CredentialRefusal } from '../refusal.js';
 import { HEAD_BYTES, type KeyFileHeader, readKeyFileHeader, writeKeyFile } from './key-file.js';
-import { type Circuit, CIRCUITS, O1JS_VERSION, PINS } from './pins.js';
+import { type Circuit, CIRCUITS, pinOf, PINS_BY_O1JS } from './pins.js';
 
 const SHIPPED_KEYS = fileURLToPath(new URL('../../../keys', import.meta.url));
 const KIND = 'wrap-verification-key';
-const COMMIT = `o1js-${O1JS_VERSION}`;
+const commitOf = (o1js: O1jsVersion): string => `o1js-${o1js}`;
 
 /** The format requires these. They describe Mina's ledger, and have no bearing on keld's circuits. */
 const CONSTRAINT_CONSTANTS: KeyFileHeader['constraint_constants'] = {
@@ -36,7 +37,7 @@ export interface InspectedKey {
   readonly header: KeyFileHeader;
   readonly bodyBytes: number;
   /** Set if the body is the pinned key of one of keld's circuits, whatever the header says. */
-  readonly pinned?: { readonly circuit: Circuit; readonly data: string };
+  readonly pinned?: { readonly circuit: Circuit; readonly data: string; readonly hash: string };
 }
 
 const identifierOf = (circuit: Circuit): string => `keld-v1-${circuit}`;
@@ -45,18 +46,22 @@ export function keyFileName(circuit: Circuit): string {
   return `${identifierOf(circuit)}.vk`;
 }
 
-export function circuitOfKey(key: Uint8Array): Circuit | undefined {
+export function circuitOfKey(key: Uint8Array, o1js = DEFAULT_O1JS): Circuit | undefined {
   const sha256 = hash('sha256', key);
-  return CIRCUITS.find((circuit) => PINS[circuit].sha256 === sha256);
+  return CIRCUITS.find((circuit) => PINS_BY_O1JS[o1js][circuit]?.sha256 === sha256);
 }
 
-export function encodeCircuitKey(circuit: Circuit, { data, constraintSystemHash }: CompiledKey): Buffer {
+export function encodeCircuitKey(
+  circuit: Circuit,
+  { data, constraintSystemHash }: CompiledKey,
+  o1js = DEFAULT_O1JS,
+): Buffer {
   return writeKeyFile(
     {
       header_version: 1,
       kind: { type: KIND, identifier: identifierOf(circuit) },
       constraint_constants: CONSTRAINT_CONSTANTS,
-      commit: COMMIT,
+      commit: commitOf(o1js),
       constraint_system_hash: constraintSystemHash,
       identifying_hash: constraintSystemHash,
     },
@@ -69,21 +74,28 @@ export async function inspectKeyFile(path: string): Promise<InspectedKey> {
   const { start, size } = await readStart(path);
   const { header, bodyOffset } = readKeyFileHeader(start, size);
   const body = start.subarray(bodyOffset);
-  const circuit = size === start.length ? circuitOfKey(body) : undefined;
+  const o1js = O1JS_VERSIONS.find((each) => commitOf(each) === header.commit) ?? DEFAULT_O1JS;
+  const circuit = size === start.length ? circuitOfKey(body, o1js) : undefined;
   const named = CIRCUITS.find((each) => identifierOf(each) === header.kind.identifier);
   if (named && named !== circuit) throw wrongCircuit(path, named, circuit);
-  return { header, bodyBytes: size - bodyOffset, pinned: circuit && { circuit, data: body.toString('base64') } };
+  return {
+    header,
+    bodyBytes: size - bodyOffset,
+    pinned: circuit && { circuit, data: body.toString('base64'), hash: pinOf(circuit, o1js).hash },
+  };
 }
 
 /** A circuit's key in Base64. No header field authenticates a body, so only the pin is believed. */
-export async function loadCircuitKey(circuit: Circuit, folder = SHIPPED_KEYS): Promise<string> {
-  const path = join(folder, keyFileName(circuit));
+export async function loadCircuitKey(circuit: Circuit, folder = SHIPPED_KEYS, o1js = DEFAULT_O1JS): Promise<string> {
+  pinOf(circuit, o1js);
+  const commit = commitOf(o1js);
+  const path = join(o1js === DEFAULT_O1JS ? folder : join(SHIPPED_KEYS, commit), keyFileName(circuit));
   const { header, pinned } = await inspectKeyFile(path);
   if (pinned?.circuit !== circuit) throw wrongCircuit(path, circuit, pinned?.circuit);
-  if (header.kind.type === KIND && header.commit === COMMIT) return pinned.data;
+  if (header.kind.type === KIND && header.commit === commit) return pinned.data;
   throw new CredentialRefusal(
     'bad-key-file',
-    `${path} is a ${quote(header.kind.type)} from ${quote(header.commit ?? '')}, not a ${KIND} from ${COMMIT}.`,
+    `${path} is a ${quote(header.kind.type)} from ${quote(header.commit ?? '')}, not a ${KIND} from ${commit}.`,
   );
 }
 

@@ -1,10 +1,9 @@
 import type { PresentationRequest } from '../formats/request.js';
-
-/** Proofs of one o1js version do not verify under another, even where the keys are equal. */
-export const O1JS_VERSION = '2.15.0';
+import type { O1jsVersion } from '../formats/values.js';
+import { CredentialRefusal } from '../refusal.js';
 
 export type PresentationCircuit = `${'did' | 'pk'}-${'simple' | 'recursive'}`;
-export type Circuit = PresentationCircuit | 'quorum';
+export type Circuit = PresentationCircuit | 'quorum' | 'lineage';
 
 interface Pin {
   /** The key's Poseidon hash, which contexts and issuer identities hold. */
@@ -35,9 +34,32 @@ export const PINS: Readonly<Record<Circuit, Pin>> = {
     hash: '19047527863359111239883145837527043688841081014701383893000136098559716885291',
     sha256: 'e575bd2c04574286788e80469cb895362a8207617c1a07ce74d5ef58171ec7b6',
   },
+  lineage: {
+    hash: '24835904031862823372745561722914692819943506145288131008518299720868832733072',
+    sha256: 'd2213713f1287af7be6ea1bd5c3ea524346f201d585439a92dcdc30862614cf6',
+  },
+};
+
+export const PINS_BY_O1JS: Readonly<Record<O1jsVersion, Partial<typeof PINS>>> = {
+  '2.15.0': PINS,
+  '3.1.0': {
+    'did-simple': PINS['did-simple'],
+    'pk-simple': PINS['pk-simple'],
+    lineage: {
+      hash: '3148746343169854791221309438010869509607271669839633168136420589801019667847',
+      sha256: '62a475d3dcbe32807eb6b8a3fdc44c53f4a1294ce604e977300e995db971aff1',
+    },
+  },
 };
 
 export const CIRCUITS = Object.keys(PINS) as Circuit[];
+export const CREDENTIAL_CIRCUITS = CIRCUITS.filter((circuit) => circuit !== 'lineage');
+
+export function pinOf(circuit: Circuit, o1js: O1jsVersion): Pin {
+  const pin = PINS_BY_O1JS[o1js][circuit];
+  if (pin) return pin;
+  throw new CredentialRefusal('wrong-o1js', `keld has no ${circuit} circuit for o1js ${o1js}.`);
+}
 
 export function circuitFor({ owner, statements }: PresentationRequest): PresentationCircuit {
   return `${owner}-${statements[0]?.threshold === undefined ? 'simple' : 'recursive'}`;

@@ -5,6 +5,7 @@ import { VERSION } from '../base/version.js';
 import { defineFileCommands } from './define-files.js';
 import { defineHostingCommands } from './define-hosting.js';
 import { defineOperationCommands } from './define-operations.js';
+import { defineProofCommands } from './define-proofs.js';
 import { defineResolveCommands } from './define-resolve.js';
 import { command, forTenant, inFolder, repeated, run, viaNode, withJson, withKey } from './define.js';
 import { defineTenantCommands } from './define-tenants.js';
@@ -40,6 +41,7 @@ withKey(
   .option('--webhook <url>', 'post each alert here')
   .option('--webhook-secret-file <file>', 'sign each post with this Standard Webhooks secret')
   .option('--attest', 'issue Mina credentials about verified key state')
+  .option('--prove <aid>', "keep a proof of this AID's key lineage up to date; repeatable", repeated)
   .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
   .option('--tls-key <file>', 'the PEM key of that certificate')
   .option('--allow <aid>', 'receipt only the AIDs named; repeatable', repeated)
@@ -101,6 +103,7 @@ viaNode(p2p, 'trace', 'print each message to or from a peer, as Amino JSON', 'ke
 );
 
 addCredentialCommands(program);
+defineProofCommands(program);
 
 const allow = command(program, 'allow', 'show or change whose events the witness receipts', 'keld allow add $AID');
 viaNode(allow, 'list', 'show the allow list', 'keld allow list').action(

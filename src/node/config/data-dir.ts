@@ -45,6 +45,7 @@ export class DataDir {
   private readonly roleFile: string;
   readonly moveFile: string;
   readonly tenants: string;
+  readonly proofs: string;
   private readonly tokenFile: string;
   private readonly nodeFile: string;
 
@@ -58,6 +59,7 @@ export class DataDir {
     this.migrationFile = join(path, 'migration.unfinished');
     this.moveFile = join(path, 'move.json');
     this.tenants = join(path, 'tenants');
+    this.proofs = join(path, 'proofs');
     this.tokenFile = join(path, 'rpc.token');
     this.nodeFile = join(path, 'node.json');
   }

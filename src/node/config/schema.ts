@@ -134,6 +134,8 @@ export const settings = z.object({
     (seconds) => seconds <= ATTEST_LIMITS.credentialSeconds,
     `must be at most ${ATTEST_LIMITS.credentialSeconds}`,
   ),
+  'attest-with': list(aid),
+  prove: list(aid),
   'snark-keys': text.optional(),
   'prover-cache': text.optional(),
   'tls-cert': text.optional(),

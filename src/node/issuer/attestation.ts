@@ -4,14 +4,15 @@ import type { Quorum } from '../../attest/formats/issuers.js';
 import { Prover } from '../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../attest/refusal.js';
 import { loadCircuitKey } from '../../attest/snark-keys/circuit-keys.js';
-import { CIRCUITS } from '../../attest/snark-keys/pins.js';
+import { CREDENTIAL_CIRCUITS } from '../../attest/snark-keys/pins.js';
 import { delegationChainIn } from '../../kel/views/lineage.js';
 import { PresentationVerifier } from '../../attest/verifier.js';
 import { ATTEST_LIMITS } from '../../kel/limits.js';
-import { ATTESTATION } from '../../p2p/attestation.js';
+import { ATTESTATION, FIRST_ATTESTATION } from '../../p2p/attestation.js';
 import type { Network } from '../../p2p/network.js';
 import { collectShares } from './collector.js';
 import { Issuer, type IssuerParts, type Order } from './issuer.js';
+import { KeptLineages } from './kept-lineages.js';
 import { ShareResponder } from './share-responder.js';
 import { StoredNonces } from './stored-nonces.js';
 import type { Admission } from '../core/admission.js';
@@ -24,6 +25,7 @@ interface AttestationParts extends Omit<IssuerParts, 'nonces' | 'signer'> {
 /** A node's part in Mina credentials. Every node can verify; one with `attest` also issues. */
 export class Attestation {
   readonly verifier: PresentationVerifier;
+  readonly lineages: KeptLineages;
   private readonly nonces: StoredNonces;
   private readonly signer = new Prover({ maxQueued: ATTEST_LIMITS.queuedSignatures });
   private readonly prover: Prover;
@@ -33,6 +35,7 @@ export class Attestation {
   constructor(private readonly parts: AttestationParts) {
     const { config, pipeline, logger } = parts;
     this.nonces = new StoredNonces(parts);
+    this.lineages = new KeptLineages(parts);
     this.prover = new Prover({ cache: config['prover-cache'], onProgress: (step) => logger.info(step) });
     this.verifier = new PresentationVerifier({
       lineageOf: (aid) => pipeline.run(({ ledger }) => delegationChainIn(ledger, aid)),
@@ -60,21 +63,30 @@ export class Attestation {
   async start(network: Network | undefined): Promise<void> {
     const { parts, nonces, signer } = this;
     const keyFolder = parts.config['snark-keys'];
-    if (keyFolder !== undefined) for (const circuit of CIRCUITS) await loadCircuitKey(circuit, keyFolder);
+    if (keyFolder !== undefined) for (const circuit of CREDENTIAL_CIRCUITS) await loadCircuitKey(circuit, keyFolder);
+    await this.lineages.start();
     if (!parts.config.attest) return;
     this.network = network;
     this.started = await Issuer.start({ ...parts, nonces, signer });
     const responder = new ShareResponder(parts, this.started);
-    await network?.offer(ATTESTATION, (asked) => responder.respond(asked));
+    for (const service of [ATTESTATION, FIRST_ATTESTATION]) {
+      await network?.offer(service, (asked, { id, key, isFound = false }) =>
+        responder.respond(asked, { aid: key.text, isFound, isNamed: network.isNamed(id) }),
+      );
+    }
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.signer.close(), this.prover.close()]);
+    await Promise.all([this.signer.close(), this.prover.close(), this.lineages.stop()]);
   }
 
   async issueRecursive(order: Order, quorum: Quorum): Promise<StoredCredential> {
     const { issuer, signer, network } = this;
-    const shares = await collectShares({ issuer, signer, network }, order, quorum);
+    const shares = await collectShares(
+      { issuer, signer, network, allowed: this.parts.config['attest-with'] },
+      order,
+      quorum,
+    );
     return issuer.record('recursive', shares, this.prover.run('issueRecursive', shares));
   }
 }

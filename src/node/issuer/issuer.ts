@@ -9,7 +9,7 @@ import type { Issued, KeyPair } from '../../attest/mina/issuing.js';
 import type { WalletCredential } from '../../attest/mina/wallet.js';
 import type { Prover } from '../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../attest/refusal.js';
-import { O1JS_VERSION } from '../../attest/snark-keys/pins.js';
+import { DEFAULT_O1JS } from '../../attest/formats/values.js';
 import { requireVerified } from '../../attest/aid-state.js';
 import { delegationChainIn } from '../../kel/views/lineage.js';
 import { describeTime, nowInSeconds } from '../../attest/time.js';
@@ -20,7 +20,7 @@ import { type Announcement, writeAnnouncement } from './announcement.js';
 import type { Config } from '../config/config.js';
 import type { Identity } from '../core/identity.js';
 import type { Confirmations } from '../follow/confirmations.js';
-import type { StoredNonces } from './stored-nonces.js';
+import type { BoundShare, StoredNonces } from './stored-nonces.js';
 import type { Store } from '../../store/store.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { DiskGuard } from '../core/disk-guard.js';
@@ -69,7 +69,7 @@ export class Issuer {
     // The wallet format signs untagged hashes, so it must not share a key with any other.
     const [own, wallet] = [await derive('keld mina issuer 1'), await derive('keld mina wallet issuer 1')];
     const possession = await parts.signer.run('signPossession', { secret: own.secret, aid });
-    const announcement = { aid, issuer: own.publicKey, walletIssuer: wallet.publicKey, possession, o1js: O1JS_VERSION };
+    const announcement = { aid, issuer: own.publicKey, walletIssuer: wallet.publicKey, possession, o1js: DEFAULT_O1JS };
     return new Issuer(parts, { own, wallet }, announcement);
   }
 
@@ -121,8 +121,8 @@ export class Issuer {
     );
   }
 
-  async spendBinding({ nonce, expiresAt }: Binding): Promise<void> {
-    if (!(await this.parts.nonces.spendBinding(nonce, expiresAt)))
+  async spendBinding({ nonce, expiresAt, owner }: Binding, share?: Omit<BoundShare, 'owner'>): Promise<void> {
+    if (!(await this.parts.nonces.spendBinding(nonce, expiresAt, share && { ...share, owner })))
       throw new CredentialRefusal('replayed', 'The binding has been used already: make a new one.');
   }
 

@@ -1,3 +1,5 @@
+import { isSupportedBy } from '../../attest/attributes.js';
+import type { Attributes } from '../../attest/formats/credential.js';
 import type { PresentationRequest } from '../../attest/formats/request.js';
 import { NonceExpiries } from '../../attest/nonces.js';
 import type { HeldRequest, RequestStore } from '../../attest/request-store.js';
@@ -6,6 +8,12 @@ import type { NonceRecord } from '../../store/attestations.js';
 import type { Store } from '../../store/store.js';
 import type { Pipeline } from '../core/pipeline.js';
 import type { DiskGuard } from '../core/disk-guard.js';
+
+export interface BoundShare {
+  readonly collector: string;
+  readonly owner: string;
+  readonly attributes: Attributes;
+}
 
 /** Requests and used bindings, in the store, so that a restart lets none serve twice. */
 export class StoredNonces implements RequestStore {
@@ -38,9 +46,20 @@ export class StoredNonces implements RequestStore {
     });
   }
 
-  /** False if it has been used before. */
-  spendBinding(nonce: string, expiresAt: number): Promise<boolean> {
-    return this.insert(`b${nonce}`, { expiresAt, spent: true });
+  /**
+   * False if it has been used before. A collector asks again when another issuer drops out, so the one that spent it may
+   * have a share that says no more than its first.
+   */
+  async spendBinding(nonce: string, expiresAt: number, share?: BoundShare): Promise<boolean> {
+    if (await this.insert(`b${nonce}`, { expiresAt, spent: true, share: share && JSON.stringify(share) })) return true;
+    const spentOn = this.table.get(`b${nonce}`)?.share;
+    const first = spentOn === undefined ? undefined : (JSON.parse(spentOn) as BoundShare);
+    return (
+      !!share &&
+      first?.collector === share.collector &&
+      first.owner === share.owner &&
+      isSupportedBy(share.attributes, first.attributes)
+    );
   }
 
   private async insert(key: string, record: NonceRecord): Promise<boolean> {

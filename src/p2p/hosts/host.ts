@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection, Libp2p, PeerId } from '@libp2p/interface';
+import { peerIdFromString } from '@libp2p/peer-id';
 import { LRUCache } from 'lru-cache';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { checkHello, writeHello } from '../hello.js';
-import { type Link, Misbehaviour, UnspokenProtocol } from '../link.js';
+import { type Link, Misbehaviour, type Service, UnspokenProtocol } from '../link.js';
 import { feedRequest, feedResponse, type Hello, request, response } from '../messages.js';
 import { namesOf, networkOf } from '../protocols.js';
 import type { HostContext } from './context.js';
@@ -62,6 +63,17 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
     for (const connection of this.connectionsWith(id)) connection.abort(reason);
   }
 
+  offer<Asked, Answer>(
+    service: Service<Asked, Answer>,
+    respond: (asked: Asked, from: Link) => Promise<Answer>,
+  ): Promise<void> {
+    return this.handle(this.protocolOf(service), service, async (id, asked) => respond(asked, await this.linkWith(id)));
+  }
+
+  call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
+    return this.ask(peerIdFromString(peer), this.protocolOf(service), service, asked);
+  }
+
   /** What sets this host's links apart. */
   protected abstract traitsOf(id: PeerId): Pick<Link, 'isFound' | 'hearsGossipOf'>;
 
@@ -102,6 +114,10 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
     const link = this.links.get(id.toString());
     if (!link) throw new Error('The peer has not said hello.');
     return link;
+  }
+
+  private protocolOf({ name }: { name: string }): string {
+    return `/keld/${this.context.network}/${name}`;
   }
 
   private async greet(id: PeerId): Promise<void> {

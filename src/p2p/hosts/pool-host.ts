@@ -6,9 +6,9 @@ import { peerIdFromString } from '@libp2p/peer-id';
 import { multiaddr } from '@multiformats/multiaddr';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { decode, toJson } from '../amino/index.js';
-import { AUDIENCE, Audiences } from '../gossip/audiences.js';
+import { type Audience, AUDIENCE, Audiences } from '../gossip/audiences.js';
 import { SHARDS, shardOf } from '../gossip/topics.js';
-import { type Link, Misbehaviour, type Service } from '../link.js';
+import { type Link, Misbehaviour } from '../link.js';
 import { gossip } from '../messages.js';
 import type { HostContext, PoolOptions, Traced } from './context.js';
 import { Host } from './host.js';
@@ -32,6 +32,7 @@ export class PoolHost extends Host<Transport> {
   private readonly audiences = new Audiences();
   private audienceTimer: NodeJS.Timeout | undefined;
   private hasToldAudience = false;
+  private isMeeting = false;
 
   private constructor(
     node: Transport,
@@ -68,7 +69,11 @@ export class PoolHost extends Host<Transport> {
       this.audiences.forget(detail.toString());
       this.tellAudienceSoon();
     });
-    await this.offer(AUDIENCE, (audience, { id }) => Promise.resolve((this.audiences.set(id, audience), {})));
+    await this.offer(AUDIENCE, (audience, { id }) => {
+      this.audiences.set(id, audience);
+      if (this.options.discovery) void this.meet(audience);
+      return Promise.resolve({});
+    });
     await super.start();
     for (const address of this.options.peers) this.stayConnectedTo(address);
     this.timer = setInterval(() => void this.forgetAbsent().catch(() => undefined), FORGET_MS);
@@ -99,17 +104,6 @@ export class PoolHost extends Host<Transport> {
       .catch((error: unknown) => this.context.blame(undefined, error));
   }
 
-  offer<Asked, Answer>(
-    service: Service<Asked, Answer>,
-    respond: (asked: Asked, from: Link) => Promise<Answer>,
-  ): Promise<void> {
-    return this.handle(this.protocolOf(service), service, async (id, asked) => respond(asked, await this.linkWith(id)));
-  }
-
-  call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
-    return this.ask(peerIdFromString(peer), this.protocolOf(service), service, asked);
-  }
-
   protected traitsOf(id: PeerId): Pick<Link, 'hearsGossipOf'> {
     const peer = id.toString();
     return { hearsGossipOf: (aid) => this.subscribersOf(shardOf(aid)).includes(peer) };
@@ -122,10 +116,6 @@ export class PoolHost extends Host<Transport> {
       this.subscribers.get(shard) ?? this.node.services.gossip.getSubscribers(this.names.topic(shard)).map(String);
     this.subscribers.set(shard, known);
     return known;
-  }
-
-  private protocolOf({ name }: { name: string }): string {
-    return `/keld/${this.context.network}/${name}`;
   }
 
   private stayConnectedTo(address: string): void {
@@ -199,6 +189,22 @@ export class PoolHost extends Host<Transport> {
   private hasReachedAll(author: string, shard: string): boolean {
     const mesh = this.node.services.gossip.getMeshPeers(this.names.topic(shard)).filter((each) => each !== author);
     return this.audiences.includesAll(author, mesh.length > 0 ? mesh : this.subscribersOf(shard));
+  }
+
+  /** Nodes that joined together miss each other in the DHT for minutes. Of two, the one with the lower id dials. */
+  private async meet({ peers }: Audience): Promise<void> {
+    const { node, context } = this;
+    if (this.isMeeting) return;
+    this.isMeeting = true;
+    for (const id of peers) {
+      if (id <= node.peerId.toString() || this.connectionsWith(id).length > 0 || context.stopping.aborted) continue;
+      try {
+        await node.dial(peerIdFromString(id), { signal: AbortSignal.timeout(P2P_LIMITS.probeMs) });
+      } catch (error) {
+        context.blame(undefined, error);
+      }
+    }
+    this.isMeeting = false;
   }
 
   private tellAudienceSoon(): void {

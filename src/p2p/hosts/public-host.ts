@@ -15,8 +15,8 @@ const CONNECTIONS_PER_PEER = 2;
 type PublicNode = Libp2p<{ sockets: { upgrader: Upgrader } }>;
 
 /**
- * Peers that nobody chose, over WebSockets on public ports. This libp2p node has no gossipsub, DHT, identify or
- * service, so they can reach none of those.
+ * Peers that nobody chose, over WebSockets on public ports. This libp2p node has no gossipsub, DHT or identify,
+ * so they can reach none of those.
  */
 export class PublicHost extends Host<PublicNode> {
   static async create(context: HostContext): Promise<PublicHost> {

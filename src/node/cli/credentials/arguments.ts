@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { readKliSignatures } from '../../../attest/controller-signatures.js';
 import { type Trust, trustSchema } from '../../../attest/formats/issuers.js';
-import { parse, parseJson } from '../../../attest/formats/values.js';
+import { DEFAULT_O1JS, O1JS_VERSIONS, type O1jsVersion, parse, parseJson } from '../../../attest/formats/values.js';
 import { CredentialRefusal } from '../../../attest/refusal.js';
 import { quote } from '../../../kel/refusal.js';
 import type { Flags } from '../output.js';
@@ -26,6 +26,13 @@ export function fromFlags<T>(read: () => T): T {
 export function numberOf(flag: string, text: string | undefined): number | undefined {
   if (text === undefined || /^\d+$/.test(text)) return text === undefined ? undefined : Number(text);
   throw usage(`${flag} must be a whole number, not ${quote(text)}.`);
+}
+
+/** A major version is enough. */
+export function o1jsOf({ o1js }: { readonly o1js?: string | undefined }, otherwise = DEFAULT_O1JS): O1jsVersion {
+  const known = o1js === undefined ? otherwise : O1JS_VERSIONS.find((each) => `${each}.`.startsWith(`${o1js}.`));
+  if (known) return known;
+  throw usage(`--o1js must be ${O1JS_VERSIONS.join(' or ')}, not ${quote(o1js ?? '')}.`);
 }
 
 export function trustOf({ issuer: issuers, threshold }: IssuerFlags): Trust {

@@ -33,6 +33,7 @@ function addIssuingCommands(credential: Command): void {
   withIssuers(viaNode(credential, 'issue <aid>', "attest an AID's verified key state", issue), 'a peer to collect from')
     .option('--format <format>', 'spec, or wallet for mina-attestations (default: spec)')
     .option('--valid-seconds <n>', "a shorter life than the node's credential-seconds")
+    .option('--lineage', "add the node's proof of the keys' lineage")
     .option('--binding <file>', 'make the Mina key of this binding the owner')
     .option('--signature <file>', 'the output of "kli sign" for the binding; repeatable', repeated)
     .option('--owner-signature <signature>', "a wallet's signature for the binding")
@@ -74,6 +75,7 @@ function addHoldingCommands(credential: Command): void {
   withKeys(offline('present <files...>', 'prove what a request asks for, with no node', present))
     .requiredOption('--request <file>', "the verifier's request")
     .requiredOption('--verifier <url>', 'who you are really talking to: an https:// URL, or a zkApp address')
+    .option('--lineage <file>', 'a proof of the lineage that a credential does not carry; repeatable', repeated)
     .option('--prepare', 'print the text for "kli sign", and keep a draft beside the output')
     .option('--signature <file>', 'the output of "kli sign" for that text; repeatable', repeated)
     .option('--prover-cache <dir>', 'where compiled circuits are kept (default: ~/.cache/keld)')
@@ -90,6 +92,8 @@ function addVerifyingCommands(credential: Command): void {
     .option('--root-delegator [aid]', 'ask for the root delegator, or for this one')
     .option('--min-receipts <n>', 'ask for at least so many witness receipts')
     .option('--max-age-seconds <n>', 'ask for a state that was confirmed this recently')
+    .option('--lineage', "ask for a proof that the keys descend from the AID's inception")
+    .option('--o1js <version>', '2, or 3 if both sides have added it (default: 2)')
     .option('--statements <file>', 'ask for several credentials: a JSON list, in place of the flags for one')
     .option('--valid-seconds <n>', 'how long the request can be answered (default: 600)')
     .option('--out <file>', 'write here, not to standard output')
@@ -115,6 +119,7 @@ export function addCredentialCommands(program: Command): void {
     command(key, 'export [circuits...]', 'compile circuits, and write their keys', 'keld snark-key export --out keys'),
   )
     .requiredOption('--out <dir>', 'the folder to write to')
+    .option('--o1js <version>', '2, or 3 if you have added it (default: 2)')
     .option('--prover-cache <dir>', 'where compiled circuits are kept (default: ~/.cache/keld)')
     .action(run(snarkKeys, (module) => module.exportKeys));
   withJson(

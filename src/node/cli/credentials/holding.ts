@@ -3,7 +3,9 @@ import { signWithSeed } from '../../../attest/controller-signatures.js';
 import { bindingSchema, bindingText } from '../../../attest/formats/binding.js';
 import { credentialSchema, didOf } from '../../../attest/formats/credential.js';
 import { describeTrust } from '../../../attest/formats/issuers.js';
+import { requireLineageOf } from '../../../attest/formats/lineage.js';
 import { parse, randomField } from '../../../attest/formats/values.js';
+import { checkLineage } from '../../../attest/lineage/verify.js';
 import { describeTime, nowInSeconds } from '../../../attest/time.js';
 import { ATTEST_LIMITS } from '../../../kel/limits.js';
 import { checkedAid } from '../node-commands.js';
@@ -26,16 +28,20 @@ export async function check(file: string, flags: IssuerFlags): Promise<void> {
     async () => {
       const stored = await readDocument(credentialSchema, file, 'credential');
       const task = { stored, trust, now: nowInSeconds() };
-      const found = await withProver(flags, (prover) => prover.run('checkCredential', task));
-      return { ...found, attributes: stored.credential.app };
+      return withProver(flags, async (prover) => {
+        const [found, { app }] = [await prover.run('checkCredential', task), stored.credential];
+        const lineage = stored.lineage && (await checkLineage(prover, requireLineageOf(app, stored.lineage)));
+        return { ...found, attributes: app, lineage };
+      });
     },
-    ({ issuer, owner, attributes: app }) =>
+    ({ issuer, owner, attributes: app, lineage }) =>
       `The credential is valid.\n${table([
         ['issuer', describeTrust(issuer)],
         ['owner', owner === 'did' ? didOf(app.aid) : 'a Mina key'],
         ['AID', app.aid],
         ['event', `${app.sequenceNumber} ${app.latestEvent}`],
         ['established by', app.establishmentEvent],
+        ['lineage', lineage ? 'proved' : []],
         ['delegator', app.delegator || []],
         ['root delegator', app.rootDelegator || []],
         ['receipts', `${app.receipts}, of ${app.witnessThreshold} needed`],

@@ -14,6 +14,7 @@ type IssueFlags = IssuerFlags & {
   readonly format?: string;
   readonly validSeconds?: string;
   readonly binding?: string;
+  readonly lineage?: boolean;
   readonly signature?: string[];
   readonly ownerSignature?: string;
   readonly out?: string;
@@ -32,6 +33,7 @@ export async function issue(aid: string, flags: IssueFlags): Promise<void> {
     format,
     validSeconds: numberOf('--valid-seconds', flags.validSeconds),
     binding: await signedBinding(flags),
+    lineage: flags.lineage,
     ...quorum,
   } as const;
   const node = await connect(flags);

@@ -2,7 +2,8 @@ import { rm } from 'node:fs/promises';
 import { z } from 'zod';
 import { signWithSeed } from '../../../attest/controller-signatures.js';
 import { actionText, identityOf } from '../../../attest/formats/action.js';
-import { credentialSchema } from '../../../attest/formats/credential.js';
+import { credentialSchema, type StoredCredential } from '../../../attest/formats/credential.js';
+import { lineageSchema } from '../../../attest/formats/lineage.js';
 import { type PresentationRequest, requestSchema } from '../../../attest/formats/request.js';
 import { field, randomField, version } from '../../../attest/formats/values.js';
 import type { Draft } from '../../../attest/mina/presenting.js';
@@ -21,6 +22,7 @@ type PresentFlags = KeyFlags & {
   readonly request: string;
   readonly verifier: string;
   readonly prepare?: boolean;
+  readonly lineage?: string[];
   readonly signature?: string[];
 };
 
@@ -36,7 +38,7 @@ export async function present(files: string[], flags: PresentFlags): Promise<voi
   if (files.length > ATTEST_LIMITS.credentialsPerProof)
     throw usage(`One proof holds at most ${ATTEST_LIMITS.credentialsPerProof} credentials.`);
   const request = await readRequest(flags);
-  const credentials = await Promise.all(files.map((file) => readDocument(credentialSchema, file, 'credential')));
+  const credentials = await readCredentials(files, flags.lineage);
   const [secret, seeds, given] = [
     await readMinaKey(flags),
     await readSeeds(flags),
@@ -47,7 +49,9 @@ export async function present(files: string[], flags: PresentFlags): Promise<voi
   const draft: Draft = { request, credentials, ...random, secret };
 
   if (flags.prepare) {
-    const text = await withProver(flags, (prover) => prover.run('textToSign', { draft, now: nowInSeconds() }));
+    const text = await withProver(flags, (prover) =>
+      prover.on(request.o1js).run('textToSign', { draft, now: nowInSeconds() }),
+    );
     await writeDocument(draftFile, { version: 'keld-draft-v1', serverNonce: request.serverNonce, ...random });
     console.error(`This authorises ${quote(actionText(request.action), 400)} at ${identityOf(request.verifier)}.`);
     if (flags.json) printLine(JSON.stringify({ text, draft: draftFile }, null, 2));
@@ -56,14 +60,24 @@ export async function present(files: string[], flags: PresentFlags): Promise<voi
   }
 
   const presentation = await withProver(flags, async (prover) => {
-    const text = seeds.length > 0 ? await prover.run('textToSign', { draft, now: nowInSeconds() }) : '';
+    const text =
+      seeds.length > 0 ? await prover.on(request.o1js).run('textToSign', { draft, now: nowInSeconds() }) : '';
     const signatures = [...given, ...seeds.map((seed) => signWithSeed(seed, text))];
-    return prover.run('present', { draft, signatures, now: nowInSeconds() });
+    return prover.on(request.o1js).run('present', { draft, signatures, now: nowInSeconds() });
   });
   await writeDocument(flags.out, presentation);
   if (flags.signature) await rm(draftFile, { force: true });
   const shown = presentation.claims.map(describeClaim).join('\n\n');
   print(flags, presentation, () => `Wrote the presentation to ${flags.out}. It shows:\n${shown}`);
+}
+
+async function readCredentials(files: readonly string[], proofs: readonly string[] = []): Promise<StoredCredential[]> {
+  const credentials = await Promise.all(files.map((file) => readDocument(credentialSchema, file, 'credential')));
+  const lineages = await Promise.all(proofs.map((file) => readDocument(lineageSchema, file, 'proof')));
+  return credentials.map((stored) => ({
+    ...stored,
+    lineage: lineages.find(({ aid }) => aid === stored.credential.app.aid) ?? stored.lineage,
+  }));
 }
 
 /** The verifier comes from the holder, not from the request, so a request that someone relayed is of no use to them. */

@@ -8,7 +8,7 @@ import { nowInSeconds } from '../../../attest/time.js';
 import { readChunks } from '../input.js';
 import { connect } from '../node-commands.js';
 import type { Flags } from '../output.js';
-import { fromFlags, type IssuerFlags, numberOf, readDocument, trustOf, usage } from './arguments.js';
+import { fromFlags, type IssuerFlags, numberOf, o1jsOf, readDocument, trustOf, usage } from './arguments.js';
 import { deliver, describeClaim, printVerdict } from './results.js';
 import { withSteps } from './steps.js';
 
@@ -16,11 +16,11 @@ type Texts<Name extends string> = Readonly<Partial<Record<Name, string>>>;
 type ActionFlags = Flags & Texts<'method' | 'target' | 'body' | 'jsonRpc'>;
 type RequestFlags = ActionFlags &
   IssuerFlags &
-  Texts<'owner' | 'minReceipts' | 'maxAgeSeconds' | 'statements' | 'validSeconds' | 'out'> & {
+  Texts<'owner' | 'minReceipts' | 'maxAgeSeconds' | 'statements' | 'validSeconds' | 'o1js' | 'out'> & {
     readonly verifier: string;
   };
 
-const STATEMENT_FLAGS = ['issuer', 'threshold', 'aid', 'rootDelegator', 'minReceipts', 'maxAgeSeconds'];
+const STATEMENT_FLAGS = ['issuer', 'threshold', 'aid', 'rootDelegator', 'minReceipts', 'maxAgeSeconds', 'lineage'];
 
 export async function request(flags: RequestFlags): Promise<void> {
   const { pathname = '/', search = '' } = URL.parse(flags.verifier) ?? {};
@@ -28,6 +28,7 @@ export async function request(flags: RequestFlags): Promise<void> {
     verifier: flags.verifier,
     action: await actionOf(flags, pathname + search),
     owner: flags.owner,
+    o1js: flags.o1js === undefined ? undefined : o1jsOf(flags),
     validSeconds: numberOf('--valid-seconds', flags.validSeconds),
     statements: await statementsOf(flags),
   };
@@ -58,7 +59,16 @@ async function statementsOf(flags: RequestFlags): Promise<unknown> {
   }
   const minReceipts = numberOf('--min-receipts', flags.minReceipts);
   const maxAgeSeconds = numberOf('--max-age-seconds', flags.maxAgeSeconds);
-  return [{ ...trustOf(flags), aid: flags.aid, rootDelegator: flags.rootDelegator, minReceipts, maxAgeSeconds }];
+  return [
+    {
+      ...trustOf(flags),
+      aid: flags.aid,
+      rootDelegator: flags.rootDelegator,
+      minReceipts,
+      maxAgeSeconds,
+      lineage: flags.lineage,
+    },
+  ];
 }
 
 async function actionOf(

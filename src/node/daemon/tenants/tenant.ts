@@ -166,5 +166,6 @@ function configOf(node: Config, folder: TenantFolder, { role, allow }: TenantSet
     'p2p-announce': [],
     peer: [],
     attest: false,
+    prove: [],
   };
 }

@@ -21,6 +21,7 @@ export interface Concern {
     | 'disk'
     | 'certificate'
     | 'webhook'
+    | 'lineage'
     | 'unconfirmed'
     | 'silent-witness'
     | 'counting';

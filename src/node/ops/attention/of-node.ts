@@ -4,6 +4,7 @@ import type { Webhook } from '../../alerts/webhook.js';
 import { counted } from '../../base/text.js';
 import type { Certificate } from '../../config/certificate.js';
 import type { Config } from '../../config/config.js';
+import type { KeptLineages } from '../../issuer/kept-lineages.js';
 import type { CatchUp } from '../../witness/catch-up.js';
 import type { DamageReport } from '../../witness/damage-report.js';
 import { describeHold } from '../../witness/holds.js';
@@ -25,6 +26,7 @@ export interface NodeParts {
   readonly alerts: Alerts;
   readonly webhook: Webhook | undefined;
   readonly certificate: Certificate | undefined;
+  readonly attestation: { readonly lineages: Pick<KeptLineages, 'list'> };
   /** Absent for a tenant. */
   readonly tenants?: { list(): readonly { aid: string; problems: readonly string[] }[] };
 }
@@ -39,6 +41,7 @@ export async function concernsOfNode(parts: NodeParts): Promise<(Concern | undef
     await disk(parts),
     certificate(parts),
     webhook(parts),
+    lineages(parts),
   ];
 }
 
@@ -142,5 +145,15 @@ function webhook({ webhook }: NodeParts): Concern | undefined {
     cases: [{ cause: `At ${origin}, ${failing.reason}.`, since: failing.since }],
     action:
       'Correct the receiver or the webhook setting, and run "keld webhook test". If a chat refuses the body, set webhook-body to text. What waits is then sent in order.',
+  });
+}
+
+function lineages({ attestation }: NodeParts): Concern | undefined {
+  const failed = attestation.lineages.list().filter(({ state }) => state === 'failed');
+  if (failed.length === 0) return undefined;
+  return concern('lineage', 'warning', {
+    title: `The lineage of ${counted(failed.length, 'log')} could not be proved`,
+    cases: failed.map(({ aid, reason }) => ({ aid, cause: reason ?? '' })),
+    action: 'Proving needs 8 GB of memory. Take a log that cannot be proved out of the setting prove.',
   });
 }

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { actionSchema } from '../../../attest/formats/action.js';
 import { bindingSchema } from '../../../attest/formats/binding.js';
 import { isQuorum, trustSchema } from '../../../attest/formats/issuers.js';
+import { requireLineageOf } from '../../../attest/formats/lineage.js';
 import type { RequestTerms } from '../../../attest/formats/request.js';
 import { parse } from '../../../attest/formats/values.js';
 import type { Follower } from '../../follow/follower.js';
@@ -24,6 +25,7 @@ const order = z
     format: z.enum(['spec', 'wallet']).default('spec'),
     validSeconds: z.int().min(1).optional(),
     binding: document.optional(),
+    lineage: z.boolean().default(false),
     issuers: z.array(z.string()).optional(),
     threshold: z.number().optional(),
   })
@@ -34,22 +36,30 @@ const order = z
   .refine(
     ({ format, binding, threshold }) => format !== 'wallet' || (binding !== undefined && threshold === undefined),
     'the wallet format needs a binding, and takes no threshold',
-  );
+  )
+  .refine(({ format, lineage }) => format !== 'wallet' || !lineage, 'the wallet format has no place for a lineage');
 
 /** Issuing and verifying Mina credentials. */
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the client's types are inferred from this table
 export function attestMethods(store: Store, attestation: Attestation, follower: Follower) {
   return {
-    attest_issue: method(order, async ({ format, issuers, threshold, ...rest }) => {
+    attest_issue: method(order, async ({ format, issuers, threshold, lineage: isWanted, ...rest }) => {
       const { issuer } = attestation;
       const binding = rest.binding && parse(bindingSchema, rest.binding, 'binding');
       const trust = issuers && parse(trustSchema, { issuers, threshold }, 'quorum');
       await follower.freshen(rest.aid, FRESH_SECONDS);
-      if (trust && isQuorum(trust)) return attestation.issueRecursive({ ...rest, binding }, trust);
-      return format === 'wallet' && binding
-        ? issuer.issueForWallet({ ...rest, binding })
-        : issuer.issue({ ...rest, binding });
+      if (format === 'wallet' && binding) return issuer.issueForWallet({ ...rest, binding });
+      // Looked up first, so that no binding is spent in vain.
+      const lineage = isWanted ? attestation.lineages.current(rest.aid) : undefined;
+      const issued = await (trust && isQuorum(trust)
+        ? attestation.issueRecursive({ ...rest, binding }, trust)
+        : issuer.issue({ ...rest, binding }));
+      return lineage ? { ...issued, lineage: requireLineageOf(issued.credential.app, lineage) } : issued;
     }),
+
+    attest_lineage: method(oneAid, ({ aid }) => Promise.resolve(attestation.lineages.current(aid))),
+
+    attest_lineages: method(none, () => Promise.resolve(attestation.lineages.list())),
 
     attest_issuer: method(none, () => {
       const { announcement, reply } = attestation.issuer;

@@ -117,13 +117,15 @@ export const DESCRIPTIONS: Readonly<Record<keyof Methods, readonly [summary: str
   second_factor_reset: ["Voids an AID's secret, so that it can enrol again.", '`{aid, mode}`'],
   second_factor_unlock: ["Forgets an AID's wrong codes.", '`{aid}`'],
   attest_issue: [
-    'Issues a Mina credential about an AID whose status is `verified`. `issuers` and `threshold` go together.',
+    'Issues a Mina credential about an AID whose status is `verified`. `issuers` and `threshold` go together, and `lineage` adds the kept proof.',
     'The credential',
   ],
   attest_issuer: ["Gives the node's Mina keys.", '`{aid, issuer, walletIssuer, possession, o1js, reply}`'],
+  attest_lineage: ["Gives the kept [proof](lineage.md) of an AID's current keys.", 'The proof'],
+  attest_lineages: ['Says how far each proof in `prove` is.', 'A list of `{aid, state, sn, reason}`'],
   attest_list: ['Lists what was issued for an AID.', 'Its latest 1,000 issuances'],
   attest_request: [
-    'Makes a request for a presentation from `verifier` and `statements`, and optionally `action`, `owner` and `validSeconds`.',
+    'Makes a request for a presentation from `verifier` and `statements`, and optionally `action`, `owner`, `o1js` and `validSeconds`.',
     'The request',
   ],
   attest_verify: ['Accepts a presentation, once.', '`{did, claims, verifier, action}`'],
