@@ -8,12 +8,12 @@ afterEach(() => vi.restoreAllMocks());
 // `runAndCheck` passes over the gate that this gadget rests on, so only a real prover can be refused by it.
 test('no hint lets a key with pad bits set, or a half that is too long, pass as well formed', async () => {
   chooseBackend();
-  let padded: number | undefined;
+  const claimed: { padded?: number } = {};
   const method = async (text: Text) => {
     const witness = Provable.witness.bind(Provable);
     let hints = 0;
     vi.spyOn(Provable, 'witness').mockImplementation((type: any, compute: any) =>
-      witness(type, ++hints === 2 && padded !== undefined ? () => padded : compute),
+      witness(type, ++hints === 2 && claimed.padded !== undefined ? () => claimed.padded : compute),
     );
     assertCode(text, 'D');
     vi.restoreAllMocks();
@@ -28,6 +28,6 @@ test('no hint lets a key with pad bits set, or a half that is too long, pass as 
   const honest = textOf('DP'.padEnd(44, 'z'));
   expect(await isProved(honest)).toBe(true);
   expect(await isProved([honest[0]!, honest[1]!.add(Field(1n << 176n))])).toBe(false);
-  padded = 'P'.charCodeAt(0);
+  claimed.padded = 'P'.charCodeAt(0);
   expect([await isProved(honest), await isProved(textOf('DQ'.padEnd(44, 'z')))]).toEqual([true, false]);
 });

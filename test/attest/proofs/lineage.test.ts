@@ -69,5 +69,12 @@ test('a proof of o1js 3 is refused by name where that is not installed', async (
 test('the constraints are those that the pinned key was compiled from', async () => {
   chooseBackend();
   const methods = Object.entries(await lineageProgram.analyzeMethods());
-  expect(Object.fromEntries(methods.map(([name, { digest }]) => [name, digest]))).toMatchInlineSnapshot();
+  expect(Object.fromEntries(methods.map(([name, { digest }]) => [name, digest]))).toMatchInlineSnapshot(`
+    {
+      "begin": "4f5ddea76d29cfcfd8c595f14e31f21b",
+      "curve": "25b3d16d6b2764d341c4388ea7af110c",
+      "hash": "e0035cf6acbc21a29b67a8611ea0a5f9",
+      "read": "fb7715371473646640fcc2229d1aa437",
+    }
+  `);
 });

@@ -5,6 +5,7 @@ import { ed25519, ed25519_hasher } from '@noble/curves/ed25519.js';
 import {
   type AlmostForeignField,
   Bool,
+  type CanonicalForeignField,
   createForeignCurve,
   createForeignField,
   Field,
@@ -101,7 +102,7 @@ function decodePoint(bits: readonly Bool[]): ForeignCurve {
   const u = quotientOf(y.add(one).assertAlmostReduced(), one.sub(y).assertAlmostReduced());
   const point = new Curve({
     x: u.add(SHIFT).assertAlmostReduced().value,
-    y: quotientOf(u.mul(SCALE).assertAlmostReduced(), new Coordinate.AlmostReduced(x.value)).value,
+    y: quotientOf(u.mul(SCALE).assertAlmostReduced(), x).value,
   });
   point.assertOnCurve();
   // A point whose order divides eight meets order two on the way.
@@ -109,9 +110,12 @@ function decodePoint(bits: readonly Bool[]): ForeignCurve {
   return point;
 }
 
-function quotientOf(dividend: AlmostForeignField, divisor: AlmostForeignField): AlmostForeignField {
+function quotientOf(
+  dividend: AlmostForeignField,
+  divisor: AlmostForeignField | CanonicalForeignField,
+): AlmostForeignField {
   divisor.equals(0n).assertFalse('a point has small order');
-  return dividend.div(divisor);
+  return dividend.div(Coordinate.AlmostReduced.unsafeFrom(divisor));
 }
 
 function xOf(y: bigint, isOdd: boolean): bigint {
