@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { keld, Node } from '../support/keld.js';
-import { cleanUp, scratchFolder } from '../support/processes.js';
+import { cleanUp, scratchFolder, until } from '../support/processes.js';
 import { binOf } from './support/environments.js';
 import { comparable, KeripyWitness, Kli, oobiAt, stateSeenByStranger } from './support/kli.js';
 import { issueCredential, shareSchema, WORDS } from './support/scenarios.js';
@@ -86,6 +86,9 @@ test('keld takes the place of a keripy witness, and its clients carry on', async
   await node.process.stop();
   await keripy.boot();
   await fetch(keripy.http, { method: 'PUT', headers: { 'content-type': 'application/cesr' }, body: everything });
+  // keripy answers a PUT before it has read the body's messages.
+  const served = async () => (await fetch(oobiAt(keripy, owner.aid))).text();
+  await until('the old witness to serve the rotation', async () => (await served()).includes(expected.d));
   expect(await stateSeenByStranger(keripy, owner.aid)).toEqual(expected);
 });
 
