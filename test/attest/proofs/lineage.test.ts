@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readFileSync } from 'node:fs';
 import { createLineageVerifier } from 'keld/credentials';
 import { afterAll, describe, expect, test } from 'vitest';
 import { lastStepOf } from '../../../src/attest/formats/lineage.js';
@@ -46,6 +46,14 @@ describe('the stored proof', () => {
     ['an unknown o1js', (copy) => (copy.o1js = '4.0.0'), 'wrong-o1js'],
   ])('is refused with %s', async (_name, edit, code) => {
     expect(await codeOf(() => verifier.verify(edited(proof, edit)))).toBe(code);
+  });
+
+  test('is finished from a checkpoint of its last step, with nothing proved again', async () => {
+    const out = newPath();
+    copyFileSync(`${FIXTURES}/checkpoint-v1.partial`, `${out}.partial`);
+    expect(await cli('proof', 'make', `${FIXTURES}/log.cesr`, '--out', out)).toMatchObject({ code: 0 });
+    expect(readJson(out)).toEqual(proof);
+    expect(existsSync(`${out}.partial`)).toBe(false);
   });
 
   test('is not carried on into another log, or under another o1js', async () => {
