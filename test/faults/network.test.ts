@@ -39,9 +39,16 @@ test('in a line of three witnesses and a watcher, an event posted to one gets th
   await until('the alert', () => tail.stdout.includes(`rotation  ${tip.aid} at event 5`));
 
   let latest = tip;
+  // Any protocol may speak first, and only some have messages of several types.
+  const tracedGossip = () =>
+    trace.stdout
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => JSON.parse(line))
+      .find(({ protocol }) => protocol.includes('/gossip/'));
   await until('the trace', async () => {
     await first.receipt((latest = latest.interact()).signed());
-    return trace.stdout.includes('\n');
+    return tracedGossip() !== undefined;
   });
   // By now each node has told its peers whom it reaches, and those in the middle still relay.
   const heard = await traceOf(watcher);
@@ -50,7 +57,7 @@ test('in a line of three witnesses and a watcher, an event posted to one gets th
     const eventIn = (line: unknown) => Buffer.from(/"event":"([^"]+)"/.exec(JSON.stringify(line))?.[1] ?? '', 'base64');
     return heard.some((line) => line.protocol.includes('/gossip/') && eventIn(line).includes(`-CAB${first.aid}`));
   });
-  expect(JSON.parse(trace.stdout.split('\n')[0]!)).toMatchObject({
+  expect(tracedGossip()).toMatchObject({
     protocol: expect.stringContaining('/keld/keld/'),
     message: { type: expect.stringMatching(/^[\dA-F]{14}$/) },
   });
