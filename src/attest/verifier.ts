@@ -12,13 +12,13 @@ import {
   presentationText,
 } from './formats/presentation.js';
 import { createRequest, type PresentationRequest, type RequestTerms } from './formats/request.js';
-import { DEFAULT_O1JS, type O1jsVersion, parse, requireO1js } from './formats/values.js';
+import { DEFAULT_O1JS, parse, requireO1js } from './formats/values.js';
 import { checkLineage } from './lineage/verify.js';
 import type { Prover } from './prover/prover.js';
 import { CredentialRefusal } from './refusal.js';
 import type { RequestStore } from './request-store.js';
-import { loadCircuitKey } from './snark-keys/circuit-keys.js';
-import { type Circuit, circuitFor } from './snark-keys/pins.js';
+import { circuitKey } from './snark-keys/circuit-keys.js';
+import { circuitFor } from './snark-keys/pins.js';
 import type { Lineage, AidState } from '../kel/views/lineage.js';
 import { requireVerified } from './aid-state.js';
 import { describeTime, nowInSeconds } from './time.js';
@@ -41,8 +41,6 @@ export interface Accepted {
 
 /** Makes requests, and accepts one presentation for each. */
 export class PresentationVerifier {
-  private readonly keys = new Map<string, string>();
-
   constructor(private readonly parts: VerifierParts) {}
 
   async request(terms: RequestTerms): Promise<PresentationRequest> {
@@ -66,7 +64,7 @@ export class PresentationVerifier {
       .map((claim, place) => requireLineageOf(claim, presentation.lineages?.[place]));
     const signer = await this.signerOf(presentation, request);
     const circuit = circuitFor(request);
-    const [prover, key] = [this.parts.prover.on(o1js), await this.keyOf(circuit, o1js)];
+    const [prover, key] = [this.parts.prover.on(o1js), await circuitKey(circuit, o1js, this.parts.keyFolder)];
 
     const occasion = { request, clientNonce, claims };
     const owner = signer && did && { aid: signer.aid, blindMsg: did.blindMsg };
@@ -106,13 +104,6 @@ export class PresentationVerifier {
       'rotated-keys',
       `The credential is not for the current keys of ${aid}, which were established by ${standing.establishmentEvent}.`,
     );
-  }
-
-  private async keyOf(circuit: Circuit, o1js: O1jsVersion): Promise<string> {
-    const name = `${circuit} ${o1js}`;
-    const key = this.keys.get(name) ?? (await loadCircuitKey(circuit, this.parts.keyFolder, o1js));
-    this.keys.set(name, key);
-    return key;
   }
 }
 

@@ -64,7 +64,7 @@ test('a run that is killed resumes from its last step', async () => {
   expect(stopped.stderr).toContain('Step 1 of 6');
   expect(stderr).toMatch(/Step 1 of 4: reading event 0[^]*Step 4 of 4, about \d+ minutes? left/);
   expect(peak()).toBeLessThan(MOST_BYTES);
-  expect([await verified(first), existsSync(`${first}.partial`)]).toEqual([await claim(), false]);
+  expect([await verified(first), existsSync(`${first}.partial`)]).toEqual([{ valid: true, ...(await claim()) }, false]);
 });
 
 test('an issuer carries a proof on in the background, over an interaction and two signatures', async () => {
@@ -119,7 +119,7 @@ test('--from proves a short rotation in three steps', async () => {
   const log = await exported();
   const { stderr } = await keld('proof', 'make', log, '--from', second, '--out', third);
   expect(stderr.match(/Step \d of \d/g)?.at(-1)).toBe('Step 3 of 3');
-  expect(await verified(third)).toEqual(await claim());
+  expect(await verified(third)).toEqual({ valid: true, ...(await claim()) });
   keepAsFixture(third, 'proof.json');
   keepAsFixture(log, 'log.cesr');
 });

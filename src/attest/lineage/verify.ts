@@ -2,10 +2,10 @@ import { lastStepOf, type LineageClaim, type LineageProof, type ProvedStep } fro
 import type { O1jsVersion } from '../formats/values.js';
 import type { Prover } from '../prover/prover.js';
 import { CredentialRefusal } from '../refusal.js';
-import { loadCircuitKey } from '../snark-keys/circuit-keys.js';
+import { circuitKey } from '../snark-keys/circuit-keys.js';
 
 export async function isStepProved(prover: Prover, o1js: O1jsVersion, { output, proof }: ProvedStep): Promise<boolean> {
-  const key = await loadCircuitKey('lineage', undefined, o1js);
+  const key = await circuitKey('lineage', o1js);
   return prover.on(o1js).run('isProved', { circuit: 'lineage', key, proof, publicInput: [], publicOutput: output });
 }
 

@@ -99,6 +99,16 @@ export async function loadCircuitKey(circuit: Circuit, folder = SHIPPED_KEYS, o1
   );
 }
 
+const loaded = new Map<string, string>();
+
+/** The same, read once. */
+export async function circuitKey(circuit: Circuit, o1js: O1jsVersion, folder = SHIPPED_KEYS): Promise<string> {
+  const name = `${circuit} ${o1js} ${folder}`;
+  const key = loaded.get(name) ?? (await loadCircuitKey(circuit, folder, o1js));
+  loaded.set(name, key);
+  return key;
+}
+
 function wrongCircuit(path: string, wanted: Circuit, held: Circuit | undefined): CredentialRefusal {
   const instead = held ? `the key of ${held}` : 'a key that keld does not know';
   return new CredentialRefusal('wrong-circuit', `${path} should hold the key of ${wanted}, and holds ${instead}.`);

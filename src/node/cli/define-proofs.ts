@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { command, run, viaWholeNode, withJson } from './define.js';
+import { command, PROVER_CACHE, run, viaWholeNode, withJson } from './define.js';
 
 const lineage = (): Promise<typeof import('./credentials/lineage.js')> => import('./credentials/lineage.js');
 
@@ -11,7 +11,7 @@ export function defineProofCommands(program: Command): void {
     .option('--from <file>', 'an earlier proof of the same log, to carry on from')
     .option('--aid <aid>', 'whose log, if the file has several')
     .option('--o1js <version>', '2, or 3 if you have added it (default: 2, or that of --from)')
-    .option('--prover-cache <dir>', 'where compiled circuits are kept (default: ~/.cache/keld)')
+    .option(...PROVER_CACHE)
     .action(run(lineage, (module) => module.make));
   withJson(
     command(proof, 'verify <file>', 'check a proof, with no log and no node', 'keld proof verify proof.json'),

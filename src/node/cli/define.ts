@@ -1,5 +1,10 @@
 import type { Command } from 'commander';
 
+export const PROVER_CACHE = [
+  '--prover-cache <dir>',
+  'where compiled circuits are kept (default: ~/.cache/keld)',
+] as const;
+
 export function command(parent: Command, usage: string, description: string, example: string): Command {
   return parent.command(usage).description(description).addHelpText('after', `\nExample:\n  ${example}`);
 }

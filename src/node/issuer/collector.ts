@@ -13,6 +13,7 @@ import {
   type AttestationResponse,
   FIRST_ATTESTATION,
 } from '../../p2p/attestation.js';
+import type { Link } from '../../p2p/link.js';
 import type { Network } from '../../p2p/network.js';
 import type { Issuer, Order } from './issuer.js';
 
@@ -68,66 +69,59 @@ export async function collectShares(parts: CollectorParts, order: Order, quorum:
 
 /** Freshest first, and each key once. */
 async function findMembers(
-  { issuer, signer, network, allowed }: CollectorParts,
+  parts: CollectorParts,
   own: Attributes,
   quorum: Quorum,
   binding: Binding | undefined,
 ): Promise<Member[]> {
+  const { issuer, network, allowed } = parts;
+  const self: Member = { key: issuer.key, view: own, namesQuorum: true, sign: (content) => issuer.signShare(content) };
+  const peers = (network?.links ?? []).filter(({ key, isFound }) => !isFound || allowed.includes(key.text));
+  const others = await Promise.all(peers.map((peer) => memberAt(parts, peer, own, quorum, binding)));
   const members = new Map<string, Member>();
-  if (quorum.issuers.includes(issuer.key))
-    members.set(issuer.key, {
-      key: issuer.key,
-      view: own,
-      namesQuorum: true,
-      sign: (content) => issuer.signShare(content),
-    });
+  for (const member of [self, ...others])
+    if (member && quorum.issuers.includes(member.key) && !members.has(member.key)) members.set(member.key, member);
+  return [...members.values()].sort((first, second) => second.view.confirmedAt - first.view.confirmedAt);
+}
 
+/** Undefined unless the peer proves that it is one of the quorum's issuers, and has this node's state. */
+async function memberAt(
+  { signer, network }: CollectorParts,
+  peer: Link,
+  own: Attributes,
+  quorum: Quorum,
+  binding: Binding | undefined,
+): Promise<Member | undefined> {
   // Most peers are not issuers, and do not speak the protocol.
   const ask = async (
     service: typeof ATTESTATION,
-    peer: string,
     request: AttestationRequest,
-  ): Promise<AttestationResponse | undefined> => network?.call(service, peer, request).catch(() => undefined);
-  const viewAt = async (peer: string): Promise<[typeof ATTESTATION, AttestationResponse] | undefined> => {
-    for (const service of [ATTESTATION, FIRST_ATTESTATION]) {
-      const answer = await ask(service, peer, { type: 'view', value: { aid: own.aid } });
-      if (answer) return [service, answer];
-    }
-    return undefined;
-  };
-  const peers = (network?.links ?? []).filter(({ key, isFound }) => !isFound || allowed.includes(key.text));
-  const answers = await Promise.all(peers.map(({ id }) => viewAt(id)));
+  ): Promise<AttestationResponse | undefined> => network?.call(service, peer.id, request).catch(() => undefined);
+  const forView: AttestationRequest = { type: 'view', value: { aid: own.aid } };
+  const latest = await ask(ATTESTATION, forView);
+  const service = latest ? ATTESTATION : FIRST_ATTESTATION;
+  const answer = latest ?? (await ask(service, forView));
+  if (answer?.type !== 'view') return undefined;
 
-  for (const [
-    place,
-    {
-      id,
-      key: { text: aid },
-    },
-  ] of peers.entries()) {
-    const [service = ATTESTATION, answer] = answers[place] ?? [];
-    if (answer?.type !== 'view') continue;
-    const { issuer: key, possession } = answer.value;
-    const view = attributesSchema.safeParse(answer.value.attributes).data;
-    if (!view || !quorum.issuers.includes(key) || members.has(key) || !agrees(view, own)) continue;
-    if (!minaSignature.safeParse(possession).success) continue;
-    if (!(await signer.run('isPossessed', { issuer: key, aid, possession }))) continue;
-    const sign = async (content: Content): Promise<string | undefined> => {
-      const value = { attributes: content.attributes, binding: binding ? JSON.stringify(binding) : '' };
-      const { sharedFor } = content;
-      const share = await ask(
-        service,
-        id,
-        sharedFor
-          ? { type: 'quorumShare', value: { ...value, issuers: sharedFor.issuers, threshold: sharedFor.threshold } }
-          : { type: 'share', value },
-      );
-      const signature = share?.type === 'share' ? minaSignature.safeParse(share.value.signature).data : undefined;
-      return signature && (await signer.run('isShare', { ...content, key, signature })) ? signature : undefined;
-    };
-    members.set(key, { key, view, namesQuorum: service === ATTESTATION, sign });
-  }
-  return [...members.values()].sort((first, second) => second.view.confirmedAt - first.view.confirmedAt);
+  const { issuer: key, possession } = answer.value;
+  const view = attributesSchema.safeParse(answer.value.attributes).data;
+  if (!view || !quorum.issuers.includes(key) || !agrees(view, own)) return undefined;
+  if (!minaSignature.safeParse(possession).success) return undefined;
+  if (!(await signer.run('isPossessed', { issuer: key, aid: peer.key.text, possession }))) return undefined;
+
+  const sign = async (content: Content): Promise<string | undefined> => {
+    const share = await ask(service, shareRequest(content, binding));
+    const signature = share?.type === 'share' ? minaSignature.safeParse(share.value.signature).data : undefined;
+    return signature && (await signer.run('isShare', { ...content, key, signature })) ? signature : undefined;
+  };
+  return { key, view, namesQuorum: service === ATTESTATION, sign };
+}
+
+function shareRequest({ attributes, sharedFor }: Content, binding: Binding | undefined): AttestationRequest {
+  const value = { attributes, binding: binding ? JSON.stringify(binding) : '' };
+  return sharedFor
+    ? { type: 'quorumShare', value: { ...value, issuers: sharedFor.issuers, threshold: sharedFor.threshold } }
+    : { type: 'share', value };
 }
 
 function agrees(view: Attributes, own: Attributes): boolean {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { command, repeated, run, viaNode, withJson } from '../define.js';
+import { command, PROVER_CACHE, repeated, run, viaNode, withJson } from '../define.js';
 
 const issuing = (): Promise<typeof import('./issuing.js')> => import('./issuing.js');
 const holding = (): Promise<typeof import('./holding.js')> => import('./holding.js');
@@ -78,7 +78,7 @@ function addHoldingCommands(credential: Command): void {
     .option('--lineage <file>', 'a proof of the lineage that a credential does not carry; repeatable', repeated)
     .option('--prepare', 'print the text for "kli sign", and keep a draft beside the output')
     .option('--signature <file>', 'the output of "kli sign" for that text; repeatable', repeated)
-    .option('--prover-cache <dir>', 'where compiled circuits are kept (default: ~/.cache/keld)')
+    .option(...PROVER_CACHE)
     .requiredOption('--out <file>', 'where to write the presentation')
     .action(run(presenting, (module) => module.present));
 }
@@ -120,7 +120,7 @@ export function addCredentialCommands(program: Command): void {
   )
     .requiredOption('--out <dir>', 'the folder to write to')
     .option('--o1js <version>', '2, or 3 if you have added it (default: 2)')
-    .option('--prover-cache <dir>', 'where compiled circuits are kept (default: ~/.cache/keld)')
+    .option(...PROVER_CACHE)
     .action(run(snarkKeys, (module) => module.exportKeys));
   withJson(
     command(key, 'inspect <file>', "show a key file's header", 'keld snark-key inspect keys/keld-v1-quorum.vk'),

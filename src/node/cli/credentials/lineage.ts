@@ -13,7 +13,7 @@ import { checkedAid, connect } from '../node-commands.js';
 import { type Flags, print, table } from '../output.js';
 import { withLogs } from '../verify.js';
 import { o1jsOf, readDocument, usage } from './arguments.js';
-import { deliver, printRefusal } from './results.js';
+import { deliver, printVerdict } from './results.js';
 import { withProver, withSteps } from './steps.js';
 
 type MakeFlags = Flags & {
@@ -42,14 +42,13 @@ export async function make(file: string, flags: MakeFlags): Promise<void> {
 }
 
 export async function verify(file: string, flags: Flags): Promise<void> {
-  const claim = await printRefusal(flags, async () => {
-    const lineage = await readDocument(lineageSchema, file, 'proof');
-    return withProver(flags, (prover) => checkLineage(prover, lineage));
-  });
-  print(
+  await printVerdict(
     flags,
-    claim,
-    () => `The proof is valid. It cannot show that no later event or rival exists.\n${describeClaim(claim)}`,
+    async () => {
+      const lineage = await readDocument(lineageSchema, file, 'proof');
+      return withProver(flags, (prover) => checkLineage(prover, lineage));
+    },
+    (claim) => `The proof is valid. It cannot show that no later event or rival exists.\n${describeClaim(claim)}`,
   );
 }
 

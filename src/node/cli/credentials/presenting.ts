@@ -7,6 +7,7 @@ import { lineageSchema } from '../../../attest/formats/lineage.js';
 import { type PresentationRequest, requestSchema } from '../../../attest/formats/request.js';
 import { field, randomField, version } from '../../../attest/formats/values.js';
 import type { Draft } from '../../../attest/mina/presenting.js';
+import type { Prover } from '../../../attest/prover/prover.js';
 import { CredentialRefusal } from '../../../attest/refusal.js';
 import { nowInSeconds } from '../../../attest/time.js';
 import { ATTEST_LIMITS } from '../../../kel/limits.js';
@@ -47,11 +48,11 @@ export async function present(files: string[], flags: PresentFlags): Promise<voi
   const draftFile = `${flags.out}.draft`;
   const random = await randomValues(draftFile, request, flags);
   const draft: Draft = { request, credentials, ...random, secret };
+  const textToSign = (prover: Prover): Promise<string> =>
+    prover.on(request.o1js).run('textToSign', { draft, now: nowInSeconds() });
 
   if (flags.prepare) {
-    const text = await withProver(flags, (prover) =>
-      prover.on(request.o1js).run('textToSign', { draft, now: nowInSeconds() }),
-    );
+    const text = await withProver(flags, textToSign);
     await writeDocument(draftFile, { version: 'keld-draft-v1', serverNonce: request.serverNonce, ...random });
     console.error(`This authorises ${quote(actionText(request.action), 400)} at ${identityOf(request.verifier)}.`);
     if (flags.json) printLine(JSON.stringify({ text, draft: draftFile }, null, 2));
@@ -60,8 +61,7 @@ export async function present(files: string[], flags: PresentFlags): Promise<voi
   }
 
   const presentation = await withProver(flags, async (prover) => {
-    const text =
-      seeds.length > 0 ? await prover.on(request.o1js).run('textToSign', { draft, now: nowInSeconds() }) : '';
+    const text = seeds.length > 0 ? await textToSign(prover) : '';
     const signatures = [...given, ...seeds.map((seed) => signWithSeed(seed, text))];
     return prover.on(request.o1js).run('present', { draft, signatures, now: nowInSeconds() });
   });

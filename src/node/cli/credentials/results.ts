@@ -23,20 +23,16 @@ export async function deliver(flags: Flags & { out?: string }, document: object,
 }
 
 /** With `--json`, a refusal is a result too, so that a program can read its code. */
-export function printRefusal<Result>(flags: Flags, judge: () => Promise<Result>): Promise<Result> {
-  return judge().catch((error: unknown) => {
-    if (flags.json && (error instanceof CredentialRefusal || error instanceof RpcError))
-      printLine(JSON.stringify({ valid: false, code: error.code, message: error.message }, null, 2));
-    throw error;
-  });
-}
-
 export async function printVerdict<Result extends object>(
   flags: Flags,
   judge: () => Promise<Result>,
   forPeople: (result: Result) => string,
 ): Promise<void> {
-  const result = await printRefusal(flags, judge);
+  const result = await judge().catch((error: unknown) => {
+    if (flags.json && (error instanceof CredentialRefusal || error instanceof RpcError))
+      printLine(JSON.stringify({ valid: false, code: error.code, message: error.message }, null, 2));
+    throw error;
+  });
   print(flags, { valid: true, ...result }, () => forPeople(result));
 }
 
