@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { BoundedMap } from '../kel/bounded-map.js';
 import { PATH_LENGTH, pathOf, summarise, type Summary } from '../kel/ledger/summary.js';
 import { numberedKey } from '../kel/ledger/tables.js';
 import type { Database, StoredTable } from './database.js';
@@ -38,7 +39,7 @@ const rowCodec: Codec<Row, [number, string, number, number, number, boolean, num
 export class Summaries extends EventEmitter<{ changed: [sharedPath: string, aid: string] }> {
   private readonly rows: StoredTable<Row>;
   private readonly issued: StoredTable<RegistryPlace>;
-  private readonly keys = new Map<string, string>();
+  private readonly keys = new BoundedMap<string>(REMEMBERED_KEYS);
 
   constructor(
     database: Database,
@@ -93,7 +94,6 @@ export class Summaries extends EventEmitter<{ changed: [sharedPath: string, aid:
   private keyOf(aid: string): string {
     let key = this.keys.get(aid);
     if (key !== undefined) return key;
-    if (this.keys.size >= REMEMBERED_KEYS) this.keys.clear();
     this.keys.set(aid, (key = pathOf(aid) + aid));
     return key;
   }

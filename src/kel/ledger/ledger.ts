@@ -1,3 +1,4 @@
+import { BoundedMap } from '../bounded-map.js';
 import { aidOf } from '../crypto/signatures.js';
 import { type Establishment, type EventRef, isNamedBy, type KeyEvent, otherNamesOf } from '../messages.js';
 import { countSeenBy, findBySaid } from './history.js';
@@ -127,13 +128,12 @@ export class Ledger {
 
   /** How many delegators are known above an AID. */
   depthOf(aid: string): number {
-    const depths = (this.knownDepths ??= new Map<string, number>());
+    const depths = (this.knownDepths ??= new BoundedMap<number>(REMEMBERED_DEPTHS));
     let [depth, top] = [0, aid];
     for (let next; !depths.has(top) && (next = this.log(top)?.delegator) !== undefined; top = next) depth++;
     const above = depths.get(top) ?? (this.log(top) && 0);
     if (above === undefined) return depth;
     // The chain is known up to its root, and an AID's delegator never changes.
-    if (depths.size >= REMEMBERED_DEPTHS) depths.clear();
     depths.set(aid, depth + above);
     return depth + above;
   }

@@ -1,3 +1,4 @@
+import { BoundedMap } from '../bounded-map.js';
 import { libraries } from '../libraries.js';
 import type { EventRef } from '../messages.js';
 import type { Entry } from './entries.js';
@@ -15,8 +16,7 @@ export interface Summary extends EventRef {
 const SUM_BYTES = 6;
 const SUM_MODULUS = 256 ** SUM_BYTES;
 export const PATH_LENGTH = 3;
-const REMEMBERED_PATHS = 4096;
-const paths = new Map<string, string>();
+const paths = new BoundedMap<string>(4096);
 
 /** Spreads AIDs evenly, as hex digits whose first few name a gossip topic or a branch of the sync tree. */
 export function pathOf(aid: string): string {
@@ -24,7 +24,6 @@ export function pathOf(aid: string): string {
   if (path !== undefined) return path;
   const digest = Buffer.allocUnsafe(32);
   libraries.sodium().crypto_hash_sha256(digest, Buffer.from(aid));
-  if (paths.size >= REMEMBERED_PATHS) paths.clear();
   paths.set(aid, (path = digest.toString('hex', 0, 2).slice(0, PATH_LENGTH)));
   return path;
 }

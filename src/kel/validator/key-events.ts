@@ -178,9 +178,9 @@ export class KeyEventHandler {
 
   private reconsiderAt(aid: string, sn: number, affected: (event: KeyEvent) => boolean): void {
     const { ledger, toReconsider } = this.space;
-    const versions = ledger.versions(aid, sn);
-    if (!versions.some(({ event }) => affected(event))) return;
-    const events = versions.map(({ event }) => event).filter(affected);
+    const events: KeyEvent[] = [];
+    for (const { event } of ledger.versions(aid, sn)) if (affected(event)) events.push(event);
+    if (events.length === 0) return;
     const isHead = (event: KeyEvent): number => Number(ledger.isOn('head', event));
     for (const event of events.sort((first, second) => isHead(second) - isHead(first))) toReconsider.push(refOf(event));
   }

@@ -1,6 +1,7 @@
 import { closeSync, fdatasync, fstatSync, ftruncateSync, openSync, readSync, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
+import { BoundedMap } from '../../kel/bounded-map.js';
 import { StoreError } from '../../store/errors.js';
 import type { RecordMark } from '../../store/signing-state.js';
 import {
@@ -32,7 +33,7 @@ export class RecordFile implements Signings {
   private requestFlush = (): void => undefined;
   private readonly chains = new Map<number, number>();
   private readonly unwritten = new Map<number, Buffer>();
-  private readonly tips = new Map<string, Tip | undefined>();
+  private readonly tips = new BoundedMap<Tip | undefined>(CACHED_LOGS);
   /** One log's entries by position. A log that heals looks up each of its events in turn. */
   private history: { aid: string; bySn: Map<number, Signing[]> } | undefined;
   private written = 0;
@@ -175,7 +176,6 @@ export class RecordFile implements Signings {
 
   private tipOf(aid: string): Tip | undefined {
     if (this.tips.has(aid)) return this.tips.get(aid);
-    if (this.tips.size >= CACHED_LOGS) this.tips.clear();
     let [last, tip] = [undefined as RecordEntry | undefined, undefined as Tip | undefined];
     for (const entry of this.entriesOf(aid)) {
       last ??= entry;
