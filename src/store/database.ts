@@ -7,7 +7,8 @@ import { Cache, type TableCache } from './cache.js';
 import { CommitCounter } from './commit-counter.js';
 import { CorruptRecordError, DamagedStoreError, LockedError, StoreError } from './errors.js';
 import { PREFIX, rangeOf, sortable } from './keyspace.js';
-import { isEmptyFolder } from './leveldb/inspect.js';
+import { countTables, isEmptyFolder } from './leveldb/inspect.js';
+import { stopMappingTables } from './leveldb/mappings.js';
 import { type Codec, encodeRecord, decodeRecord } from './record.js';
 import type { SharedMemory } from './memory-budget.js';
 
@@ -16,9 +17,12 @@ const COMMIT_ROW = Buffer.alloc(0);
 const LEVEL_OPTIONS = {
   valueEncoding: 'buffer',
   writeBufferSize: 8 << 20,
-  // LevelDB maps each open file, so with its default of 1,000 the resident size grows with the store. This is its least.
+  // While LevelDB maps its tables, the resident size grows with those that are open. This is its least: 64 tables.
   maxOpenFiles: 74,
 };
+/** A store of this many tables is worth the time that it takes to have them read without mapping. */
+const MANY_TABLES = 32;
+const UNMAPPED_OPTIONS = { maxOpenFiles: 512 };
 /** LevelDB's cache of blocks cannot be shared or emptied. The system caches the same files. */
 const SHARING_OPTIONS = { cacheSize: 0 };
 /** Roughly what LevelDB's write buffer takes for a row, beside its key and value. */
@@ -128,9 +132,10 @@ export class Database extends EventEmitter<DatabaseEvents> {
     directory: string,
     { counterFile, mayHaveLostWrites = false, memory }: OpenOptions = {},
   ): Promise<Database> {
+    const isUnmapped = (await countTables(directory)) >= MANY_TABLES && (await stopMappingTables());
     const level = await openLevel(directory, {
       createIfMissing: await isEmptyFolder(directory),
-      ...(memory && SHARING_OPTIONS),
+      ...(memory ? SHARING_OPTIONS : isUnmapped && UNMAPPED_OPTIONS),
     });
     let counter: CommitCounter | undefined;
     try {

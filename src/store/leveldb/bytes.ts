@@ -14,6 +14,10 @@ export async function loadChecksum(): Promise<Checksum> {
   };
 }
 
+export function numberBytes(value: number): number[] {
+  return value < 128 ? [value] : [128 + (value % 128), ...numberBytes(Math.floor(value / 128))];
+}
+
 /** Reads LevelDB's variable-length numbers and strings. It throws past the end. */
 export class Cursor {
   constructor(

@@ -20,11 +20,18 @@ export interface Inspection {
 }
 
 export async function isEmptyFolder(directory: string): Promise<boolean> {
-  const names = await readdir(directory).catch((error: unknown) => {
+  return (await namesIn(directory)).every((name) => HOLDS_NO_DATA.test(name));
+}
+
+export async function countTables(directory: string): Promise<number> {
+  return (await namesIn(directory)).filter((name) => name.endsWith('.ldb')).length;
+}
+
+function namesIn(directory: string): Promise<string[]> {
+  return readdir(directory).catch((error: unknown) => {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return [];
     throw error;
   });
-  return names.every((name) => HOLDS_NO_DATA.test(name));
 }
 
 /** Reads a closed database, and changes nothing. It checks the newest tables, up to `tableBytes` of them. */
@@ -73,6 +80,6 @@ export async function tableProblems(directory: string, table: string, checksum: 
   }
 }
 
-function fileName(number: number, extension: string): string {
+export function fileName(number: number, extension: string): string {
   return `${String(number).padStart(6, '0')}.${extension}`;
 }

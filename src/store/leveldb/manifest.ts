@@ -1,7 +1,18 @@
-import { type Checksum, Cursor } from './bytes.js';
+import { type Checksum, Cursor, numberBytes } from './bytes.js';
 import { readLogFile } from './log-file.js';
 
-const TAG = { comparator: 1, logNumber: 2, compactPointer: 5, deletedFile: 6, newFile: 7 };
+const TAG = {
+  comparator: 1,
+  logNumber: 2,
+  nextFile: 3,
+  lastSequence: 4,
+  compactPointer: 5,
+  deletedFile: 6,
+  newFile: 7,
+};
+const LAST_LEVEL = 6;
+/** A key in a table ends with its sequence number and its type. */
+const KEY_TRAILER_BYTES = 8;
 
 /** The files that make up a database. */
 export interface Manifest {
@@ -31,4 +42,15 @@ export function readManifest(bytes: Buffer, checksum: Checksum): Manifest | unde
     }
   }
   return state === 'damaged' || logNumber === undefined ? undefined : { logNumber, tables };
+}
+
+/** The one record of a manifest, for tables that are in order and each span one key. */
+export function writeManifest(tables: readonly { number: number; bytes: number; key: string }[]): Buffer {
+  const numbers = (...values: number[]): Buffer => Buffer.from(values.flatMap(numberBytes));
+  const files = tables.flatMap(({ number, bytes, key }) => {
+    const bound = [numbers(key.length + KEY_TRAILER_BYTES), Buffer.from(key), Buffer.alloc(KEY_TRAILER_BYTES)];
+    return [numbers(TAG.newFile, LAST_LEVEL, number, bytes), ...bound, ...bound];
+  });
+  const nextFile = (tables.at(-1)?.number ?? 0) + 1;
+  return Buffer.concat([numbers(TAG.logNumber, 0, TAG.nextFile, nextFile, TAG.lastSequence, 0), ...files]);
 }

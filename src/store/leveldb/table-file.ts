@@ -36,6 +36,16 @@ export function voidBlocks(table: Buffer, blocks: readonly Block[]): Buffer {
   return table;
 }
 
+/** One block with no keys, which serves as both indexes. */
+export function emptyTable(): Buffer {
+  const [blockBytes, trailerBytes] = [8, 5];
+  const table = Buffer.alloc(blockBytes + trailerBytes + FOOTER_BYTES);
+  table.writeUInt32LE(1, blockBytes - 4);
+  table.set([0, blockBytes, 0, blockBytes], table.length - FOOTER_BYTES);
+  table.writeBigUInt64LE(MAGIC, table.length - 8);
+  return table;
+}
+
 function blockAt(cursor: Cursor): Block {
   const start = cursor.number();
   return { start, end: start + cursor.number() };
