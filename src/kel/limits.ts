@@ -241,6 +241,8 @@ export const P2P_LIMITS = {
   /** Heads remembered from one peer, of logs that were not subscribed to by AID. */
   headsPerPeer: 200_000,
   heartbeatMs: 5 * SECOND,
+  /** A stream that serves many requests is kept this long after one, and its other end waits twice as long. */
+  idleStreamMs: 30 * SECOND,
   changesPerPage: 1000,
   pushQueueBytes: 2 * MIB,
   /** Changes that a peer has not collected. With more, its session ends. */

@@ -4,7 +4,7 @@ import { P2P_LIMITS } from '../kel/limits.js';
 import type { Signed } from '../kel/messages.js';
 import { Refusal } from '../kel/refusal.js';
 import type { Type } from './amino/index.js';
-import type { FeedRequest, FeedResponse, Request, Response, ValueOf } from './messages.js';
+import type { FeedRequest, FeedResponse, GossipItem, Request, Response, ValueOf } from './messages.js';
 import type { Source } from './replica.js';
 
 /** A connected peer that has proved its AID. */
@@ -18,6 +18,8 @@ export interface Link {
   feed?(request: FeedRequest): Promise<FeedResponse>;
   /** Whether gossipsub carries this AID's shard to it. */
   hearsGossipOf?(aid: string): boolean;
+  /** Resolves once it has published a receipt in this node's place. Only a peer in the pool can. */
+  relay?(item: GossipItem): Promise<unknown>;
   penalise(error: Misbehaviour): void;
 }
 
@@ -26,6 +28,8 @@ export interface Service<Asked, Answer> {
   readonly name: string;
   readonly request: Type<Asked>;
   readonly response: Type<Answer>;
+  /** Its messages are sent with their lengths, so that one stream serves for one request after another. */
+  readonly keepsStream?: boolean;
 }
 
 export class UnspokenProtocol extends Error {}

@@ -71,7 +71,7 @@ export const response = union({
   unavailable: ['keld/Unavailable', struct({})],
 });
 
-const gossipItem = union({
+export const gossipItem = union({
   /** An event with its controller's signatures and one witness's couple, so that anyone can check it before relaying. */
   receipt: ['keld/Receipt', struct({ event: bytes, witnesses: list(text, 256), delegator: text })],
   notice: ['keld/Notice', struct({ reply: bytes, state: logState })],

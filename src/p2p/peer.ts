@@ -1,8 +1,9 @@
 import { Publisher } from './feed/publisher.js';
 import { Inbox } from './gossip/inbox.js';
 import { Outbox } from './gossip/outbox.js';
+import { Relay } from './gossip/relay.js';
 import { type Link, Misbehaviour } from './link.js';
-import type { FeedRequest, FeedResponse, Request, Response } from './messages.js';
+import type { FeedRequest, FeedResponse, GossipItem, Request, Response } from './messages.js';
 import type { Replica } from './replica.js';
 import { Responder } from './sync/responder.js';
 import { Sync } from './sync/sync.js';
@@ -24,6 +25,7 @@ export class Peer {
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   private readonly publisher: Publisher;
+  private readonly relay: Relay;
 
   constructor(
     private readonly replica: Replica,
@@ -41,7 +43,13 @@ export class Peer {
       onFailure: (link, error) => onFailure(error, link.id),
     });
     this.inbox = new Inbox(replica, this.sync);
-    this.outbox = new Outbox(replica, publish, (made) => this.publisher.push(made), onFailure);
+    this.outbox = new Outbox(replica, {
+      publish,
+      push: (made) => this.publisher.push(made),
+      linkTo: (aid) => this.sync.linkTo(aid),
+      onFailure,
+    });
+    this.relay = new Relay(replica, publish);
   }
 
   /** Must be called with each change to a kept AID's log or replies, as it is made. */
@@ -57,6 +65,12 @@ export class Peer {
     if (link.isFound && (asked.type === 'branches' || asked.type === 'leaves'))
       throw new Misbehaviour('It asked for the whole store, and is no peer that an operator chose.');
     return this.responder.respond(asked, link.key.text);
+  }
+
+  /** Takes in a peer's own receipt, and publishes it. */
+  async answerRelay(link: Link, item: GossipItem): Promise<void> {
+    const witness = link.key.text;
+    await this.relay.add(await this.inbox.receiveReceiptBy(witness, item), witness, item);
   }
 
   async answerFeed(link: Link, asked: FeedRequest): Promise<FeedResponse> {

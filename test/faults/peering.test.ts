@@ -278,7 +278,7 @@ test('a found peer gets no credential share, no address of the pool, and no log 
   // What the stranger publishes to its own empty pool has no peer.
   const exchanged = trace.filter(({ peer }) => peer !== '');
   expect(new Set(exchanged.map(({ protocol }) => protocol))).toEqual(
-    new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.0.0']),
+    new Set(['/keld/keld/sync/1.0.0', '/keld/keld/feed/1.1.0']),
   );
   expect([own, pooled].filter(({ aid }) => textOf(exchanged).includes(aid))).toEqual([]);
 });

@@ -248,6 +248,8 @@ test.for([
   await meet(node, witness, isFound);
   await witness.peer.sync.round();
   node.disconnect(witness);
+  // Receipts of the first meeting that are still queued would be pushed in the second.
+  node.peer.outbox.stop();
 
   const [changed, lacked] = logs as [Log, Log];
   const onlyHere = lacked.interact();

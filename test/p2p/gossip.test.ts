@@ -1,7 +1,5 @@
 import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
-import '../../src/p2p/hosts/polyfill.js';
 import { randomBytes } from 'node:crypto';
-import { lookup } from 'node:dns';
 import { multiaddr } from '@multiformats/multiaddr';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { writeReply } from '../../src/kel/dialects/keri1/write.js';
@@ -9,12 +7,12 @@ import { encode } from '../../src/p2p/amino/index.js';
 import { SHARDS, shardOf } from '../../src/p2p/gossip/topics.js';
 import { checkHello, writeHello } from '../../src/p2p/hello.js';
 import { Misbehaviour } from '../../src/p2p/link.js';
-import { gossip, type GossipItem, response } from '../../src/p2p/messages.js';
-import { readAll } from '../../src/p2p/hosts/exchanges.js';
-import { createTransport, type Transport } from '../../src/p2p/hosts/tcp-transport.js';
+import { gossip, type GossipItem } from '../../src/p2p/messages.js';
+import type { Transport } from '../../src/p2p/hosts/tcp-transport.js';
 import { namesOf } from '../../src/p2p/protocols.js';
 import { Identity } from '../../src/node/core/identity.js';
 import { Log } from '../support/controller.js';
+import { barePeer, receiptItem } from '../support/gossip.js';
 import { type Key, keys, witnessKey } from '../support/keys.js';
 import { connected, holdAll, peerCount, startPeer } from '../support/pool.js';
 import { cleanUp, until } from '../support/processes.js';
@@ -26,14 +24,7 @@ const witness = witnessKey();
 const icp = Log.incept({ witnesses: [witness] });
 const batch = (...items: GossipItem[]) => encode(gossip, { type: 'batch', value: { items } });
 
-const receipt = (event: Log, signed = event.raw): GossipItem => ({
-  type: 'receipt',
-  value: {
-    event: withAttachments(event.signed(), { couples: [witness.couple(signed)] }),
-    witnesses: [witness.text],
-    delegator: '',
-  },
-});
+const receipt = (event: Log, signed?: Buffer) => receiptItem(witness, event, signed);
 const proof = (...events: Log[]): GossipItem => ({
   type: 'proof',
   value: { aid: icp.aid, stream: Buffer.concat(events.map((event) => event.signed())) },
@@ -73,7 +64,7 @@ describe('before it is relayed', () => {
 
   test('gossip that is cut at any byte is refused whole, and so is a receipt that is cut inside it', () => {
     const whole = batch(receipt(icp), receipt(icp.interact()));
-    const { value } = receipt(icp) as Extract<GossipItem, { type: 'receipt' }>;
+    const { value } = receipt(icp);
     const cuts = (bytes: Uint8Array) => [...bytes.keys()].map((length) => bytes.subarray(0, length));
     const inside = cuts(value.event).map((event) => batch({ type: 'receipt', value: { ...value, event } }));
     for (const data of [...cuts(whole), ...inside])
@@ -125,30 +116,7 @@ describe('over real sockets', () => {
     const first = await startPeer();
     const second = await startPeer({ peers: [first] });
     const names = namesOf('keld');
-    forger = await createTransport({
-      seed: randomBytes(32),
-      network: 'keld',
-      listen: '/ip4/127.0.0.1/tcp/0',
-      announce: [],
-      discovery: false,
-      refuses: () => false,
-      peers: [first.info.p2p[0]!],
-      lookup,
-      penaltyOf: () => 0,
-    });
-    const hello = writeHello('keld', forger.peerId.toString(), new Identity(witness.seed).signer);
-    let greeted = false;
-    await forger.handle(names.sync, async (stream) => {
-      await readAll(stream, 1 << 20);
-      // After its hello it answers nothing at all.
-      if (greeted) return;
-      greeted = true;
-      stream.send(encode(response, { type: 'hello', value: hello }));
-      await stream.close();
-    });
-    await forger.start();
-    const address = multiaddr(first.info.p2p[0]);
-    await forger.dial(address);
+    forger = (await barePeer(first, witness)).transport;
     await connected(first, 2);
     const topic = names.topic(shardOf(icp.aid));
     await until('the topic', () => forger.services.gossip.getSubscribers(topic).length > 0);
@@ -156,7 +124,7 @@ describe('over real sockets', () => {
     for (let count = 0; count < 3; count++)
       await forger.services.gossip.publish(topic, batch(receipt(icp, randomBytes(8))));
     await until('the forger to be dropped', async () => (await peerCount(first)) === 1);
-    await forger.dial(address).catch(() => undefined);
+    await forger.dial(multiaddr(first.info.p2p[0])).catch(() => undefined);
     const event = Log.incept({ witnesses: [first.aid, second.aid] });
     await first.receipt(event.signed());
     await holdAll([first, second], event, 2);

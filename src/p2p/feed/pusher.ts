@@ -1,6 +1,7 @@
 import PQueue from 'p-queue';
 import { P2P_LIMITS } from '../../kel/limits.js';
-import { ITEM_BYTES, type Made } from '../gossip/outbox.js';
+import { ITEM_BYTES } from '../gossip/items.js';
+import type { Made } from '../gossip/outbox.js';
 import type { Link } from '../link.js';
 import type { FeedRequest, GossipItem } from '../messages.js';
 

@@ -1,6 +1,7 @@
 import { parseAll } from '../../kel/cesr/parser.js';
 import { encodePrimitive, isAid } from '../../kel/cesr/primitives.js';
 import { aidOf, verifySignature } from '../../kel/crypto/signatures.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Notice, Signed } from '../../kel/messages.js';
 import { interpret } from '../../kel/report.js';
@@ -11,6 +12,8 @@ import { gossip, type GossipItem, type LogState } from '../messages.js';
 import type { Hint, Replica, Source } from '../replica.js';
 import { showsGap } from '../sync/listing.js';
 import type { Sync } from '../sync/sync.js';
+import { readCopy } from './copies.js';
+import { Gatherer, holdsReceipt } from './gatherer.js';
 import { shardOf } from './topics.js';
 
 /** Receipts that are on their way get this long to close the gap that a notice shows. */
@@ -31,21 +34,31 @@ type Read = { readonly aid: string } & (
 export class Inbox {
   private noticesWaiting = 0;
   private receiptsHeard = 0;
+  private readonly gatherer: Gatherer;
 
   constructor(
     private readonly replica: Replica,
     private readonly sync: Sync,
-  ) {}
+  ) {
+    this.gatherer = new Gatherer(replica);
+  }
 
-  /** Throws Misbehaviour for a message that must not be relayed. `author` is the AID that signed all of it, if one did. */
+  /** Throws Misbehaviour for a message that must not be relayed. `author` signed its first item, as its publisher does. */
   receive(shard: string, data: Uint8Array): { work: Promise<unknown>; author: string | undefined } {
     if (data.length > P2P_LIMITS.gossipBytes) throw new Misbehaviour('Its gossip is too large.');
     const items = decodeItems(data).map((item) => this.read(item));
     if (items.some(({ aid }) => shardOf(aid) !== shard)) throw new Misbehaviour('Its gossip is on the wrong topic.');
-    const [author, ...others] = new Set(
-      items.map((item) => (item.type === 'proof' ? undefined : signerOf(item.signed))),
-    );
-    return { work: this.checkAndAct(items), author: others.length === 0 ? author : undefined };
+    const [first] = items;
+    return { work: this.checkAndAct(items), author: first && 'signed' in first ? signerOf(first.signed) : undefined };
+  }
+
+  /** The same, for a receipt that its witness asks this node to publish. */
+  async receiveReceiptBy(witness: string, item: GossipItem): Promise<KeyEvent> {
+    const read = this.read(item);
+    if (read.type !== 'receipt' || signerOf(read.signed) !== witness)
+      throw new Misbehaviour('It asked to have something relayed that is not its own receipt.');
+    await this.checkAndAct([read]);
+    return read.signed.message;
   }
 
   /** The same, for items that a peer sent to this node alone. */
@@ -67,13 +80,13 @@ export class Inbox {
 
   private checkAndAct(items: readonly Read[], pusher?: Link): Promise<unknown> {
     // Signatures come last, being the dearest.
-    for (const item of items) checkSignatures(item);
+    for (const item of items) checkSignatures(this.replica.ledger, item);
     return Promise.all(items.map((item) => this.act(item, pusher)));
   }
 
   private read({ type, value }: GossipItem): Read {
     if (type === 'proof') return { type, ...value, messages: messagesOfProof(value.stream) };
-    const { message, attachments } = readFromPeer(type === 'receipt' ? value.event : value.reply);
+    const { message, attachments } = type === 'receipt' ? readCopy(value.event) : readFromPeer(value.reply);
     if (attachments.couples.length !== 1) throw new Misbehaviour('Its gossip does not have exactly one signer.');
     if (type === 'notice' && message.kind === 'reply' && message.notice) {
       return {
@@ -117,8 +130,19 @@ export class Inbox {
     // From the witness itself if it is a peer. A relay may not keep the log, so otherwise every peer is asked.
     const fetch = (aid: string): Promise<void> => this.sync.fetch(aid, pusher?.id ?? this.linkTo(witness));
     if (event.sn > 0 && !replica.ledger.log(event.aid)) return fetch(event.aid);
+    return this.gatherer.add(signed, (gathered) => this.takeCopy(gathered, source, fetch));
+  }
+
+  private async takeCopy(
+    signed: Signed<KeyEvent>,
+    source: Source,
+    fetch: (aid: string) => Promise<void>,
+  ): Promise<void> {
+    const { replica } = this;
+    const event = signed.message;
     const [outcome] = await replica.take(event.aid, [signed], source);
-    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event)) replica.heardReceipt(witness, event);
+    if (outcome?.verdict !== 'rejected' && replica.ledger.find(event))
+      for (const { signer } of signed.attachments.couples) replica.heardReceipt(aidOf(signer), event);
     const lacksPrior =
       outcome &&
       'code' in outcome &&
@@ -171,7 +195,7 @@ function decodeItems(data: Uint8Array): readonly GossipItem[] {
   }
 }
 
-function checkSignatures(item: Read): void {
+function checkSignatures(ledger: Ledger, item: Read): void {
   if (item.type === 'proof') {
     const proves = verifyStream(item.stream).problems.some(
       ({ verdict, aid }) => verdict === 'duplicitous' && aid === item.aid,
@@ -181,6 +205,7 @@ function checkSignatures(item: Read): void {
   }
   const { message, attachments } = item.signed;
   const [couple] = attachments.couples;
+  if (couple && message.kind === 'event' && holdsReceipt(ledger, message, couple)) return;
   if (!couple || couple.signer.transferable || !verifySignature(couple.signer, couple.signature, message.raw)) {
     throw new Misbehaviour(`Its ${item.type} has a signature that does not verify.`);
   }

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
-import { withAttachments } from '../../kel/cesr/attachment-writer.js';
-import { aidOf } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import type { EventRef } from '../../kel/messages.js';
-import { signedEventOf, receiptBy } from '../../kel/rules/witnessing.js';
+import { signedEventOf } from '../../kel/rules/witnessing.js';
 import { duplicityProofs } from '../../kel/views/proofs.js';
-import { encode } from '../amino/index.js';
-import { gossip, type GossipItem } from '../messages.js';
+import type { Link } from '../link.js';
+import type { GossipItem } from '../messages.js';
 import type { Replica } from '../replica.js';
+import { encodeItems, ITEM_BYTES, ownReceiptItem, sizeOf } from './items.js';
+import { isRelayedBy, relayFor } from './relay.js';
 import { shardOf } from './topics.js';
 
 /**
@@ -24,18 +24,26 @@ function pauseAfter(items: number, { least, perItem, most }: typeof PAUSE_MS): n
 }
 
 const ITEMS_PER_SEND = 1000;
-export const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
 
 export interface Made {
   readonly aid: string;
   readonly item: GossipItem;
   /** An upper bound. */
   readonly bytes: number;
+  /** The witness that may publish it in this node's place. */
+  readonly relay?: string | undefined;
 }
 
 interface Queued {
   readonly aid: string;
-  readonly make: () => GossipItem | undefined;
+  readonly make: () => Pick<Made, 'item' | 'relay'> | undefined;
+}
+
+interface Outlets {
+  readonly publish: (shard: string, data: Uint8Array) => void;
+  readonly push: (made: readonly Made[]) => void;
+  readonly linkTo: (aid: string) => Link | undefined;
+  readonly onFailure: (error: unknown) => void;
 }
 
 /** Gathers what this node has to tell, and publishes it once it is on disk. Whatever is dropped here, sync repairs. */
@@ -45,32 +53,21 @@ export class Outbox {
   private open: Queued[] | undefined;
   private readonly changed = new Set<string>();
   private lastNotices = 0;
+  private isRelaying = false;
   private noticeTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly replica: Replica,
-    private readonly publish: (shard: string, data: Uint8Array) => void,
-    private readonly push: (made: readonly Made[]) => void,
-    private readonly onFailure: (error: unknown) => void,
+    private readonly outlets: Outlets,
   ) {}
 
-  receipt(ref: EventRef): void {
+  /** `wasGossiped` if the event came to this node by gossip. */
+  receipt(ref: EventRef, wasGossiped = false): void {
+    const { replica } = this;
     this.add(ref.aid, () => {
-      const { ledger, aid: own } = this.replica;
-      const subject = signedEventOf(ledger, ref);
-      const { event, authority, signatures } = subject;
-      const [signature, signer] = [receiptBy(own, subject), authority.witnesses.find((each) => aidOf(each) === own)];
-      if (!signature || !signer) return undefined;
-      const signed = withAttachments(
-        event.raw,
-        {
-          controller: [...signatures.controller],
-          couples: [{ signer, signature }],
-        },
-        { codes: event.dialect.codes },
-      );
-      const witnesses = authority.witnesses.map(aidOf);
-      return { type: 'receipt', value: { event: signed, witnesses, delegator: ledger.delegatorOf(event) ?? '' } };
+      const subject = signedEventOf(replica.ledger, ref);
+      const item = ownReceiptItem(replica, subject);
+      return item && { item, relay: wasGossiped ? relayFor(subject, item) : undefined };
     });
   }
 
@@ -84,7 +81,7 @@ export class Outbox {
         if ((bytes += message.length) > ITEM_BYTES) return undefined;
         messages.push(message);
       }
-      return bytes > 0 ? { type: 'proof', value: { aid, stream: Buffer.concat(messages) } } : undefined;
+      return bytes > 0 ? { item: { type: 'proof', value: { aid, stream: Buffer.concat(messages) } } } : undefined;
     });
   }
 
@@ -103,7 +100,7 @@ export class Outbox {
     for (const aid of this.changed) {
       this.add(aid, () => {
         const [reply, state] = [this.replica.notice(aid), this.replica.summary(aid)];
-        return reply && state && { type: 'notice', value: { reply, state } };
+        return reply && state && { item: { type: 'notice', value: { reply, state } } };
       });
     }
     this.lastNotices = this.changed.size;
@@ -125,20 +122,37 @@ export class Outbox {
     if (this.open === batch) this.open = undefined;
     try {
       const made = await this.replica.read(() => batch.flatMap(makeIfSmall));
-      this.push(made);
-      for (const [shard, items] of inBatches(made))
-        this.publish(shard, encode(gossip, { type: 'batch', value: { items } }));
+      this.outlets.push(made);
+      this.publish(made.filter((each) => !this.handsToRelay(each)));
     } catch (error) {
-      this.onFailure(error);
+      this.outlets.onFailure(error);
     }
     await sleep(this.sends.size > 1 ? 0 : pauseAfter(batch.length, PAUSE_MS));
+  }
+
+  /** One at a time. A node with more to send makes few messages of it anyway. */
+  private handsToRelay(made: Made): boolean {
+    const link = made.relay === undefined || this.isRelaying ? undefined : this.outlets.linkTo(made.relay);
+    if (!link?.relay) return false;
+    this.isRelaying = true;
+    isRelayedBy(link, made.item)
+      .then((isRelayed) => {
+        this.isRelaying = false;
+        if (!isRelayed) this.publish([made]);
+      })
+      .catch(this.outlets.onFailure);
+    return true;
+  }
+
+  private publish(made: readonly Made[]): void {
+    for (const [shard, items] of inBatches(made)) this.outlets.publish(shard, encodeItems(items));
   }
 }
 
 function makeIfSmall({ aid, make }: Queued): Made | [] {
-  const item = make();
-  const bytes = item ? sizeOf(item) : Infinity;
-  return item && bytes <= ITEM_BYTES ? { aid, item, bytes } : [];
+  const made = make();
+  const bytes = made ? sizeOf(made.item) : Infinity;
+  return made && bytes <= ITEM_BYTES ? { aid, item: made.item, bytes, relay: made.relay } : [];
 }
 
 function inBatches(made: readonly Made[]): [shard: string, items: GossipItem[]][] {
@@ -155,15 +169,4 @@ function inBatches(made: readonly Made[]): [shard: string, items: GossipItem[]][
     batch.bytes += bytes;
   }
   return batches;
-}
-
-function sizeOf({ type, value }: GossipItem): number {
-  return (
-    256 +
-    (type === 'receipt'
-      ? value.event.length + 50 * value.witnesses.length
-      : type === 'notice'
-        ? value.reply.length
-        : value.stream.length)
-  );
 }

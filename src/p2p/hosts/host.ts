@@ -5,13 +5,22 @@ import { LRUCache } from 'lru-cache';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { checkHello, writeHello } from '../hello.js';
 import { type Link, Misbehaviour, type Service, UnspokenProtocol } from '../link.js';
-import { feedRequest, feedResponse, type Hello, request, response } from '../messages.js';
+import {
+  type FeedRequest,
+  feedRequest,
+  type FeedResponse,
+  feedResponse,
+  type Hello,
+  request,
+  response,
+} from '../messages.js';
 import { namesOf, networkOf } from '../protocols.js';
 import type { HostContext } from './context.js';
 import { Exchanges, type Types } from './exchanges.js';
 
 const SYNC = { request, response };
 const FEED = { request: feedRequest, response: feedResponse };
+const KEPT_FEED = { ...FEED, keepsStream: true };
 const HOUR_MS = 3_600_000;
 /** A peer on another network gets this long to find that out too. */
 const PARTING_MS = 500;
@@ -39,15 +48,16 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
       this.welcome(id, asked.value);
       return { type: 'hello', value: this.hello() };
     });
-    await this.handle(this.names.feed, FEED, async (id, asked, bytes) => {
+    const answerFeed = async (id: PeerId, asked: FeedRequest, bytes: number): Promise<FeedResponse> => {
       if (asked.type === 'push' && !context.allowsGossip(id.toString(), bytes)) throw new Error('It pushes too much.');
       return context.peer.answerFeed(await this.linkWith(id), asked);
-    });
-    node.addEventListener('peer:connect', ({ detail: id }) => {
-      const greeting: Promise<void> = this.greet(id).then(() => {
-        if (this.greetings.get(id.toString()) === greeting) this.greetings.delete(id.toString());
-      });
-      this.greetings.set(id.toString(), greeting);
+    };
+    await this.handle(this.names.feed, FEED, answerFeed);
+    await this.handle(this.names.keptFeed, KEPT_FEED, answerFeed);
+    node.addEventListener('peer:connect', ({ detail: id }) => this.beginGreeting(id));
+    // A peer that was dropped may be back before its last connection has gone, and then it never seems to connect.
+    node.addEventListener('connection:open', ({ detail: { remotePeer: id } }) => {
+      if (!this.links.has(id.toString()) && !this.greetings.has(id.toString())) this.beginGreeting(id);
     });
     node.addEventListener('peer:disconnect', ({ detail: id }) => this.unlink(id.toString()));
     await node.start();
@@ -65,9 +75,11 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
 
   offer<Asked, Answer>(
     service: Service<Asked, Answer>,
-    respond: (asked: Asked, from: Link) => Promise<Answer>,
+    respond: (asked: Asked, from: Link, bytes: number) => Promise<Answer>,
   ): Promise<void> {
-    return this.handle(this.protocolOf(service), service, async (id, asked) => respond(asked, await this.linkWith(id)));
+    return this.handle(this.protocolOf(service), service, async (id, asked, bytes) =>
+      respond(asked, await this.linkWith(id), bytes),
+    );
   }
 
   call<Asked, Answer>(service: Service<Asked, Answer>, peer: string, asked: Asked): Promise<Answer> {
@@ -75,7 +87,7 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
   }
 
   /** What sets this host's links apart. */
-  protected abstract traitsOf(id: PeerId): Pick<Link, 'isFound' | 'hearsGossipOf'>;
+  protected abstract traitsOf(id: PeerId): Pick<Link, 'isFound' | 'hearsGossipOf' | 'relay'>;
 
   protected connectionsWith(id: string): Connection[] {
     return this.node.getConnections().filter((each) => each.status === 'open' && each.remotePeer.toString() === id);
@@ -116,8 +128,15 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
     return link;
   }
 
-  private protocolOf({ name }: { name: string }): string {
+  protected protocolOf({ name }: { name: string }): string {
     return `/keld/${this.context.network}/${name}`;
+  }
+
+  private beginGreeting(id: PeerId): void {
+    const greeting: Promise<void> = this.greet(id).then(() => {
+      if (this.greetings.get(id.toString()) === greeting) this.greetings.delete(id.toString());
+    });
+    this.greetings.set(id.toString(), greeting);
   }
 
   private async greet(id: PeerId): Promise<void> {
@@ -158,11 +177,24 @@ export abstract class Host<Node extends Libp2p = Libp2p> {
       id,
       key,
       request: (asked) => this.ask(peerId, this.names.sync, SYNC, asked),
-      feed: (asked) => this.ask(peerId, this.names.feed, FEED, asked),
+      feed: this.feedOf(peerId),
       penalise: (error) => context.blame(id, error),
     };
     if (context.onLink(link)) this.links.set(id, link);
     else this.drop(id, new Error('The peer is connected already.'));
+  }
+
+  private feedOf(id: PeerId): Link['feed'] {
+    let keepsStream = true;
+    const askOnce = (asked: FeedRequest): Promise<FeedResponse> => this.ask(id, this.names.feed, FEED, asked);
+    return (asked) =>
+      keepsStream
+        ? this.ask(id, this.names.keptFeed, KEPT_FEED, asked).catch((error: unknown) => {
+            if (!(error instanceof UnspokenProtocol)) throw error;
+            keepsStream = false;
+            return askOnce(asked);
+          })
+        : askOnce(asked);
   }
 
   private unlink(id: string): void {

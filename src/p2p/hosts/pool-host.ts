@@ -7,6 +7,7 @@ import { multiaddr } from '@multiformats/multiaddr';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { decode, toJson } from '../amino/index.js';
 import { type Audience, AUDIENCE, Audiences } from '../gossip/audiences.js';
+import { RELAY } from '../gossip/relay.js';
 import { SHARDS, shardOf } from '../gossip/topics.js';
 import { type Link, Misbehaviour } from '../link.js';
 import { gossip } from '../messages.js';
@@ -27,7 +28,7 @@ export class PoolHost extends Host<Transport> {
   /** Who was last found at each address that the operator gave. */
   private readonly named = new Map<string, string>();
   private absent = new Set<string>();
-  private timer: NodeJS.Timeout | undefined;
+  private readonly timers: NodeJS.Timeout[] = [];
   private readonly subscribers = new Map<string, string[]>();
   private readonly audiences = new Audiences();
   private audienceTimer: NodeJS.Timeout | undefined;
@@ -74,14 +75,21 @@ export class PoolHost extends Host<Transport> {
       if (this.options.discovery) void this.meet(audience);
       return Promise.resolve({});
     });
+    await this.offer(RELAY, async ({ item }, from, bytes) => {
+      if (!this.context.allowsGossip(from.id, bytes)) throw new Error('It sends too much.');
+      await this.context.peer.answerRelay(from, item);
+      return {};
+    });
     await super.start();
     for (const address of this.options.peers) this.stayConnectedTo(address);
-    this.timer = setInterval(() => void this.forgetAbsent().catch(() => undefined), FORGET_MS);
+    this.timers.push(
+      setInterval(() => void this.forgetAbsent().catch(() => undefined), FORGET_MS),
+      setInterval(() => this.reopenGossip(), P2P_LIMITS.redialMs),
+    );
   }
 
   override stop(): Promise<void> {
-    clearInterval(this.timer);
-    clearTimeout(this.audienceTimer);
+    for (const timer of [...this.timers, this.audienceTimer]) clearTimeout(timer);
     return super.stop();
   }
 
@@ -104,9 +112,12 @@ export class PoolHost extends Host<Transport> {
       .catch((error: unknown) => this.context.blame(undefined, error));
   }
 
-  protected traitsOf(id: PeerId): Pick<Link, 'hearsGossipOf'> {
+  protected traitsOf(id: PeerId): Pick<Link, 'hearsGossipOf' | 'relay'> {
     const peer = id.toString();
-    return { hearsGossipOf: (aid) => this.subscribersOf(shardOf(aid)).includes(peer) };
+    return {
+      hearsGossipOf: (aid) => this.subscribersOf(shardOf(aid)).includes(peer),
+      relay: (item) => this.ask(id, this.protocolOf(RELAY), RELAY, { item }),
+    };
   }
 
   /** Gossipsub parses every peer's id to answer, and each change asks. So an answer stands until the next turn. */
@@ -156,6 +167,18 @@ export class PoolHost extends Host<Transport> {
     await sleep(RECONNECT_MS, undefined, { signal: stopping })
       .then(() => this.node.dial(id, { signal: AbortSignal.timeout(P2P_LIMITS.requestMs) }))
       .catch(() => undefined);
+  }
+
+  /** Gossipsub never replaces a stream that has failed, or whose connection closed while it was being opened. */
+  private reopenGossip(): void {
+    const { gossip: topics } = this.node.services;
+    for (const peer of topics.getPeers()) {
+      const id = peer.toString();
+      const connection = topics.streamsOutbound.get(id)?.rawStream.status !== 'open' && this.connectionsWith(id).at(-1);
+      if (!connection) continue;
+      topics.streamsOutbound.delete(id);
+      topics.onPeerConnected(peer, connection);
+    }
   }
 
   /** Addresses do not expire, so peers that were absent at two looks in a row are forgotten. */

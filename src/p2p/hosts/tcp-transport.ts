@@ -4,7 +4,7 @@ import { lookup as systemLookup } from 'node:dns';
 import type { LookupFunction } from 'node:net';
 import { type GossipSub, gossipsub } from '@libp2p/gossipsub';
 import { identify } from '@libp2p/identify';
-import type { Libp2p } from '@libp2p/interface';
+import type { Connection, Libp2p, PeerId, Stream } from '@libp2p/interface';
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht';
 import { type Ping, ping } from '@libp2p/ping';
 import { tcp, type TCPSocketOptions } from '@libp2p/tcp';
@@ -14,8 +14,12 @@ import { namesOf } from '../protocols.js';
 import type { HostContext, PoolOptions } from './context.js';
 import { commonSettings } from './settings.js';
 
-/** Gossipsub has this method, which its type leaves out. */
-type Gossip = GossipSub & { getMeshPeers(topic: string): string[] };
+/** Gossipsub has these, which its type leaves out. */
+type Gossip = GossipSub & {
+  readonly streamsOutbound: Map<string, { readonly rawStream: Stream }>;
+  getMeshPeers(topic: string): string[];
+  onPeerConnected(peer: PeerId, connection: Connection): void;
+};
 
 export type Transport = Libp2p<{ gossip: Gossip; ping: Ping }>;
 
@@ -55,7 +59,8 @@ export async function createTransport(
         // A new peer relays only from the next heartbeat on.
         heartbeatInterval: 250,
         mcacheLength: 12,
-        mcacheGossip: 6,
+        // Each heartbeat in this window tells six peers of a message again, and sync repairs what that would miss.
+        mcacheGossip: 1,
         // For a small message, telling peers not to send it costs as much as their sending it.
         idontwantMinDataSize: 32 * 1024,
         maxOutboundBufferSize: 16 << 20,

@@ -62,7 +62,7 @@ export class NodeReplica implements Replica {
     pipeline.on('staged', ({ entry }) => entry.kind === 'reply' && this.isKept(entry.aid) && peer.changed(entry.aid));
     pipeline.on('committed', ({ entry, receipted, source }) => {
       if (entry.kind === 'reply' || peer.sync.isAlone || !this.shares(entry.aid)) return;
-      if (entry.kind === 'event' && receipted) peer.outbox.receipt(entry);
+      if (entry.kind === 'event' && receipted) peer.outbox.receipt(entry, source.via === 'gossip');
       // Those who can hear this node have heard the same gossip.
       if (source.via === 'gossip') return;
       if (entry.kind === 'event' && entry.fork) peer.outbox.proof(entry.aid, entry.fork.rival);

@@ -1,0 +1,91 @@
+import type { Attachments, Couple } from '../../kel/cesr/attachments.js';
+import { aidOf, type PublicKey } from '../../kel/crypto/signatures.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import { countSignatures, type LoggedEvent } from '../../kel/ledger/records.js';
+import type { KeyEvent, Signed } from '../../kel/messages.js';
+import { placeOf } from '../../kel/witness-list.js';
+import type { Replica } from '../replica.js';
+
+/** As long as a busy witness may hold its receipts back. */
+const GATHER_MS = 250;
+
+interface Gathering {
+  /** By the witness's place in its list. */
+  readonly couples: Map<number, Couple>;
+  readonly done: Promise<void>;
+  readonly end: () => void;
+}
+
+/**
+ * Every witness gossips its own copy of an event, and to decide and store each would cost far more than its signature.
+ * So receipts for an event that is held wait for one another, but never when they would meet its threshold or complete it.
+ */
+export class Gatherer {
+  private readonly open = new Map<string, Gathering>();
+
+  constructor(private readonly replica: Pick<Replica, 'aid' | 'ledger'>) {}
+
+  /**
+   * Takes a copy with one couple, which has been checked. It calls `take` with all the couples that have gathered, at once or
+   * later, or it leaves that to another copy's call. It resolves when this copy has been taken.
+   */
+  async add(copy: Signed<KeyEvent>, take: (signed: Signed<KeyEvent>) => Promise<void>): Promise<void> {
+    const { ledger, aid: own } = this.replica;
+    const { message: event, attachments } = copy;
+    const [couple] = attachments.couples;
+    const held = ledger.at('head', event.aid, event.sn);
+    if (!couple || held?.event.said !== event.said || !addsOnlyItsCouple(attachments, held)) return take(copy);
+    const { witnesses, event: establishment } = ledger.authorityOf(held);
+    const place = placeOf(aidOf(couple.signer), witnesses);
+    // A receipt of this node's own that it does not know of may be a reason to stop signing.
+    if (place < 0 || (aidOf(couple.signer) === own && !holdsReceipt(ledger, event, couple))) return take(copy);
+
+    const gathering = this.open.get(event.said);
+    const couples = (gathering?.couples ?? new Map<number, Couple>()).set(place, couple);
+    const before = held.signatures.witness;
+    const after = before.filter(({ index }) => !couples.has(index)).length + couples.size;
+    const { threshold } = establishment.witnessChange;
+    const isDue = after === witnesses.length || (before.length < threshold && after >= threshold);
+    if (!gathering) return isDue ? take(copy) : this.begin(event.said, couples, () => take(withCouples(copy, couples)));
+    if (isDue) gathering.end();
+    return gathering.done;
+  }
+
+  private begin(said: string, couples: Gathering['couples'], take: () => Promise<void>): Promise<void> {
+    let end!: () => void;
+    const done = new Promise<void>((resolve) => {
+      const timer = setTimeout(() => end(), GATHER_MS);
+      end = () => {
+        clearTimeout(timer);
+        this.open.delete(said);
+        resolve(take());
+      };
+    });
+    this.open.set(said, { couples, done, end });
+    return done;
+  }
+}
+
+/** Whether the ledger has this very signature as that witness's, and so has checked it. */
+export function holdsReceipt(ledger: Ledger, event: KeyEvent, { signer, signature }: Couple): boolean {
+  const logged = ledger.find(event);
+  const held = logged?.signatures.witness.find(({ raw }) => Buffer.compare(raw, signature.raw) === 0);
+  if (!logged || held?.suite !== signature.suite || !logged.event.raw.equals(event.raw)) return false;
+  return ledger.authorityOf(logged).witnesses[held.index]?.text === signer.text;
+}
+
+function addsOnlyItsCouple(attachments: Attachments, { signatures }: LoggedEvent): boolean {
+  const { controller } = attachments;
+  const isHeld = (each: (typeof controller)[number]): boolean =>
+    signatures.controller.some(
+      ({ index, priorIndex, raw }) =>
+        index === each.index && priorIndex === each.priorIndex && Buffer.compare(raw, each.raw) === 0,
+    );
+  return controller.length > 0 && countSignatures(attachments) === controller.length + 1 && controller.every(isHeld);
+}
+
+function withCouples({ message, attachments }: Signed<KeyEvent>, gathered: Gathering['couples']): Signed<KeyEvent> {
+  const couples = [...gathered.values()];
+  const proved = new Map<Uint8Array, PublicKey>(couples.map(({ signer, signature }) => [signature.raw, signer]));
+  return { message, attachments: { ...attachments, couples, proved } };
+}
