@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { libraries } from '../../src/kel/libraries.js';
-import { readCopy } from '../../src/p2p/gossip/copies.js';
+import { recogniseCopy, writeCopy } from '../../src/p2p/gossip/copies.js';
 import { encodeItems } from '../../src/p2p/gossip/items.js';
 import { shardOf } from '../../src/p2p/gossip/topics.js';
 import { Misbehaviour, readFromPeer } from '../../src/p2p/link.js';
@@ -12,32 +12,6 @@ import { cleanUp } from '../support/processes.js';
 import { SimulatedNode } from '../support/simulated-network.js';
 
 afterAll(cleanUp);
-
-test('a second copy of an event is read as the parser would read it, whatever its last bytes are', () => {
-  const [first, second] = witnessKeys(2) as [Key, Key];
-  const event = Log.incept({ witnesses: [first, second] });
-  const { message } = readCopy(receiptItem(first, event).value.event);
-  const copy = receiptItem(second, event).value.event;
-  expect(readCopy(copy).message).toBe(message);
-  const verdictOf = (read: typeof readCopy, bytes: Buffer) => {
-    try {
-      return read(bytes);
-    } catch (error) {
-      return String(error);
-    }
-  };
-  const changes = fc.array(fc.tuple(fc.integer({ min: 1, max: 140 }), fc.constantFrom(...'ABCD01-_ {\xff')), {
-    maxLength: 2,
-  });
-  fc.assert(
-    fc.property(changes, (changed) => {
-      const bytes = Buffer.from(copy);
-      for (const [fromEnd, character] of changed) bytes[bytes.length - fromEnd] = character.charCodeAt(0);
-      expect(verdictOf(readCopy, bytes)).toEqual(verdictOf(readFromPeer, bytes));
-    }),
-    { seed: 1, numRuns: 2000 },
-  );
-});
 
 describe('copies of an event that is held', () => {
   const witnesses = witnessKeys(6);
@@ -57,6 +31,32 @@ describe('copies of an event that is held', () => {
     const { signatures, entries, everVerified } = node.parts.ledger.get(event);
     return { receipts: signatures.witness.length, entries: entries.length, everVerified };
   };
+
+  test.for(['keri1', 'oldpad', 'keri2'] as const)(
+    'in %s are recognised only as the parser would read them',
+    async (style) => {
+      const inception = Log.incept({ witnesses, style });
+      const event = inception.interact();
+      await node.parts.intake.takeStream(event.stream(), { via: 'operator' });
+      const copy = writeCopy(node.parts.ledger.get(event), {
+        signer: node.parts.ledger.get(inception).terms!.witnesses[1]!,
+        signature: witnesses[1]!.sign(event.raw),
+      });
+      expect(recogniseCopy(node.parts.ledger, copy)?.message).toBe(node.parts.ledger.get(event).event);
+      const changes = fc.array(fc.tuple(fc.nat(copy.length - 1), fc.constantFrom(...'ABCD01-_ {\xff')), {
+        maxLength: 2,
+      });
+      fc.assert(
+        fc.property(changes, (changed) => {
+          const bytes = Buffer.from(copy);
+          for (const [place, character] of changed) bytes[place] = character.charCodeAt(0);
+          const recognised = recogniseCopy(node.parts.ledger, bytes);
+          if (recognised) expect(readFromPeer(bytes)).toMatchObject(recognised);
+        }),
+        { seed: 1, numRuns: 1000 },
+      );
+    },
+  );
 
   test('are stored together, and at once when they meet its threshold or complete it', async () => {
     const event = Log.incept({ witnesses, fields: { bt: '4' } });

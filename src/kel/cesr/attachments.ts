@@ -36,7 +36,7 @@ export interface Attachments {
   sourceSeal?: EventId;
   firstSeen?: { readonly number: number; readonly timestamp: string };
   /** Signatures, by their bytes, that have already been verified over this event, and the key that each held under. */
-  proved?: Map<Uint8Array, PublicKey> | undefined;
+  proved?: Map<Uint8Array, PublicKey>;
 }
 
 export function noAttachments(): Attachments {

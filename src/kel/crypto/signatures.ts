@@ -30,6 +30,11 @@ export interface IndexedSignature extends Signature {
   readonly priorIndex: number | undefined;
 }
 
+/** A witness's signature, which has one place. */
+export function atIndex({ suite, raw }: Signature, index: number): IndexedSignature {
+  return { suite, raw, index, priorIndex: index };
+}
+
 export interface Signer {
   readonly publicKey: Uint8Array;
   sign(message: Uint8Array): Signature;

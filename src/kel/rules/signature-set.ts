@@ -1,5 +1,5 @@
 import type { Attachments, Couple, SignatureGroup } from '../cesr/attachments.js';
-import { aidOf, type IndexedSignature, type PublicKey, type Signature } from '../crypto/signatures.js';
+import { aidOf, atIndex, type IndexedSignature, type PublicKey, type Signature } from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
@@ -40,7 +40,7 @@ export class SignatureSet {
     let [byController, byOthers] = [false, false];
     for (const each of attachments.controller)
       byController = this.addController(each, holds, byController) || byController;
-    for (const each of attachments.witness) byOthers = this.addWitness(each, holds) || byOthers;
+    for (const each of attachments.witness) byOthers = this.addWitness(each, each.index, holds) || byOthers;
     for (const each of attachments.couples) byOthers = this.addCouple(each, holds) || byOthers;
     for (const each of attachments.groups) byOthers = this.addGroup(each, check) || byOthers;
     return { byController, byAnyone: byController || byOthers };
@@ -63,19 +63,18 @@ export class SignatureSet {
     return !!prior && isRotation(this.event) && prior.dialect.commitment.isExposedBy(prior, this.event, signature);
   }
 
-  private addWitness(signature: Signature & { index: number }, holds: Verifies): boolean {
-    const { suite, raw, index } = signature;
+  private addWitness(signature: Signature, index: number, holds: Verifies): boolean {
     const held = this.all.witness.find((each) => each.index === index);
     if (held && isSame(held, signature)) return true;
     if (!holds(this.context.authority.witnesses[index], signature)) return false;
-    if (!held) this.keep({ witness: [{ suite, raw, index, priorIndex: index }] });
+    if (!held) this.keep({ witness: [atIndex(signature, index)] });
     return true;
   }
 
   private addCouple(couple: Couple, holds: Verifies): boolean {
     const { signer, signature } = couple;
     const index = placeOf(aidOf(signer), this.context.authority.witnesses);
-    if (index >= 0) return this.addWitness({ ...signature, index }, holds);
+    if (index >= 0) return this.addWitness(signature, index, holds);
     if (signer.transferable || !holds(signer, signature)) return false;
     if (this.room > 0 && !this.all.couples.some((held) => aidOf(held.signer) === aidOf(signer)))
       this.keep({ couples: [couple] });

@@ -1,4 +1,4 @@
-import type { IndexedSignature, PublicKey, Signature } from '../crypto/signatures.js';
+import { atIndex, type IndexedSignature, type PublicKey, type Signature } from '../crypto/signatures.js';
 import type { Authority, Ledger } from '../ledger/ledger.js';
 import { type EventSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { type KeyEvent, priorOf } from '../messages.js';
@@ -63,7 +63,7 @@ export function owesReceipt(ledger: Ledger, witness: Witness, subject: SignedEve
 export function signReceipt(witness: Witness, subject: SignedEvent): EventSignatures {
   const index = placeOf(witness.aid, subject.authority.witnesses);
   const signature = witness.sign(subject);
-  return signature ? { ...NO_SIGNATURES, witness: [{ ...signature, index, priorIndex: index }] } : NO_SIGNATURES;
+  return signature ? { controller: [], witness: [atIndex(signature, index)], couples: [], groups: [] } : NO_SIGNATURES;
 }
 
 /** "Witnessing Policy": once this node's receipt is on an event, only a recovery can replace that event. */

@@ -1,31 +1,39 @@
-import { BoundedMap } from '../../kel/bounded-map.js';
-import { decodeKey, decodeSignature } from '../../kel/cesr/primitives.js';
-import type { Signed } from '../../kel/messages.js';
-import { readFromPeer } from '../link.js';
+import { withAttachments } from '../../kel/cesr/attachment-writer.js';
+import { type Couple, noAttachments } from '../../kel/cesr/attachments.js';
+import { decodeSignature, spellKey } from '../../kel/cesr/primitives.js';
+import { parseHex } from '../../kel/dialects/fields.js';
+import type { Ledger } from '../../kel/ledger/ledger.js';
+import type { LoggedEvent } from '../../kel/ledger/records.js';
+import type { KeyEvent, Signed } from '../../kel/messages.js';
 
-const KEY_LENGTH = 44;
-const COUPLE_LENGTH = KEY_LENGTH + 88;
-const MOST_BYTES = 4096;
-/** By all that comes before the couple. */
-const recent = new BoundedMap<Signed>(2048);
+const PLACE = /"i":"([\w-]{44})","s":"([\da-f]+)"/;
+const PLACE_WITHIN = 176;
+const [KEY_LENGTH, SIGNATURE_LENGTH] = [44, 88];
 
-/** Reads an event that ends with a witness's couple. Its copies differ only in that, so the rest is read once. */
-export function readCopy(bytes: Uint8Array): Signed {
-  if (bytes.length > MOST_BYTES) return readFromPeer(bytes);
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  const at = Math.max(0, bytes.length - COUPLE_LENGTH);
-  const [start, key] = [buffer.toString('latin1', 0, at), buffer.toString('latin1', at, at + KEY_LENGTH)];
-  const known = recent.get(start);
-  if (!known) {
-    const signed = readFromPeer(bytes);
-    const { couples } = signed.attachments;
-    if (couples.length === 1 && couples[0]?.signer.text === key && at >= signed.message.raw.length)
-      recent.set(start, signed);
-    return signed;
-  }
-  const { padding } = known.message.dialect.codes;
-  const signer = decodeKey(key, padding);
-  const signature = decodeSignature(buffer.toString('latin1', at + KEY_LENGTH), padding);
-  if (!signer || !signature) return readFromPeer(bytes);
-  return { ...known, attachments: { ...known.attachments, couples: [{ signer, signature }], proved: undefined } };
+/** An event as a witness gossips it. */
+export function writeCopy({ event, signatures }: Pick<LoggedEvent, 'event' | 'signatures'>, couple: Couple): Buffer {
+  const attachments = { controller: [...signatures.controller], couples: [couple] };
+  return withAttachments(event.raw, attachments, { codes: event.dialect.codes });
+}
+
+/**
+ * Most gossip is one more copy of an event that is held. If the bytes are just what this node would write for that
+ * witness, they need no parsing. Undefined for any others.
+ */
+export function recogniseCopy(ledger: Ledger, bytes: Uint8Array): Signed<KeyEvent> | undefined {
+  const copy = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const [, aid = '', sn] = PLACE.exec(copy.toString('latin1', 0, PLACE_WITHIN)) ?? [];
+  const held = sn === undefined ? undefined : ledger.at('head', aid, parseHex(sn) ?? -1);
+  if (!held) return undefined;
+  const { padding } = held.event.dialect.codes;
+  const tail = copy.toString('latin1', Math.max(0, copy.length - KEY_LENGTH - SIGNATURE_LENGTH));
+  const signer = ledger.authorityOf(held).witnesses.find((key) => tail.startsWith(spellKey(key, padding)));
+  const signature = decodeSignature(tail.slice(KEY_LENGTH), padding);
+  if (!signer || !signature || !writeCopy(held, { signer, signature }).equals(copy)) return undefined;
+  const attachments = {
+    ...noAttachments(),
+    controller: [...held.signatures.controller],
+    couples: [{ signer, signature }],
+  };
+  return { message: held.event, attachments };
 }

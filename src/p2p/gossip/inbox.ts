@@ -12,7 +12,7 @@ import { gossip, type GossipItem, type LogState } from '../messages.js';
 import type { Hint, Replica, Source } from '../replica.js';
 import { showsGap } from '../sync/listing.js';
 import type { Sync } from '../sync/sync.js';
-import { readCopy } from './copies.js';
+import { recogniseCopy } from './copies.js';
 import { Gatherer, holdsReceipt } from './gatherer.js';
 import { shardOf } from './topics.js';
 
@@ -86,7 +86,10 @@ export class Inbox {
 
   private read({ type, value }: GossipItem): Read {
     if (type === 'proof') return { type, ...value, messages: messagesOfProof(value.stream) };
-    const { message, attachments } = type === 'receipt' ? readCopy(value.event) : readFromPeer(value.reply);
+    const { message, attachments } =
+      type === 'receipt'
+        ? (ifReadable(() => recogniseCopy(this.replica.ledger, value.event)) ?? readFromPeer(value.event))
+        : readFromPeer(value.reply);
     if (attachments.couples.length !== 1) throw new Misbehaviour('Its gossip does not have exactly one signer.');
     if (type === 'notice' && message.kind === 'reply' && message.notice) {
       return {
@@ -174,6 +177,15 @@ export class Inbox {
   }
 }
 
+/** For a shortcut. A log that is damaged here fails later, by itself, and not with its whole batch. */
+function ifReadable<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch {
+    return undefined;
+  }
+}
+
 function signerOf({ attachments }: Signed): string {
   return attachments.couples.map(({ signer }) => aidOf(signer)).join();
 }
@@ -205,7 +217,7 @@ function checkSignatures(ledger: Ledger, item: Read): void {
   }
   const { message, attachments } = item.signed;
   const [couple] = attachments.couples;
-  if (couple && message.kind === 'event' && holdsReceipt(ledger, message, couple)) return;
+  if (couple && message.kind === 'event' && ifReadable(() => holdsReceipt(ledger, message, couple))) return;
   if (!couple || couple.signer.transferable || !verifySignature(couple.signer, couple.signature, message.raw)) {
     throw new Misbehaviour(`Its ${item.type} has a signature that does not verify.`);
   }

@@ -1,20 +1,19 @@
-import { withAttachments } from '../../kel/cesr/attachment-writer.js';
 import { aidOf } from '../../kel/crypto/signatures.js';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { receiptBy, type SignedEvent } from '../../kel/rules/witnessing.js';
 import { encode } from '../amino/index.js';
 import { gossip, type GossipItem } from '../messages.js';
 import type { Replica } from '../replica.js';
+import { writeCopy } from './copies.js';
 
 export const ITEM_BYTES = P2P_LIMITS.gossipBytes / 2 - 1024;
 
 /** An event with this node's receipt, if it has given one. */
 export function ownReceiptItem({ ledger, aid: own }: Replica, subject: SignedEvent): GossipItem | undefined {
-  const { event, authority, signatures } = subject;
+  const { event, authority } = subject;
   const [signature, signer] = [receiptBy(own, subject), authority.witnesses.find((each) => aidOf(each) === own)];
   if (!signature || !signer) return undefined;
-  const attachments = { controller: [...signatures.controller], couples: [{ signer, signature }] };
-  const signed = withAttachments(event.raw, attachments, { codes: event.dialect.codes });
+  const signed = writeCopy(subject, { signer, signature });
   const witnesses = authority.witnesses.map(aidOf);
   return { type: 'receipt', value: { event: signed, witnesses, delegator: ledger.delegatorOf(event) ?? '' } };
 }

@@ -9,7 +9,7 @@ import { CorruptRecordError } from '../../../store/errors.js';
 import type { Trial } from './batch.js';
 import type { SignaturePool } from './pool.js';
 
-/** Fewer are quicker to verify than to send to a thread. */
+/** Fewer are quicker to verify than to wait for, unless the threads are at work anyway. */
 export const LEAST_SIGNATURES = 16;
 const REMEMBERED_KEYS = 8192;
 
@@ -53,7 +53,7 @@ export class LookAhead {
       count += pairs.length;
       trials.push({ message: message.raw, pairs, attachments });
     }
-    if (count < LEAST_SIGNATURES) return;
+    if (count < (this.pool.isBusy ? 1 : LEAST_SIGNATURES)) return;
     const results = await this.pool.verify(trials);
     let place = 0;
     for (const { pairs, attachments } of trials) {

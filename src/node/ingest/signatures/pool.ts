@@ -21,6 +21,10 @@ export class SignaturePool {
 
   constructor(private readonly onFailure: (error: unknown) => void) {}
 
+  get isBusy(): boolean {
+    return [...this.threads].some(({ waiting }) => waiting.length > 0);
+  }
+
   /** Whether each signature holds. If a thread fails, there are no results, and the caller has proved nothing. */
   verify(trials: readonly Trial[]): Promise<readonly boolean[]> {
     if (this.broken) return Promise.resolve([]);
