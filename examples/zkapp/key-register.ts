@@ -1,5 +1,6 @@
 // A contract that follows one AID's establishment events, and trusts nobody for them. Compile it after `compileLineage`.
-// It shows that an event descends from the inception, and not that the event has no rival: the first to arrive stands.
+// It shows that an event descends from the inception, and not that it has no rival. A thief with any retired key can prove
+// a longer fork, which would replace the event here. So guard nothing of value by this alone: ask for a credential too.
 // With o1js 3, import from 'keld/zkapp/o1js3'.
 import { LineageProof, primitiveFields, verifiedLineage } from 'keld/zkapp';
 import { declareMethods, declareState, Field, Permissions, Poseidon, type PublicKey, SmartContract, State } from 'o1js';
