@@ -69,8 +69,7 @@ export class Peer {
 
   /** Takes in a peer's own receipt, and publishes it. */
   async answerRelay(link: Link, item: GossipItem): Promise<void> {
-    const witness = link.key.text;
-    await this.relay.add(await this.inbox.receiveReceiptBy(witness, item), witness, item);
+    await this.relay.add(await this.inbox.receiveOwnReceipt(link, item), link.key.text, item);
   }
 
   async answerFeed(link: Link, asked: FeedRequest): Promise<FeedResponse> {

@@ -22,7 +22,7 @@ const LEVEL_OPTIONS = {
 };
 /** A store of this many tables is worth the time that it takes to have them read without mapping. */
 const MANY_TABLES = 32;
-const UNMAPPED_OPTIONS = { maxOpenFiles: 512 };
+const UNMAPPED_OPTIONS = { maxOpenFiles: 510 };
 /** LevelDB's cache of blocks cannot be shared or emptied. The system caches the same files. */
 const SHARING_OPTIONS = { cacheSize: 0 };
 /** Roughly what LevelDB's write buffer takes for a row, beside its key and value. */

@@ -1,12 +1,12 @@
-import { lpStream } from '@libp2p/utils';
 import { afterEach, expect, test } from 'vitest';
 import { P2P_LIMITS } from '../../src/kel/limits.js';
 import { decode, encode } from '../../src/p2p/amino/index.js';
 import { encodeItems } from '../../src/p2p/gossip/items.js';
 import { RELAY } from '../../src/p2p/gossip/relay.js';
 import { shardOf } from '../../src/p2p/gossip/topics.js';
+import { keptChannel, readAll } from '../../src/p2p/hosts/channels.js';
 import type { Transport } from '../../src/p2p/hosts/tcp-transport.js';
-import { gossip, type GossipItem } from '../../src/p2p/messages.js';
+import { feedRequest, feedResponse, gossip, type GossipItem } from '../../src/p2p/messages.js';
 import { namesOf } from '../../src/p2p/protocols.js';
 import { Log } from '../support/controller.js';
 import { barePeer, receiptItem } from '../support/gossip.js';
@@ -62,27 +62,31 @@ test('where an event has seven witnesses, the first publishes the receipts of th
   });
 });
 
-test.for(['does not relay', 'never answers'])('a witness publishes its own receipt if the first %s', async (fault) => {
+test('a witness publishes its own receipt if the first does not relay, or never answers', async () => {
   const { node, witness, event, transport, heard, publish } = await withBareWitness();
-  let isAsked = false;
-  if (fault === 'never answers') await transport.handle(RELAY_PROTOCOL, () => void (isAsked = true));
+  const publishedCount = () => heard.filter((signer) => signer === node.aid).length;
   await publish(receiptItem(witness, event));
-  await until('its receipt', () => heard.includes(node.aid));
-  expect(isAsked).toBe(fault === 'never answers');
+  await until('its receipt', () => publishedCount() === 1);
+  let asked = 0;
+  await transport.handle(RELAY_PROTOCOL, () => void asked++);
+  await publish(receiptItem(witness, event.interact()));
+  await until('its next receipt', () => publishedCount() === 2);
+  expect(asked).toBe(1);
 });
 
 test('a node relays only a sound receipt by the peer that asks, of an event that both witness', async () => {
   const { node, witness, event, connection, heard } = await withBareWitness();
   const ask = async (data: Uint8Array) => {
-    const stream = lpStream(await connection.newStream(RELAY_PROTOCOL));
-    await stream.write(data).catch(() => undefined);
-    return stream.read().then(
-      () => 'published',
+    const channel = keptChannel(await connection.newStream(RELAY_PROTOCOL), 1024);
+    await channel.write(data).catch(() => undefined);
+    return channel.read().then(
+      (answer) => (answer ? 'published' : 'refused'),
       () => 'refused',
     );
   };
   const relay = (item: GossipItem) => ask(encode(RELAY.request, { item }));
   const [notTheNodes, notThePeers] = [Log.incept({ witnesses: [witness] }), Log.incept({ witnesses: [node.aid] })];
+  await node.submit(notTheNodes.signed());
   expect([await relay(receiptItem(witness, notTheNodes)), await relay(receiptItem(witness, notThePeers))]).toEqual([
     'refused',
     'refused',
@@ -99,6 +103,20 @@ test('a node relays only a sound receipt by the peer that asks, of an event that
     expect(await asking()).toBe('refused');
     await until(reason, () => node.process.stderr.includes(reason));
   }
+});
+
+test('a peer that keeps no streams is asked for its feed, and answered, on a stream for each request', async () => {
+  const { feed } = namesOf('keld');
+  const asked: string[] = [];
+  const { transport, connection } = await barePeer(await startPeer(), witnessKey(), {
+    [feed]: async (stream) => void asked.push(decode(feedRequest, await readAll(stream, 1024)).type),
+  });
+  transports.push(transport);
+  await until('a request', () => asked.includes('open'));
+  const stream = await connection.newStream(feed);
+  stream.send(encode(feedRequest, { type: 'open', value: { session: 'one', shards: [] } }));
+  const [answer] = await Promise.all([readAll(stream, 1024), stream.close()]);
+  expect(decode(feedResponse, answer).type).toBe('done');
 });
 
 test('gossip resumes after its stream has failed on a connection that lives on', async () => {

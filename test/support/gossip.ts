@@ -1,6 +1,7 @@
 import '../../src/p2p/hosts/polyfill.js';
 import { randomBytes } from 'node:crypto';
 import { lookup } from 'node:dns';
+import type { StreamHandler } from '@libp2p/interface';
 import { multiaddr } from '@multiformats/multiaddr';
 import { withAttachments } from '../../src/kel/cesr/attachment-writer.js';
 import { Identity } from '../../src/node/core/identity.js';
@@ -24,8 +25,8 @@ export const receiptItem = (witness: Key, event: Log, signed = event.raw) =>
     },
   }) satisfies GossipItem;
 
-/** A libp2p node that dials a pool port and answers the hello as this witness. After that it answers nothing at all. */
-export async function barePeer(node: Node, witness: Key) {
+/** A libp2p node that dials a pool port and answers the hello as this witness. Beyond that it has only `handlers`. */
+export async function barePeer(node: Node, witness: Key, handlers: Record<string, StreamHandler> = {}) {
   const transport = await createTransport({
     seed: randomBytes(32),
     network: 'keld',
@@ -46,6 +47,7 @@ export async function barePeer(node: Node, witness: Key) {
     stream.send(encode(response, { type: 'hello', value: hello }));
     await stream.close();
   });
+  for (const [protocol, handler] of Object.entries(handlers)) await transport.handle(protocol, handler);
   await transport.start();
   return { transport, connection: await transport.dial(multiaddr(node.info.p2p[0])) };
 }

@@ -1,5 +1,5 @@
 import type { Attachments, Couple } from '../../kel/cesr/attachments.js';
-import { aidOf, type PublicKey } from '../../kel/crypto/signatures.js';
+import { aidOf } from '../../kel/crypto/signatures.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { countSignatures, type LoggedEvent } from '../../kel/ledger/records.js';
 import type { KeyEvent, Signed } from '../../kel/messages.js';
@@ -9,11 +9,31 @@ import type { Replica } from '../replica.js';
 /** As long as a busy witness may hold its receipts back. */
 const GATHER_MS = 250;
 
-interface Gathering {
+type Take = (signed: Signed<KeyEvent>) => Promise<void>;
+
+/** The couples of one event, until they are taken. */
+class Gathering {
   /** By the witness's place in its list. */
-  readonly couples: Map<number, Couple>;
+  readonly couples = new Map<number, Couple>();
   readonly done: Promise<void>;
-  readonly end: () => void;
+  end!: () => void;
+
+  constructor(
+    { message, attachments }: Signed<KeyEvent>,
+    public take: Take,
+    onEnd: () => void,
+  ) {
+    this.done = new Promise((resolve) => {
+      const timer = setTimeout(() => this.end(), GATHER_MS);
+      this.end = () => {
+        clearTimeout(timer);
+        onEnd();
+        const couples = [...this.couples.values()];
+        const proved = new Map(couples.map(({ signer, signature }) => [signature.raw, signer]));
+        resolve(this.take({ message, attachments: { ...attachments, couples, proved } }));
+      };
+    });
+  }
 }
 
 /**
@@ -28,8 +48,9 @@ export class Gatherer {
   /**
    * Takes a copy with one couple, which has been checked. It calls `take` with all the couples that have gathered, at once or
    * later, or it leaves that to another copy's call. It resolves when this copy has been taken.
+   * The `take` of a copy that was pushed is preferred, since no neighbour has heard of that one.
    */
-  async add(copy: Signed<KeyEvent>, take: (signed: Signed<KeyEvent>) => Promise<void>): Promise<void> {
+  async add(copy: Signed<KeyEvent>, wasPushed: boolean, take: Take): Promise<void> {
     const { ledger, aid: own } = this.replica;
     const { message: event, attachments } = copy;
     const [couple] = attachments.couples;
@@ -41,28 +62,17 @@ export class Gatherer {
     if (place < 0 || (aidOf(couple.signer) === own && !holdsReceipt(ledger, event, couple))) return take(copy);
 
     const gathering = this.open.get(event.said);
-    const couples = (gathering?.couples ?? new Map<number, Couple>()).set(place, couple);
-    const before = held.signatures.witness;
-    const after = before.filter(({ index }) => !couples.has(index)).length + couples.size;
+    const before = held.signatures.witness.map(({ index }) => index);
+    const after = new Set([...before, ...(gathering?.couples.keys() ?? []), place]).size;
     const { threshold } = establishment.witnessChange;
     const isDue = after === witnesses.length || (before.length < threshold && after >= threshold);
-    if (!gathering) return isDue ? take(copy) : this.begin(event.said, couples, () => take(withCouples(copy, couples)));
-    if (isDue) gathering.end();
-    return gathering.done;
-  }
-
-  private begin(said: string, couples: Gathering['couples'], take: () => Promise<void>): Promise<void> {
-    let end!: () => void;
-    const done = new Promise<void>((resolve) => {
-      const timer = setTimeout(() => end(), GATHER_MS);
-      end = () => {
-        clearTimeout(timer);
-        this.open.delete(said);
-        resolve(take());
-      };
-    });
-    this.open.set(said, { couples, done, end });
-    return done;
+    if (isDue && !gathering) return take(copy);
+    const joined = gathering ?? new Gathering(copy, take, () => this.open.delete(event.said));
+    this.open.set(event.said, joined);
+    joined.couples.set(place, couple);
+    if (wasPushed) joined.take = take;
+    if (isDue) joined.end();
+    return joined.done;
   }
 }
 
@@ -82,10 +92,4 @@ function addsOnlyItsCouple(attachments: Attachments, { signatures }: LoggedEvent
         index === each.index && priorIndex === each.priorIndex && Buffer.compare(raw, each.raw) === 0,
     );
   return controller.length > 0 && countSignatures(attachments) === controller.length + 1 && controller.every(isHeld);
-}
-
-function withCouples({ message, attachments }: Signed<KeyEvent>, gathered: Gathering['couples']): Signed<KeyEvent> {
-  const couples = [...gathered.values()];
-  const proved = new Map<Uint8Array, PublicKey>(couples.map(({ signer, signature }) => [signature.raw, signer]));
-  return { message, attachments: { ...attachments, couples, proved } };
 }

@@ -53,11 +53,11 @@ export class Inbox {
   }
 
   /** The same, for a receipt that its witness asks this node to publish. */
-  async receiveReceiptBy(witness: string, item: GossipItem): Promise<KeyEvent> {
+  async receiveOwnReceipt(from: Link, item: GossipItem): Promise<KeyEvent> {
     const read = this.read(item);
-    if (read.type !== 'receipt' || signerOf(read.signed) !== witness)
+    if (read.type !== 'receipt' || signerOf(read.signed) !== from.key.text)
       throw new Misbehaviour('It asked to have something relayed that is not its own receipt.');
-    await this.checkAndAct([read]);
+    await this.checkAndAct([read], from);
     return read.signed.message;
   }
 
@@ -133,7 +133,7 @@ export class Inbox {
     // From the witness itself if it is a peer. A relay may not keep the log, so otherwise every peer is asked.
     const fetch = (aid: string): Promise<void> => this.sync.fetch(aid, pusher?.id ?? this.linkTo(witness));
     if (event.sn > 0 && !replica.ledger.log(event.aid)) return fetch(event.aid);
-    return this.gatherer.add(signed, (gathered) => this.takeCopy(gathered, source, fetch));
+    return this.gatherer.add(signed, pusher !== undefined, (gathered) => this.takeCopy(gathered, source, fetch));
   }
 
   private async takeCopy(

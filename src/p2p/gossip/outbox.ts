@@ -93,6 +93,7 @@ export class Outbox {
   stop(): void {
     clearTimeout(this.noticeTimer);
     this.sends.clear();
+    this.open = undefined;
   }
 
   private queueNotices(): void {

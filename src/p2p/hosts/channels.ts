@@ -1,8 +1,9 @@
 import type { Stream } from '@libp2p/interface';
-import { lpStream } from '@libp2p/utils';
+import { byteStream } from '@libp2p/utils';
 import { Misbehaviour } from '../link.js';
+import { asError } from './as-error.js';
 
-const MOST_LENGTH_BYTES = 8;
+const LENGTH_BYTES = 4;
 
 /** A stream, as whole messages. */
 export interface Channel {
@@ -24,21 +25,39 @@ export function singleUseChannel(stream: Stream, maxBytes: number): Channel {
   };
 }
 
-/** Messages that take turns, each after its length. Opening a stream costs several times what a short exchange does. */
+/**
+ * Messages that take turns, each after its length. Opening a stream costs several times what a short exchange does.
+ * libp2p's own framing would let a peer pile up requests, and send a length that never ends.
+ */
 export function keptChannel(stream: Stream, maxBytes: number): Channel {
-  const framed = lpStream(stream, { maxDataLength: maxBytes, maxBufferSize: maxBytes + MOST_LENGTH_BYTES });
+  const bytes = byteStream(stream, { maxBufferSize: LENGTH_BYTES + maxBytes });
+  const readSome = (): ReturnType<typeof bytes.read> =>
+    bytes.read().catch((error: unknown) => {
+      throw asError(error).name === 'StreamBufferError' ? tooLarge(maxBytes) : error;
+    });
   return {
     stream,
     async read() {
-      try {
-        return Buffer.concat([...(await framed.read())]);
-      } catch (error) {
-        const { name } = error as Error;
-        if (name === 'UnexpectedEOFError') return undefined;
-        throw name.startsWith('InvalidDataLength') || name === 'StreamBufferError' ? tooLarge(maxBytes) : error;
+      const message = await readSome();
+      while (message) {
+        const size = message.byteLength < LENGTH_BYTES ? undefined : message.getUint32(0);
+        if (size !== undefined && size > maxBytes) throw tooLarge(maxBytes);
+        if (message.byteLength > LENGTH_BYTES + (size ?? 0)) throw outOfTurn();
+        if (message.byteLength === LENGTH_BYTES + (size ?? 0))
+          return Buffer.concat([...message]).subarray(LENGTH_BYTES);
+        const more = await readSome();
+        if (!more) break;
+        message.append(more);
       }
+      return undefined;
     },
-    write: (data) => framed.write(data),
+    write(data) {
+      // It cannot have read the last message, which would stay in memory beside this one.
+      if (stream.writeBufferLength > 0) return Promise.reject(outOfTurn());
+      const length = Buffer.allocUnsafe(LENGTH_BYTES);
+      length.writeUInt32BE(data.length);
+      return bytes.write(Buffer.concat([length, data]));
+    },
   };
 }
 
@@ -54,4 +73,8 @@ export async function readAll(stream: Stream, maxBytes: number): Promise<Uint8Ar
 
 function tooLarge(maxBytes: number): Misbehaviour {
   return new Misbehaviour(`It sent a message of over ${maxBytes} bytes.`);
+}
+
+function outOfTurn(): Misbehaviour {
+  return new Misbehaviour('It sent a message out of turn.');
 }

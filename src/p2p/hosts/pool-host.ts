@@ -4,6 +4,7 @@ import { TopicValidatorResult } from '@libp2p/gossipsub';
 import type { Connection, PeerId } from '@libp2p/interface';
 import { peerIdFromString } from '@libp2p/peer-id';
 import { multiaddr } from '@multiformats/multiaddr';
+import { LRUCache } from 'lru-cache';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { decode, toJson } from '../amino/index.js';
 import { type Audience, AUDIENCE, Audiences } from '../gossip/audiences.js';
@@ -17,6 +18,7 @@ import { stayConnected } from './static-peers.js';
 import { asError } from './as-error.js';
 
 const FORGET_MS = 3_600_000;
+const REOPEN_MS = 60_000;
 const PING = '/ipfs/ping/1.0.0';
 /** Lets the peer see every connection close before a new one comes. */
 const RECONNECT_MS = 200;
@@ -30,6 +32,12 @@ export class PoolHost extends Host<Transport> {
   private absent = new Set<string>();
   private readonly timers: NodeJS.Timeout[] = [];
   private readonly subscribers = new Map<string, string[]>();
+  /** Gossipsub opens one stream at a time, so a peer that stalls must not be tried often. */
+  private readonly reopened = new LRUCache<string, true>({
+    sizeCalculation: () => 1,
+    maxSize: P2P_LIMITS.connections,
+    ttl: REOPEN_MS,
+  });
   private readonly audiences = new Audiences();
   private audienceTimer: NodeJS.Timeout | undefined;
   private hasToldAudience = false;
@@ -174,8 +182,11 @@ export class PoolHost extends Host<Transport> {
     const { gossip: topics } = this.node.services;
     for (const peer of topics.getPeers()) {
       const id = peer.toString();
-      const connection = topics.streamsOutbound.get(id)?.rawStream.status !== 'open' && this.connectionsWith(id).at(-1);
+      const isOpen = topics.streamsOutbound.get(id)?.rawStream.status === 'open';
+      if (isOpen) this.reopened.delete(id);
+      const connection = isOpen || this.reopened.has(id) ? undefined : this.connectionsWith(id).at(-1);
       if (!connection) continue;
+      this.reopened.set(id, true);
       topics.streamsOutbound.delete(id);
       topics.onPeerConnected(peer, connection);
     }

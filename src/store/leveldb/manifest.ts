@@ -12,7 +12,7 @@ const TAG = {
 };
 const LAST_LEVEL = 6;
 /** A key in a table ends with its sequence number and its type. */
-const KEY_TRAILER_BYTES = 8;
+const KEY_TRAILER = '\0'.repeat(8);
 
 /** The files that make up a database. */
 export interface Manifest {
@@ -44,13 +44,14 @@ export function readManifest(bytes: Buffer, checksum: Checksum): Manifest | unde
   return state === 'damaged' || logNumber === undefined ? undefined : { logNumber, tables };
 }
 
-/** The one record of a manifest, for tables that are in order and each span one key. */
-export function writeManifest(tables: readonly { number: number; bytes: number; key: string }[]): Buffer {
-  const numbers = (...values: number[]): Buffer => Buffer.from(values.flatMap(numberBytes));
-  const files = tables.flatMap(({ number, bytes, key }) => {
-    const bound = [numbers(key.length + KEY_TRAILER_BYTES), Buffer.from(key), Buffer.alloc(KEY_TRAILER_BYTES)];
-    return [numbers(TAG.newFile, LAST_LEVEL, number, bytes), ...bound, ...bound];
-  });
+/** The one record of a manifest, for tables that are in order and each span one short key. */
+export function writeManifest(tables: readonly { number: number; size: number; key: string }[]): Buffer {
   const nextFile = (tables.at(-1)?.number ?? 0) + 1;
-  return Buffer.concat([numbers(TAG.logNumber, 0, TAG.nextFile, nextFile, TAG.lastSequence, 0), ...files]);
+  const bytes = [TAG.logNumber, 0, TAG.nextFile, ...numberBytes(nextFile), TAG.lastSequence, 0];
+  for (const { number, size, key } of tables) {
+    const bound = Buffer.from(key + KEY_TRAILER);
+    bytes.push(TAG.newFile, LAST_LEVEL, ...numberBytes(number), ...numberBytes(size));
+    bytes.push(bound.length, ...bound, bound.length, ...bound);
+  }
+  return Buffer.from(bytes);
 }

@@ -26,7 +26,7 @@ async function takeMappings(): Promise<Level> {
     const content = emptyTable();
     const tables = Array.from({ length: MAPPINGS }, (_, place) => {
       const number = place + 1;
-      return { number, bytes: content.length, key: fileName(number, 'ldb') };
+      return { number, size: content.length, key: fileName(number, 'ldb') };
     });
     writeFileSync(join(directory, 'empty'), content);
     for (const { key } of tables) linkSync(join(directory, 'empty'), join(directory, key));
