@@ -11,7 +11,7 @@ const EVENTS = 30;
 const QUIET = { KELD_SYNC_SECONDS: '3600' };
 const WATCH_ALL = ['--role', 'watcher', '--watch', 'all'];
 
-/** From posting an event to one witness until every node has every receipt. */
+/** From posting an event to one witness until every node has every receipt. It stops the nodes. */
 async function timeToFullReceipts(witnesses: Node[], nodes: Node[]) {
   const times: number[] = [];
   for (const event of Log.incept({ witnesses: witnesses.map(({ aid }) => aid) }).grow(EVENTS - 1).history) {
@@ -25,6 +25,8 @@ async function timeToFullReceipts(witnesses: Node[], nodes: Node[]) {
     times.push(performance.now() - started);
     await sleep(300);
   }
+  // Even idle nodes would slow the checks that they are measured against.
+  await cleanUp();
   const checks = witnesses.length * (nodes.length - 1);
   const onlyVerifyingMs = (1000 * checks * availableParallelism()) / (await measureCeiling(20_000, 300));
   return {
@@ -41,7 +43,6 @@ export async function benchSpread() {
   await connected(line[2]!, 2);
   rows['3 witnesses and a watcher, in a line'] = await timeToFullReceipts(line.slice(0, 3), line);
   for (const size of [3, 7, 15]) {
-    await cleanUp();
     const pool: Node[] = [];
     while (pool.length < size)
       pool.push(await startPeer({ peers: pool.slice(0, 1), env: { ...QUIET, KELD_DISCOVERY: 'on' } }));

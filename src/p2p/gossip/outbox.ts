@@ -18,6 +18,8 @@ import { shardOf } from './topics.js';
 const PAUSE_MS = { least: 10, perItem: 4, most: 250 };
 /** One notice covers all of a log's changes in a pause. Under load, receipts carry the news, and the pause is longer. */
 const NOTICE_MS = { least: 200, perItem: 30, most: 2000 };
+/** A notice that follows a receipt only makes up for its loss, and should not hold up the other witnesses' receipts. */
+const NOTICE_AFTER_RECEIPT_MS = { ...NOTICE_MS, least: 1000 };
 
 function pauseAfter(items: number, { least, perItem, most }: typeof PAUSE_MS): number {
   return Math.max(least, Math.min(most, perItem * items));
@@ -85,9 +87,10 @@ export class Outbox {
     });
   }
 
-  notice(aid: string): void {
+  notice(aid: string, followsReceipt = false): void {
     if (this.changed.size < P2P_LIMITS.gossipQueue) this.changed.add(aid);
-    this.noticeTimer ??= setTimeout(() => this.queueNotices(), pauseAfter(this.lastNotices, NOTICE_MS)).unref();
+    const pause = pauseAfter(this.lastNotices, followsReceipt ? NOTICE_AFTER_RECEIPT_MS : NOTICE_MS);
+    this.noticeTimer ??= setTimeout(() => this.queueNotices(), pause).unref();
   }
 
   stop(): void {

@@ -66,7 +66,7 @@ export class NodeReplica implements Replica {
       // Those who can hear this node have heard the same gossip.
       if (source.via === 'gossip') return;
       if (entry.kind === 'event' && entry.fork) peer.outbox.proof(entry.aid, entry.fork.rival);
-      if (peer.sync.links.some(({ isFound }) => !isFound)) peer.outbox.notice(entry.aid);
+      if (peer.sync.links.some(({ isFound }) => !isFound)) peer.outbox.notice(entry.aid, receipted);
     });
   }
 
