@@ -3,6 +3,7 @@ import type { IndexedSignature, PublicKey, Suite } from '../kel/crypto/signature
 import type { Dialect } from '../kel/dialects/dialect.js';
 import { DIALECTS } from '../kel/dialects/index.js';
 import { keri1, keri1OldPad } from '../kel/dialects/keri1/index.js';
+import { readUsualInteraction } from '../kel/dialects/keri1/usual-form.js';
 import type { Entry, EventEntry } from '../kel/ledger/entries.js';
 import { required } from '../kel/ledger/ledger.js';
 import type { EventSignatures, Fork, HeldReply } from '../kel/ledger/records.js';
@@ -199,7 +200,8 @@ function encodeMessage({ dialect, raw }: Message): PlainMessage {
 }
 
 function decodeMessage([dialect, raw]: PlainMessage): Message {
-  return required(DIALECTS[dialect], 'a dialect').read(bodyOf(raw));
+  const usual = DIALECTS[dialect] === keri1 ? readUsualInteraction(raw) : undefined;
+  return usual ?? required(DIALECTS[dialect], 'a dialect').read(bodyOf(raw));
 }
 
 /** Signatures are stored decoded, since each reader may need them under different codes. */

@@ -41,7 +41,7 @@ export function* readGroup(reader: PrimitiveReader, counter: CountCode, table: T
         parts.push((part === 'signature' && reader.signatureAtHand()) || (yield* readToken(reader, part)));
         continue;
       }
-      const nested = reader.countCodeAtHand() ?? (yield* reader.countCode(inner === 'cesr2'));
+      const nested = yield* reader.countCode(inner === 'cesr2');
       if (nested.genus && item.length === 1) inner = nested.genus;
       else parts.push(yield* readGroup(reader, nested, inner, depth + 1));
     }

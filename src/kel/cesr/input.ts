@@ -18,14 +18,17 @@ const DECODED_AHEAD = 512;
 
 /** The unread part of a stream, addressed by offsets from the stream's start. */
 export class Input {
-  position = 0;
   ended = false;
   private buffer = Buffer.alloc(0);
-  private bufferOffset = 0;
-  private keepFrom = 0;
-  private received = 0;
+  private bufferOffset: number;
+  private keepFrom: number;
+  private received: number;
   private decoded = '';
   private decodedFrom = 0;
+
+  constructor(public position = 0) {
+    this.bufferOffset = this.keepFrom = this.received = position;
+  }
 
   get available(): number {
     return this.received - this.position;

@@ -29,6 +29,8 @@ export interface BrokenFrame {
 export type Parsed = Frame | BrokenFrame;
 
 export interface ParserOptions {
+  /** Where in its stream the first chunk is. It must be between messages, and outside any group. */
+  readonly offset?: number;
   /** Makes the parser undo what editors and shells do to a file, and is told of each thing undone. */
   readonly onMend?: OnMend;
   /** Told of each genus code, and of each group that holds whole messages. */
@@ -44,7 +46,7 @@ const SEARCH_BUDGET = 8;
  * After a fault it carries on from the next thing that looks like a message.
  */
 export class StreamParser {
-  private readonly input = new Input();
+  private readonly input: Input;
   private readonly enclosing = new StreamGroups();
   private readonly reading = this.readStream();
   private output: Parsed[] = [];
@@ -54,7 +56,9 @@ export class StreamParser {
   /** The size that the body being read declares. */
   private bodyBytes = 0;
 
-  constructor(private readonly options: ParserOptions = {}) {}
+  constructor(private readonly options: ParserOptions = {}) {
+    this.input = new Input(options.offset);
+  }
 
   push(chunk: Uint8Array): Parsed[] {
     this.input.append(chunk);
@@ -243,8 +247,8 @@ export class StreamParser {
       const at = input.position;
       const reader = new PrimitiveReader(input, allowance, onMend && (() => onMend('split-attachments')));
       if (startsCountCode(input.byte())) {
-        const counter = reader.countCodeAtHand() ?? (yield* reader.countCode(enclosing.hasLargeGenerics));
-        const content = counter.count > 0 ? (reader.lookAheadAtHand() ?? (yield* reader.lookAhead())) : '';
+        const counter = yield* reader.countCode(enclosing.hasLargeGenerics);
+        const content = counter.count > 0 ? yield* reader.lookAhead() : '';
         const isSettled = fixed !== undefined || groups.length > 0;
         const isBody = isBodyGroup(counter.letter, content);
         if (!isSettled && !isBody) {

@@ -31,7 +31,6 @@ export interface CountCode {
 const PIECE_CHARACTERS = 256;
 const SIGNATURE_CHARACTERS = 88;
 const SIGNATURE = /^[A-F][\w-]{87}$/;
-const SMALL_COUNT_CODE = /^-[A-Za-z][\w-]{2}$/;
 const GENERA: Partial<Record<string, Table>> = { AAAB: 'cesr1', AAAC: 'cesr2' };
 
 /** What one message's attachments have used so far. */
@@ -101,24 +100,6 @@ export class PrimitiveReader {
     const code = text.slice(0, isLarge ? 3 : 2);
     const count = base64ToNumber(text.slice(code.length));
     return { code, letter: code.slice(-1), count, offset, bytes, contentBytes: this.bytesOf(4 * count) };
-  }
-
-  /** Like `signatureAtHand`, for a small count code in text. */
-  countCodeAtHand(): CountCode | undefined {
-    const { input } = this;
-    const offset = input.position;
-    const text = this.binary ? '' : input.text(4, 'latin1');
-    if (!SMALL_COUNT_CODE.test(text)) return undefined;
-    this.pass(text.length, offset);
-    this.countPiece(offset);
-    const count = base64ToNumber(text.slice(2));
-    return { code: text.slice(0, 2), letter: text.charAt(1), count, offset, bytes: 4, contentBytes: 4 * count };
-  }
-
-  /** What `lookAhead` gives, if it would not have to wait or to mend. */
-  lookAheadAtHand(): string | undefined {
-    const { input } = this;
-    return this.mendsText || input.available < 2 || this.binary ? undefined : input.text(2, 'latin1');
   }
 
   /** The next two characters, unread and unchecked. Fewer if the stream ends. */

@@ -9,6 +9,7 @@ import type { Dialect } from './dialect.js';
 import { kid2020, kid2021 } from './drafts/index.js';
 import { Fields, parseHex } from './fields.js';
 import { keri1, keri1OldPad } from './keri1/index.js';
+import { readUsualEvent } from './keri1/usual-form.js';
 import { keri2 } from './keri2/index.js';
 
 /** Stored records hold places in this list, so it may only be appended to. */
@@ -56,6 +57,8 @@ function dialectOf({ body, version }: Frame): Dialect {
 
 /** Reads bytes that hold exactly one message, such as those that keld itself wrote or stored. */
 export function readSigned(bytes: Uint8Array): Signed {
+  const usual = readUsualEvent(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  if (usual?.end === bytes.length) return usual.signed;
   const [frame, ...rest] = parseAll(bytes, 1);
   if (frame && 'fault' in frame) throw frame.fault;
   if (!frame || rest.length > 0) throw new Refusal('not-cesr', 'Expected exactly one message.');

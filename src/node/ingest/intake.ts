@@ -1,9 +1,8 @@
-import { StreamParser } from '../../kel/cesr/parser.js';
 import { NODE_LIMITS } from '../../kel/limits.js';
 import type { KeyEvent, Signed } from '../../kel/messages.js';
 import { ACCEPTED, type Outcome, rejected } from '../../kel/outcome.js';
 import { Refusal } from '../../kel/refusal.js';
-import { interpret, type Report, ReportBuilder } from '../../kel/report.js';
+import { type Report, ReportBuilder } from '../../kel/report.js';
 import type { Pipeline } from '../core/pipeline.js';
 import { isClient, originOf, type Source } from '../core/source.js';
 import type { Transaction } from '../core/transaction.js';
@@ -13,8 +12,8 @@ import type { SigningGuard } from '../witness/signing-guard.js';
 import type { LookAhead } from './signatures/look-ahead.js';
 import { SignatureBatcher } from './signatures/signature-batcher.js';
 import { type Slice, StreamQueue } from './stream-queue.js';
+import { StreamReader } from './stream-reader.js';
 
-const SLICE_BYTES = 32 * 1024;
 const MESSAGES_PER_SLICE = 50;
 
 /** The one way in for every message: from a port, a peer, a poll or a file. */
@@ -79,20 +78,13 @@ export class Intake {
 
   /** Takes a whole stream, and reports once it is stored. `bodies` counts the messages that could be read at all. */
   async takeStream(stream: Buffer, source: Source): Promise<Report & { bodies: number }> {
-    const parser = new StreamParser();
     const reportBuilder = new ReportBuilder();
-    let [bodies, faults] = [0, 0];
-    const maxFaults = originOf(source) === 'public' ? NODE_LIMITS.faultsPerStream : Infinity;
+    const reader = new StreamReader(stream, originOf(source) === 'public' ? NODE_LIMITS.faultsPerStream : Infinity);
     const { pipeline, lookAhead } = this;
     const take = (transaction: Transaction, signed: Signed): ReturnType<Intake['take']> =>
       this.take(transaction, signed, source);
     const slices = function* (): Generator<Slice> {
-      for (let start = 0; start < stream.length && faults < maxFaults; start += SLICE_BYTES) {
-        const pieces = parser.push(stream.subarray(start, start + SLICE_BYTES));
-        if (start + SLICE_BYTES >= stream.length) pieces.push(...parser.end());
-        bodies += pieces.filter(({ body }) => body).length;
-        faults += pieces.filter((piece) => 'fault' in piece).length;
-        const items = pieces.map(interpret);
+      for (const items of reader.slices()) {
         yield {
           ready: lookAhead.prove(items.flatMap((item) => ('signed' in item ? item.signed : []))),
           decide: () =>
@@ -104,6 +96,6 @@ export class Intake {
     };
     // A stranger's stream must not make anyone else's wait its turn.
     await (originOf(source) === 'operator' ? this.operatorQueue : new StreamQueue()).run(slices());
-    return pipeline.run(() => ({ ...reportBuilder.report(), bodies }));
+    return pipeline.run(() => ({ ...reportBuilder.report(), bodies: reader.bodies }));
   }
 }

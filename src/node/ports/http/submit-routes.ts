@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { parseAll } from '../../../kel/cesr/parser.js';
+import { readUsualEvent } from '../../../kel/dialects/keri1/usual-form.js';
 import { LIMITS, NODE_LIMITS } from '../../../kel/limits.js';
 import type { KeyEvent, Signed } from '../../../kel/messages.js';
 import type { ExplainedOutcome, Outcome } from '../../../kel/outcome.js';
@@ -165,6 +166,8 @@ function readOne(request: FastifyRequest): Signed {
 }
 
 function parseOne(bytes: Buffer): Signed {
+  const usual = readUsualEvent(bytes);
+  if (usual?.end === bytes.length) return usual.signed;
   const [first, second] = parseAll(bytes, 1).slice(0, 2).map(interpret);
   for (const item of [first, second]) if (item && 'refusal' in item) throw item.refusal;
   if (!first || !('signed' in first) || second)
