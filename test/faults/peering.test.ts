@@ -112,7 +112,7 @@ test('a watcher of one log costs a witness of 5,000 under 50 kB, and learns of n
     const text = textOf(trace);
     expect(logs.filter(({ aid }) => text.includes(aid))).toEqual([log]);
     expect(
-      trace.some(({ message }: any) => message.value.items?.length === 1),
+      trace.some(({ message }: any) => message.value?.items?.length === 1),
       'the rotation was pushed',
     ).toBe(true);
     expect(trace.filter(({ protocol, direction }) => direction === 'in' && protocol.includes('gossip'))).toEqual([]);
