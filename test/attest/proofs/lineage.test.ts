@@ -65,6 +65,12 @@ describe('the stored proof', () => {
   });
 });
 
+test('the command gives its verdict on the stored proof as JSON', async () => {
+  const { code, stdout } = await cli('proof', 'verify', `${FIXTURES}/proof.json`, '--json');
+  const { aid, sn, establishmentEvent } = proof;
+  expect([code, JSON.parse(stdout)]).toEqual([0, { valid: true, aid, sn, establishmentEvent }]);
+});
+
 test('a proof of o1js 3 is refused by name where that is not installed', async () => {
   const { code, stdout } = await cli('proof', 'verify', `${FIXTURES}/proof-o1js3.json`, '--json');
   expect([code, JSON.parse(stdout)]).toMatchObject([
