@@ -92,7 +92,8 @@ test('a name that a peer gives is not dialled if it resolves to an address that 
   // It listens on loopback, but says that it can be reached at 0.0.0.0, so it is not a node for this machine alone.
   const guarded = await Node.start({ args, env: announcing(`/ip4/0.0.0.0/tcp/${await freePort()}`) });
   await connected(guarded, 1);
-  await connected(await Node.start({ args }), 2);
+  // This one may dial the name. Nothing is at the address that it gives, so it cannot be dialled first.
+  await connected(await Node.start({ args, env: announcing(at({ port: await freePort() })) }), 2);
   expect(relay.accepted).toBe(1);
 });
 

@@ -7,13 +7,14 @@ import { multiaddr } from '@multiformats/multiaddr';
 import { LRUCache } from 'lru-cache';
 import { P2P_LIMITS } from '../../kel/limits.js';
 import { decode, toJson } from '../amino/index.js';
-import { type Audience, AUDIENCE, Audiences } from '../gossip/audiences.js';
+import { AUDIENCE, Audiences } from '../gossip/audiences.js';
 import { RELAY } from '../gossip/relay.js';
 import { SHARDS, shardOf } from '../gossip/topics.js';
 import { type Link, Misbehaviour } from '../link.js';
 import { gossip } from '../messages.js';
 import type { HostContext, PoolOptions, Traced } from './context.js';
 import { Host } from './host.js';
+import { Introductions } from './introductions.js';
 import { stayConnected } from './static-peers.js';
 import { asError } from './as-error.js';
 
@@ -41,7 +42,11 @@ export class PoolHost extends Host<Transport> {
   private readonly audiences = new Audiences();
   private audienceTimer: NodeJS.Timeout | undefined;
   private hasToldAudience = false;
-  private isMeeting = false;
+  private readonly introductions = new Introductions({
+    ownId: this.node.peerId.toString(),
+    isConnected: (id) => this.connectionsWith(id).length > 0,
+    dial: (id) => this.dialListed(id),
+  });
 
   private constructor(
     node: Transport,
@@ -80,7 +85,7 @@ export class PoolHost extends Host<Transport> {
     });
     await this.offer(AUDIENCE, (audience, { id }) => {
       this.audiences.set(id, audience);
-      if (this.options.discovery) void this.meet(audience);
+      if (this.options.discovery) this.introductions.add(audience.peers);
       return Promise.resolve({});
     });
     await this.offer(RELAY, async ({ item }, from, bytes) => {
@@ -93,6 +98,7 @@ export class PoolHost extends Host<Transport> {
     this.timers.push(
       setInterval(() => void this.forgetAbsent().catch(() => undefined), FORGET_MS),
       setInterval(() => this.reopenGossip(), P2P_LIMITS.redialMs),
+      setInterval(() => void this.introductions.tryEach(), P2P_LIMITS.redialMs),
     );
   }
 
@@ -225,20 +231,14 @@ export class PoolHost extends Host<Transport> {
     return this.audiences.includesAll(author, mesh.length > 0 ? mesh : this.subscribersOf(shard));
   }
 
-  /** Nodes that joined together miss each other in the DHT for minutes. Of two, the one with the lower id dials. */
-  private async meet({ peers }: Audience): Promise<void> {
+  private async dialListed(id: string): Promise<void> {
     const { node, context } = this;
-    if (this.isMeeting) return;
-    this.isMeeting = true;
-    for (const id of peers) {
-      if (id <= node.peerId.toString() || this.connectionsWith(id).length > 0 || context.stopping.aborted) continue;
-      try {
-        await node.dial(peerIdFromString(id), { signal: AbortSignal.timeout(P2P_LIMITS.probeMs) });
-      } catch (error) {
-        context.blame(undefined, error);
-      }
+    try {
+      context.stopping.throwIfAborted();
+      await node.dial(peerIdFromString(id), { signal: AbortSignal.timeout(P2P_LIMITS.probeMs) });
+    } catch (error) {
+      context.blame(undefined, error);
     }
-    this.isMeeting = false;
   }
 
   private tellAudienceSoon(): void {
