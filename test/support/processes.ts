@@ -70,9 +70,15 @@ export async function until<T>(what: string, check: () => T | Promise<T>, timeou
   throw new Error(`Gave up waiting for ${what}.`);
 }
 
+// A port is free between being chosen and being listened on. So each worker has a block of its own, and goes through it in order.
+const PORTS = { first: 10_000, perBlock: 2500, blocks: 8 };
+const block = Number(process.env.VITEST_POOL_ID ?? 0) % PORTS.blocks;
+let portsTried = randomInt(PORTS.perBlock);
+const nextPort = () => PORTS.first + block * PORTS.perBlock + (portsTried++ % PORTS.perBlock);
+
 /** Below the range that the system hands out, so that no outgoing connection takes it while a node restarts. */
 export async function freePort(): Promise<number> {
-  const [server, port] = [createServer(), randomInt(10_000, 30_000)];
+  const [server, port] = [createServer(), nextPort()];
   const isFree = await new Promise((resolve) =>
     server.on('error', () => resolve(false)).listen(port, '127.0.0.1', () => server.close(() => resolve(true))),
   );
