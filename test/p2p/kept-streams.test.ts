@@ -75,3 +75,17 @@ test('answers do not pile up for a peer that asks again before it has the last',
   await until('the refusal', () => failures.some((error) => String(error).includes('out of turn')));
   expect(failures.at(-1)).toBeInstanceOf(Misbehaviour);
 });
+
+test('a request on a stream that has just failed is refused, and leaves no rejection unhandled', async () => {
+  const stream = await connection.newStream(PROTOCOL);
+  stream.abort(new Error('The connection has closed.'));
+  const failing = { id: 'failing', remotePeer: connection.remotePeer, newStream: () => Promise.resolve(stream) };
+  const unhandled = vi.fn();
+  process.on('unhandledRejection', unhandled);
+  const types = { ...TYPES, keepsStream: false };
+  await expect(exchanges.ask(failing as unknown as Connection, PROTOCOL, types, { size: 1 })).rejects.toThrow();
+  await expect(exchanges.ask(connection, PROTOCOL, types, { size: -1 })).rejects.toThrow();
+  await new Promise((resolve) => setTimeout(resolve, 50));
+  process.off('unhandledRejection', unhandled);
+  expect(unhandled).not.toHaveBeenCalled();
+});

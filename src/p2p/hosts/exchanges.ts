@@ -76,11 +76,12 @@ export class Exchanges {
     });
   }
 
-  private send<T>(channel: Channel, peer: string, type: Type<T>, value: T): Promise<void> {
+  /** It must reject and never throw, or the read that was begun beside it would have no one to catch its failure. */
+  private async send<T>(channel: Channel, peer: string, type: Type<T>, value: T): Promise<void> {
     const data = encode(type, value);
     const { protocol } = channel.stream;
     this.trace({ direction: 'out', peer, protocol, bytes: data.length, message: () => toJson(type, value) });
-    return channel.write(data);
+    await channel.write(data);
   }
 
   private decode<T>({ stream: { protocol } }: Channel, peer: string, type: Type<T>, data: Uint8Array): T {
