@@ -135,6 +135,8 @@ export class Node {
     this.process = launch(args, { env: this.env, under: this.under, program: this.program });
     this.info = await until('the node to start', () => {
       if (!this.process.isRunning) throw new Error(`The node did not start: ${this.process.stderr}`);
+      // It prints its addresses after it writes the file. A command that it runs under may send them elsewhere.
+      if (this.under.length === 0 && !this.process.stdout.endsWith('\n')) return undefined;
       const info = existsSync(nodeFile) && JSON.parse(readFileSync(nodeFile, 'utf8'));
       return info?.pid === this.process.child.pid && info;
     });

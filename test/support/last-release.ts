@@ -32,6 +32,9 @@ export async function lastRelease() {
     await run(process.execPath, [compiler, '-p', 'tsconfig.build.json', '--noCheck'], building);
     mkdirSync(join(folder, '..'), { recursive: true });
     renameSync(building, folder);
+  } catch (error) {
+    // Another worker may have built it meanwhile.
+    if (!existsSync(program)) throw error;
   } finally {
     rmSync(building, { recursive: true, force: true });
   }

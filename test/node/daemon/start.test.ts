@@ -39,7 +39,6 @@ test.for(['SIGTERM', 'SIGINT'] as const)(
   'a node introduces itself, guards its secrets, and stops cleanly on %s',
   async (signal) => {
     const node = await Node.start();
-    await until('the banner', () => node.process.stdout.includes('Next'));
     expect(node.process.stdout).toContain(`kli oobi resolve --name NAME --oobi ${node.oobi}`);
     expect(['node.key', 'rpc.token'].map((name) => statSync(join(node.dir, name)).mode & 0o777)).toEqual([
       0o600, 0o600,
