@@ -185,7 +185,7 @@ test.for<[string, (dir: string) => void, string]>([
     }
     expect(digestsIn(node.dir, dataFiles())).toEqual(before);
   });
-  expect(node.process.stderr).toContain(named);
+  await node.logged(named);
   if (named === 'CURRENT') expect((await node.rpc('kel_list')).aids).toHaveLength(3);
   else expect(digestsIn(node.dir)).toEqual(expect.arrayContaining(before));
 });
@@ -234,7 +234,7 @@ test('a corrupt index row earns no receipt, is logged as an error, and is gone a
   });
   const [first, rival] = [tip.interact(), tip.interact()];
   for (const attempt of ['first', 'retry']) expect((await node.receipt(first.signed())).status, attempt).toBe(500);
-  expect(node.process.stderr).toMatch(/"level":50.*is corrupt/);
+  await node.logged(/"level":50.*is corrupt/);
   expect((await node.request('/readyz')).status).toBe(503);
   await node.restart();
   expect([(await node.receipt(rival.signed())).status, (await node.receipt(first.signed())).status]).toEqual([
@@ -269,7 +269,7 @@ test('a node starts with an RPC token that is no longer text, and says that it h
   const node = await Node.start();
   await node.restart('SIGTERM', async () => flip(join(node.dir, 'rpc.token'), 3, 7));
   expect((await node.rpc('node_status')).aid).toBe(node.aid);
-  expect(node.process.stderr).toContain('is replaced');
+  await node.logged('is replaced');
 });
 
 test('a corrupt row that only a replay reads is named, and is gone after a restart', async () => {

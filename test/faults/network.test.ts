@@ -193,7 +193,7 @@ test('nodes find each other through the DHT, but not across networks or past a p
     startPeer({ peers: [hub, spokes[0]!], args: ['--allow-peer', idOf(hub)], env }),
   ]);
   await Promise.all([connected(hub, 3), ...spokes.map((spoke) => connected(spoke, 2)), connected(closed, 1)]);
-  await until('the refusals', () => closed.process.stderr.includes('Cannot reach a peer'));
+  await closed.logged('Cannot reach a peer');
   expect((await closed.rpc('p2p_peers')).peers).toEqual([{ id: idOf(hub), aid: hub.aid }]);
   expect([await peerCount(foreign), await peerCount(hub)]).toEqual([0, 3]);
   expect(await Promise.all([hub, foreign, closed].map((node) => node.process.stop()))).toEqual([0, 0, 0]);

@@ -74,7 +74,7 @@ test('the DHT finds nodes that announce a name, and still does after a day', asy
   const early = await start([hub]);
   await connected(await start([hub]), 2);
   hub.process.child.kill('SIGUSR2');
-  await until('the clock', () => hub.process.stderr.includes('A day has passed.'));
+  await hub.logged('A day has passed.');
   await connected(await start([hub]), 3);
   await connected(early, 3);
 });
@@ -117,7 +117,7 @@ test('idle sockets do not keep a named peer out, and a peer on another network i
     [node, 'other'],
     [foreign, 'keld'],
   ] as const) {
-    await until('the warning', () => each.process.stderr.includes('another network'));
+    await each.logged('another network');
     expect(each.process.stderr.match(/.*another network.*/g)).toEqual([
       expect.stringContaining(`"theirs":"${theirs}"`),
     ]);

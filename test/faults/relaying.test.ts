@@ -101,7 +101,7 @@ test('a node relays only a sound receipt by the peer that asks, of an event that
     [`over ${P2P_LIMITS.requestBytes} bytes`, () => ask(Buffer.alloc(P2P_LIMITS.requestBytes + 1))],
   ] as const) {
     expect(await asking()).toBe('refused');
-    await until(reason, () => node.process.stderr.includes(reason));
+    await node.logged(reason);
   }
 });
 

@@ -40,7 +40,7 @@ test('signify-ts, through KERIA, creates and rotates a witnessed AID', async () 
   const { prefix, state } = await client.identifiers().get('me');
   expect(state).toMatchObject({ s: '2', et: 'rot' });
   for (const node of pool) {
-    await until('the last receipts', async () => (await node.state(prefix)).verified.s === '2');
+    await until('the last receipts', async () => (await node.state(prefix)).verified?.s === '2');
     expect(comparable((await node.state(prefix)).verified)).toEqual(comparable(state));
   }
   expect(await stateSeenByStranger(pool[2]!, prefix)).toEqual(comparable(state));

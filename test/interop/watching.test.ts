@@ -76,7 +76,7 @@ test('kli watcher add, list and adjudicate', async () => {
   );
 
   await subject.as('rotate');
-  await until('the rotation', async () => (await watcher.state(subject.aid)).verified.s === '1');
+  await until('the rotation', async () => (await watcher.state(subject.aid)).verified?.s === '1');
   expect(await client.as('watcher adjudicate', '--watched', subject.aid, '--poll')).toContain('are ahead');
   expect(await client.keyState(subject.aid)).toEqual(await subject.keyState());
 });

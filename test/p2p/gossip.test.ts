@@ -128,10 +128,7 @@ describe('over real sockets', () => {
     const event = Log.incept({ witnesses: [first.aid, second.aid] });
     await first.receipt(event.signed());
     await holdAll([first, second], event, 2);
-    expect([
-      await peerCount(first),
-      first.process.stderr.includes('Dropped a peer'),
-      second.process.stderr.includes('misbehaved'),
-    ]).toEqual([1, true, false]);
+    await first.logged('Dropped a peer');
+    expect([await peerCount(first), second.process.stderr.includes('misbehaved')]).toEqual([1, false]);
   });
 });

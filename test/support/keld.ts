@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { bodyKindOf } from '../../src/kel/cesr/body/body.js';
 import { findNativeVersion, findVersion } from '../../src/kel/cesr/version.js';
 import type { NodeFile } from '../../src/node/config/data-dir.js';
-import { freePort, Running, scratchFolder, until } from './processes.js';
+import { freePort, RefusedCall, Running, scratchFolder, until } from './processes.js';
 
 export const KELD = fileURLToPath(new URL('../../bin/keld.js', import.meta.url));
 
@@ -79,6 +79,12 @@ export class Node {
     await this.boot(new URL(this.info.http).host, new URL(this.info.tcp!).host);
   }
 
+  /** Waits for a line of the log, which may be read later than the answer that it was written before. */
+  logged(text: string | RegExp) {
+    const matches = (line: string) => (typeof text === 'string' ? line.includes(text) : text.test(line));
+    return until(`${text} in the log`, () => this.process.stderr.split('\n').find(matches));
+  }
+
   cli(...args: string[]) {
     return keld([...args, '--data-dir', this.dir]);
   }
@@ -92,7 +98,7 @@ export class Node {
 
   async rpc(method: string, params: unknown = {}) {
     const { result, error } = await this.rpcResponse(method, params);
-    if (error) throw new Error(`${method}: ${error.data.code}: ${error.message}`);
+    if (error) throw new RefusedCall(`${method}: ${error.data.code}: ${error.message}`);
     return result;
   }
 

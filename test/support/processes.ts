@@ -62,12 +62,21 @@ export class Running {
   }
 }
 
+/** A node's refusal of an RPC call. To `until` it means "not yet", as for a log that is still on its way. */
+export class RefusedCall extends Error {}
+
 export async function until<T>(what: string, check: () => T | Promise<T>, timeoutMs = 20_000): Promise<NonNullable<T>> {
+  let cause: RefusedCall | undefined;
   for (const deadline = Date.now() + PATIENCE * timeoutMs; Date.now() < deadline; await sleep(25)) {
-    const value = await check();
-    if (value) return value;
+    try {
+      const value = await check();
+      if (value) return value;
+    } catch (error) {
+      if (!(error instanceof RefusedCall)) throw error;
+      cause = error;
+    }
   }
-  throw new Error(`Gave up waiting for ${what}.`);
+  throw new Error(`Gave up waiting for ${what}.`, { cause });
 }
 
 // A port is free between being chosen and being listened on. So each worker has a block of its own, and goes through it in order.

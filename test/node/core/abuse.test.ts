@@ -85,7 +85,7 @@ test('a block refuses an AID and its delegates by every port, hides them, and ca
       (text: string) => text.includes(friend.aid) && !text.includes(aid),
     );
     expect(await node.rpc('node_status')).toMatchObject({ escrow: { waiting: 0 }, damage: null });
-    expect(node.process.stderr).toContain('Refused a blocked AID');
+    await node.logged('Refused a blocked AID');
     if (round === 'live') await node.restart('SIGKILL', () => node.cli('store', 'rebuild'));
   }
   expect((await node.receipt(friend.interact().signed())).status).toBe(200);

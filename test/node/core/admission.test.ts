@@ -166,9 +166,7 @@ test('a refusal by admission is answered, logged and counted, and a removed AID 
   const metrics = await (await fetch(`${node.info.metrics}/metrics`)).text();
   expect(metrics).toContain('keld_verdicts_total{verdict="rejected",code="not-admitted"} 4');
   expect(metrics).not.toContain('awaiting-receipts');
-  await until('the log line', () =>
-    node.process.stderr.includes(`"aid":"${icp.aid}","code":"not-admitted","via":"tcp"`),
-  );
+  await node.logged(`"aid":"${icp.aid}","code":"not-admitted","via":"tcp"`);
 
   // The operator's own import is not a client's request.
   await node.submit(next.signed());

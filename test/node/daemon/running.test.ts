@@ -58,7 +58,7 @@ test('a second node is told the whole command that works, and a change of role e
 
   await witness.process.stop();
   const mistaken = await Node.start({ dir: witness.dir, args: ['--role', 'watcher'] });
-  await until('the warning', () => mistaken.process.stderr.includes("is a witness's folder"));
+  await mistaken.logged("is a witness's folder");
 });
 
 test('a listener takes a port alone, as text or as a number', async () => {

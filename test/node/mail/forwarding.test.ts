@@ -104,11 +104,7 @@ test.each([
   const before = await undelivered();
   const asker = await askForLog(url);
   await until('the count', async () => (await undelivered()) === before + 1);
-  const warning = await until('the warning', () =>
-    (node.process.stdout + node.process.stderr)
-      .split('\n')
-      .find((line) => line.includes(asker.aid) && line.includes('whole answer')),
-  );
+  const warning = await node.logged(new RegExp(`(?=.*${asker.aid}).*whole answer`));
   expect(warning).toContain(`took 9 messages: it answered with status ${status}`);
   expect(taken).toEqual(upTo(9));
 });

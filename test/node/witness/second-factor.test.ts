@@ -277,5 +277,5 @@ test('a reset voids the secret, a backup keeps it in force, and nothing that the
     'not-found',
     200,
   ]);
-  expect(off.process.stderr).toContain('second-factor is off');
+  await off.logged('second-factor is off');
 });
