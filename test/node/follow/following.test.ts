@@ -5,7 +5,7 @@ import { writeClaim } from '../../../src/kel/dialects/keri1/write.js';
 import { credentialStatesOf } from '../../../src/kel/views/registry-state.js';
 import { Log } from '../../support/controller.js';
 import { closeFakes, FakeWitness, type Fault, startFollowing } from '../../support/fake-witness.js';
-import { cleanUp, until } from '../../support/processes.js';
+import { cleanUp, freePort, until } from '../../support/processes.js';
 import { createRegistry, issue, revoke } from '../../support/registry.js';
 
 afterAll(async () => {
@@ -89,11 +89,10 @@ describe.concurrent('following', () => {
   });
 
   test('a witness that has left HTTPS for HTTP is followed there', async () => {
-    const [witness, gone] = [await FakeWitness.start(), await FakeWitness.start()];
+    const witness = await FakeWitness.start();
     const log = inceptAt([witness]);
-    gone.stop();
     const old = writeClaim(
-      { type: 'location', aid: witness.aid, scheme: 'https', url: gone.url.replace('http', 'https') },
+      { type: 'location', aid: witness.aid, scheme: 'https', url: `https://127.0.0.1:${await freePort()}/` },
       0,
     );
     const node = await startFollowing();
@@ -230,8 +229,12 @@ describe.concurrent('saying when blind', () => {
   });
 
   test('an OOBI that has never answered raises alerts', async () => {
-    const [witness, node, log] = [await FakeWitness.start(), await startFollowing(), Log.incept()];
+    const [witness, log] = [await FakeWitness.start(), Log.incept()];
+    // An alert that came before the first answer could not give that as its reason.
+    const node = await startFollowing({ KELD_SILENT_SECONDS: '3600' });
     await node.watch(log, witness.oobi(log));
+    await until('the first answer', () => node.witnessStates.troubleOf(log.aid, witness.oobi(log)));
+    Object.assign(node.config, { 'silent-seconds': 0 });
     await until('the alert', () => node.raised('silent-oobi').length > 0);
     expect(node.raised('unconfirmed')[0]?.reason).toContain('status 404');
   });

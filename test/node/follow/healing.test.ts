@@ -2,7 +2,7 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { Log } from '../../support/controller.js';
 import { closeFakes, FakeWitness, startFollowing } from '../../support/fake-witness.js';
 import { witnessKey } from '../../support/keys.js';
-import { cleanUp, scratchFolder, until } from '../../support/processes.js';
+import { cleanUp, freePort, scratchFolder, until } from '../../support/processes.js';
 
 afterAll(async () => {
   await closeFakes();
@@ -16,6 +16,11 @@ const postedTo = ({ requests }: FakeWitness) =>
 /** A witness in this process beside others, with a log that all hold. */
 async function mixedPool(...routes: Parameters<typeof FakeWitness.pool>) {
   const [others, key] = [await FakeWitness.pool(...routes), witnessKey()];
+  // A port that the system chose may go to another listener while its witness is down.
+  for (const other of others) {
+    other.stop();
+    await other.listen(await freePort());
+  }
   const icp = Log.incept({ witnesses: [key, ...others.map((other) => other.key)], fields: { bt: '1' } });
   const node = await startFollowing(WITNESS, scratchFolder(), key);
   for (const other of others) other.hold(icp);

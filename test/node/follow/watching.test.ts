@@ -68,7 +68,11 @@ test('a recovery below the head is seen, watches outlast a restart, and a remove
   const [icp, dropped] = [await client(witness), await client(witness)];
   const stolen = icp.interact().interact();
   await witness.put(stolen.stream());
-  const watcher = await startWatcher('--watch', `${witness.info.http}/oobi/${icp.aid}/witness`);
+  // It has the usual silent-seconds, so that a slow first fetch raises no alert.
+  const watcher = await Node.start({
+    args: ['--role', 'watcher', '--watch', `${witness.info.http}/oobi/${icp.aid}/witness`],
+    env: { KELD_POLL_SECONDS: '1', KELD_DISCOVERY: 'off' },
+  });
   await watcher.cli('watch', 'add', `${witness.info.http}/oobi/${dropped.aid}/witness`);
   await reaches(watcher, stolen);
   await watcher.cli('watch', 'remove', dropped.aid);
@@ -125,7 +129,9 @@ test('a public watcher asks a private address only if the operator typed it', as
     `${typed.info.http}/oobi/${icp.aid}/witness`,
   );
   await until('the refusal', async () => (await alertsOf(watcher)).includes('silent-witness'));
-  expect((await watcher.state(icp.aid)).witnesses.map(({ state }: any) => state)).toEqual(['even', 'unreachable']);
+  const standings = async () => (await watcher.state(icp.aid)).witnesses.map(({ state }: any) => state);
+  await until('the answer of the typed one', async () => (await standings())[0] === 'even');
+  expect(await standings()).toEqual(['even', 'unreachable']);
 });
 
 test('a fork that a keld witness has proved is fetched, and an idle poll of it has no body', async () => {

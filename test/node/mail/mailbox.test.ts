@@ -19,12 +19,13 @@ const send = (to: Log, text: string | number, topic = '/challenge', via = node, 
   via.post(forward(from, to.aid, topic, note(text)));
 
 /** Has a reader that is let in see a new piece of mail, by when any other reader would have seen it too. */
-async function mailReaching(owner: Log, inbox: Inbox) {
+async function mailReaching(owner: Log, inbox: Inbox, awaited = 0) {
   const control = Inbox.of(node, owner, { '/challenge': 0 });
   await control.opened();
   const before = control.events.length;
   await send(owner, 'secret');
   await control.next(before + 1);
+  await inbox.next(awaited);
   await sleep(100);
   control.close();
   inbox.close();
@@ -163,8 +164,9 @@ test('the mail of a group is read by a member whose log is unknown, or known and
   const group = await client(node, { keys: [known.keys[0]!, unknown.keys[0]!] });
   const rotated = known.rotate();
   await node.put(rotated.stream());
-  expect(await mailReaching(group, new Inbox(node, mailboxQuery(node, unknown, { '/challenge': 0 }, group)))).toBe(1);
-  expect(await mailReaching(group, new Inbox(node, mailboxQuery(node, rotated, { '/challenge': 0 }, group)))).toBe(2);
+  const topics = { '/challenge': 0 };
+  expect(await mailReaching(group, new Inbox(node, mailboxQuery(node, unknown, topics, group)), 1)).toBe(1);
+  expect(await mailReaching(group, new Inbox(node, mailboxQuery(node, rotated, topics, group)), 2)).toBe(2);
 });
 
 test('an operator can open mailboxes to anyone', async () => {

@@ -8,6 +8,8 @@ afterAll(cleanUp);
 
 test('a write that hangs ends readiness, then liveness, and both return when it ends', async () => {
   const { store, pipeline, disk } = await openParts(scratchFolder());
+  // A write from the start that is still being synced would count as hanging.
+  await store.durable();
   const health = new Health(pipeline, [disk], { readyMs: 20, liveMs: 1000 });
   expect(await health.check()).toEqual({ live: true, ready: false, problems: ['The node is starting.'] });
   health.enter('running');
@@ -39,6 +41,7 @@ test('a witness that has stopped signing is not ready', async () => {
   const { store, health } = await openParts(scratchFolder());
   health.enter('running');
   store.signing.hold.set({ reason: 'restored', since: '' });
+  await store.durable();
   expect(await health.check()).toMatchObject({
     live: true,
     ready: false,

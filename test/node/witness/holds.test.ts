@@ -10,6 +10,9 @@ import { cleanUp, scratchFolder } from '../../support/processes.js';
 
 afterAll(cleanUp);
 
+/** Each wait spans several synced writes, which can take more than the default second. */
+const eventually = (check: () => void) => vi.waitFor(check, 20_000);
+
 const RESTORED = { reason: 'restored', since: '2026-01-01T00:00:00.000000+00:00' } as const;
 const [own, up, down] = [nodeKey.text, witnessKey().text, witnessKey().text];
 
@@ -31,7 +34,7 @@ test('each log is released when its own witnesses have answered, and one with a 
     ask: async (_aid, witness) => witness === up,
   });
   catchUp.start();
-  await vi.waitFor(() => expect(catchUp.status).toEqual({ logs: 3, waitingFor: { [down]: 1 }, unknowable: 2 }));
+  await eventually(() => expect(catchUp.status).toEqual({ logs: 3, waitingFor: { [down]: 1 }, unknowable: 2 }));
   expect(next.map((event) => node.receiptFor(event) !== undefined)).toEqual([true, false, false, false]);
   expect((await node.take(next[1]!.interact().signed())).problems).toMatchObject([{ code: 'not-signing' }]);
 
@@ -39,7 +42,7 @@ test('each log is released when its own witnesses have answered, and one with a 
   const unknown = incept(down);
   expect((await node.take(unknown.interact().stream())).problems.at(-1)).toMatchObject({ code: 'not-signing' });
   expect(node.receiptFor(unknown)).toBeDefined();
-  await vi.waitFor(() => expect(catchUp.status?.waitingFor).toEqual({ [down]: 2 }));
+  await eventually(() => expect(catchUp.status?.waitingFor).toEqual({ [down]: 2 }));
   catchUp.stop();
   await node.store.close();
 });
@@ -58,7 +61,7 @@ test('what is owed is signed after a crash at the moment when the hold lifts', a
 
   const again = await openDataFolder(dir);
   again.owed.start();
-  await vi.waitFor(() => expect(again.receiptFor(log)).toBeDefined());
+  await eventually(() => expect(again.receiptFor(log)).toBeDefined());
   await again.owed.settle();
   await again.store.close();
 });
