@@ -12,20 +12,27 @@ const MIB = 1 << 20;
 
 afterAll(cleanUp);
 
+/** Gives a folder a file system of its own until the test ends. False without root. */
+function mountDisk(folder: string, mebibytes: number) {
+  if (spawnSync('mount', ['-t', 'tmpfs', '-o', `size=${mebibytes}m`, 'tmpfs', folder]).status !== 0) return false;
+  onTestFinished(() => void spawnSync('umount', ['-l', folder]));
+  return true;
+}
+
 test('near a full disk the node signs nothing and serves reads, and carries on once there is room', async () => {
   const dir = scratchFolder();
+  // On the shared disk, another test's install can take or free more than the margin.
+  mountDisk(dir, 64);
   const { bavail, bsize } = statfsSync(dir);
-  const node = await Node.start({
-    dir,
-    env: { KELD_MIN_FREE_BYTES: String(Math.max(MIB, bavail * bsize - 256 * MIB)) },
-  });
+  const margin = Math.min(256 * MIB, Math.floor((bavail * bsize) / 4));
+  const node = await Node.start({ dir, env: { KELD_MIN_FREE_BYTES: String(bavail * bsize - margin) } });
   const icp = Log.incept({ witnesses: [node.aid] });
   const [refused, later] = [icp.interact(), icp.interact()];
   const isWritable = async () => (await node.rpc('node_status')).store.writable;
   expect((await node.receipt(icp.signed())).status).toBe(200);
 
   const ballast = join(dir, 'ballast');
-  execFileSync('fallocate', ['-l', String(Math.min(512 * MIB, bavail * bsize - MIB / 2)), ballast]);
+  execFileSync('fallocate', ['-l', String(2 * margin), ballast]);
   await until('the disk to fill', async () => !(await isWritable()));
   expect(await node.receipt(refused.signed())).toMatchObject({ status: 503, json: { code: 'disk-full' } });
   expect((await node.request(`/log?pre=${icp.aid}`)).status).toBe(200);
@@ -78,9 +85,7 @@ test('on a disk with no byte free, a node starts from its reserve and serves rea
   skip,
 }) => {
   const disk = scratchFolder();
-  if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=24m', 'tmpfs', disk]).status !== 0)
-    skip('It takes root to mount.');
-  onTestFinished(() => void spawnSync('umount', ['-l', disk]));
+  if (!mountDisk(disk, 24)) skip('It takes root to mount.');
   const node = await Node.start({ dir: join(disk, 'node'), env: { KELD_MIN_FREE_BYTES: String(8 * MIB) } });
   const tip = Log.incept({ witnesses: [node.aid] }).grow(300);
   await node.submit(tip.stream());
