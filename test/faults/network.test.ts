@@ -177,6 +177,10 @@ test('sync brings delegators and registries, and nothing that is not wanted or a
   await connected(watcher, 1);
   await watcher.cli('watch', 'add', dip.aid);
   await until('the watched log', async () => (await stateOf(watcher, dip))?.verified?.d === tip.said);
+  // Its witnesses' locations and heartbeats come after the log, and until then they are the obstacle.
+  await until('its witnesses to be known', async () =>
+    (await watcher.state(dip.aid)).problem?.startsWith('its delegator'),
+  );
   expect([await stateOf(watcher, outsider), (await watcher.cli('watch', 'list')).stdout]).toEqual([
     undefined,
     expect.stringMatching(`^${dip.aid}  verified, at event 1; cannot be confirmed: its delegator .*\n$`),

@@ -102,7 +102,14 @@ test('a watcher of one log costs a witness of 5,000 under 50 kB, and learns of n
     await watcher.rpc('watch_add', { oobi: `${witness.info.http}/oobi/${log.aid}/witness` });
     p2p.isRefusing = false;
     await connected(watcher, 1);
-    await until('the comparison', () => trace.length >= 8);
+    // An event from before the subscription would be fetched, and not pushed.
+    await until('the answer to its subscription', () => {
+      const asked = trace.findIndex(({ message }: any) => message.value?.logs?.some(({ aid }: any) => aid === log.aid));
+      return (
+        asked >= 0 &&
+        trace.slice(asked).some(({ direction, message }: any) => direction === 'in' && message.value?.changes)
+      );
+    });
     const next = log.rotate();
     await witness.put(...others.splice(0, 200).map((each) => each.interact().signed()), next.signed());
     await holdAll([watcher], next, 1);
