@@ -23,6 +23,7 @@ test.concurrent.each(VERSIONS)(
     ]);
     const stolen = await Kli.incepted([first, second]);
     const { aid } = stolen;
+    await first.serves(aid);
     await watcher.rpc('watch_add', { oobi: oobiAt(first, aid) });
     const reaches = (sn: string, type: string) =>
       until(`the ${type} at ${sn}`, async () => {

@@ -27,6 +27,7 @@ test('a stranger resolves an AID at a keripy witness, and checks what kli signed
   expect(await verify(text, signed)).toMatchObject({ valid: false, code: 'retired-keys' });
   expect(await verify(text, signed, '--at', '0')).toMatchObject({ valid: true, current: false });
 
+  await keripy.serves(aid);
   const { code, stdout } = await keld(['resolve', oobiAt(keripy, aid), '--json']);
   const { verified, witnesses } = JSON.parse(stdout);
   expect([code, witnesses.map(({ state }: any) => state)]).toEqual([0, ['even', 'even']]);

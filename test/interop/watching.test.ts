@@ -25,13 +25,14 @@ test('keripy accepts the replay of a watcher that learnt a log by gossip, and kl
   await kli.run('import', '--file', kli.file((await watcher.cli('export', tip.aid)).bytes));
   expect(await kli.keyState(tip.aid)).toEqual(comparable((await watcher.state(tip.aid)).verified));
   await kli.as('rotate');
-  await until('the rotation', async () => (await stateOf(watcher, kli))?.verified.s === '1');
+  await until('the rotation', async () => (await stateOf(watcher, kli))?.verified?.s === '1');
   expect(comparable((await watcher.state(kli.aid)).verified)).toEqual(await kli.keyState());
 });
 
 test('a watcher follows an AID on keripy witnesses from one OOBI, sees its rotation, and catches a fork between them', async () => {
   const [left, right, watcher] = await Promise.all([KeripyWitness.start(), KeripyWitness.start(), startWatcher()]);
   const kli = await Kli.incepted([left, right]);
+  await left.serves(kli.aid);
   expect((await watcher.cli('watch', 'add', oobiAt(left, kli.aid))).stdout).toBe(`Watching ${kli.aid}.\n`);
   await kli.as('rotate');
   const standings = async () => (await watcher.state(kli.aid)).witnesses.map(({ state, sn }: any) => state + sn).join();

@@ -193,6 +193,15 @@ export class KeripyWitness implements Witness {
     return `${this.http}/oobi/${this.aid}/controller`;
   }
 
+  /** keripy answers a POST of receipts before it has read them, and serves no OOBI of an event that lacks them. */
+  async serves(aid: string) {
+    await until(`keripy to serve ${aid}`, async () => {
+      const response = await fetch(oobiAt(this, aid));
+      await response.arrayBuffer();
+      return response.ok;
+    });
+  }
+
   async boot() {
     const ports = ['--http', String(this.httpPort), '--tcp', String(this.tcpPort)];
     this.process = this.kli.start(
