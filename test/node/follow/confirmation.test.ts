@@ -93,6 +93,8 @@ test.concurrent.each(SEEDS)(
     }
 
     for (const witness of pool) witness.fault = undefined;
+    // A recovery whose receipts were never handed round is taken in only once each of its signers has been asked.
+    for (const { aid } of pool) await node.follower.ask(tip.aid, aid);
     for (const { aid } of pool) expect(await node.follower.ask(tip.aid, aid)).toBe(true);
     await node.follower.requireConfirmed(tip.aid, 0);
     expect(node.isAt(tip)).toBe(true);
