@@ -23,6 +23,10 @@ export interface Signature {
   readonly raw: Uint8Array;
 }
 
+export function isSameSignature(first: Signature, second: Signature): boolean {
+  return first.suite === second.suite && Buffer.compare(first.raw, second.raw) === 0;
+}
+
 export interface IndexedSignature extends Signature {
   /** The signer's place in the current key list, or in the witness list. */
   readonly index: number;

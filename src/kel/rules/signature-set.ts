@@ -1,5 +1,12 @@
 import type { Attachments, Couple, SignatureGroup } from '../cesr/attachments.js';
-import { aidOf, atIndex, type IndexedSignature, type PublicKey, type Signature } from '../crypto/signatures.js';
+import {
+  aidOf,
+  atIndex,
+  type IndexedSignature,
+  isSameSignature,
+  type PublicKey,
+  type Signature,
+} from '../crypto/signatures.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { type EventSignatures, mergeSignatures, NO_SIGNATURES } from '../ledger/records.js';
 import { LIMITS } from '../limits.js';
@@ -53,7 +60,7 @@ export class SignatureSet {
       (!sameKey.some(({ priorIndex }) => priorIndex === signature.priorIndex) && this.exposes(signature));
     if (!isNews && alreadyProved) return true;
     const key = this.context.authority.event.keys[signature.index];
-    if (!sameKey.some((held) => isSame(held, signature)) && !holds(key, signature)) return false;
+    if (!sameKey.some((held) => isSameSignature(held, signature)) && !holds(key, signature)) return false;
     if (isNews) this.keep({ controller: [signature] });
     return true;
   }
@@ -65,7 +72,7 @@ export class SignatureSet {
 
   private addWitness(signature: Signature, index: number, holds: Verifies): boolean {
     const held = this.all.witness.find((each) => each.index === index);
-    if (held && isSame(held, signature)) return true;
+    if (held && isSameSignature(held, signature)) return true;
     if (!holds(this.context.authority.witnesses[index], signature)) return false;
     if (!held) this.keep({ witness: [atIndex(signature, index)] });
     return true;
@@ -91,7 +98,7 @@ export class SignatureSet {
     if (signing.dialect.codes.padding !== this.event.dialect.codes.padding) return false;
     const valid = check.validAmong(signing.keys, group.signatures.slice(0, LIMITS.endorsements));
     const held = this.all.groups.filter(({ aid }) => aid === group.aid).flatMap(({ signatures }) => signatures);
-    const signatures = valid.filter((each) => !held.some((other) => isSame(other, each)));
+    const signatures = valid.filter((each) => !held.some((other) => isSameSignature(other, each)));
     if (signatures.length > 0 && signatures.length <= this.room) {
       this.keep({ groups: [{ aid: group.aid, establishment: { sn: signing.sn, said: signing.said }, signatures }] });
     }
@@ -110,10 +117,6 @@ export class SignatureSet {
     this.fresh = mergeSignatures(this.fresh, added);
     this.all = nothingWasHeld ? this.fresh : mergeSignatures(this.all, added);
   }
-}
-
-function isSame(first: Signature, second: Signature): boolean {
-  return first.suite === second.suite && Buffer.compare(first.raw, second.raw) === 0;
 }
 
 function isSameKey(first: PublicKey | undefined, second: PublicKey | undefined): boolean {

@@ -1,5 +1,5 @@
 import type { Attachments, Couple } from '../../kel/cesr/attachments.js';
-import { aidOf } from '../../kel/crypto/signatures.js';
+import { aidOf, isSameSignature } from '../../kel/crypto/signatures.js';
 import type { Ledger } from '../../kel/ledger/ledger.js';
 import { countSignatures, type LoggedEvent } from '../../kel/ledger/records.js';
 import type { KeyEvent, Signed } from '../../kel/messages.js';
@@ -79,8 +79,8 @@ export class Gatherer {
 /** Whether the ledger has this very signature as that witness's, and so has checked it. */
 export function holdsReceipt(ledger: Ledger, event: KeyEvent, { signer, signature }: Couple): boolean {
   const logged = ledger.find(event);
-  const held = logged?.signatures.witness.find(({ raw }) => Buffer.compare(raw, signature.raw) === 0);
-  if (!logged || held?.suite !== signature.suite || !logged.event.raw.equals(event.raw)) return false;
+  const held = logged?.signatures.witness.find((each) => isSameSignature(each, signature));
+  if (!logged || !held || !logged.event.raw.equals(event.raw)) return false;
   return ledger.authorityOf(logged).witnesses[held.index]?.text === signer.text;
 }
 
@@ -88,8 +88,7 @@ function addsOnlyItsCouple(attachments: Attachments, { signatures }: LoggedEvent
   const { controller } = attachments;
   const isHeld = (each: (typeof controller)[number]): boolean =>
     signatures.controller.some(
-      ({ index, priorIndex, raw }) =>
-        index === each.index && priorIndex === each.priorIndex && Buffer.compare(raw, each.raw) === 0,
+      (held) => held.index === each.index && held.priorIndex === each.priorIndex && isSameSignature(held, each),
     );
   return controller.length > 0 && countSignatures(attachments) === controller.length + 1 && controller.every(isHeld);
 }
