@@ -127,7 +127,8 @@ export class Outbox {
     try {
       const made = await this.replica.read(() => batch.flatMap(makeIfSmall));
       this.outlets.push(made);
-      this.publish(made.filter((each) => !this.handsToRelay(each)));
+      const relayed = this.handOneToRelay(made);
+      this.publish(made.filter((each) => each !== relayed));
     } catch (error) {
       this.outlets.onFailure(error);
     }
@@ -135,17 +136,20 @@ export class Outbox {
   }
 
   /** One at a time. A node with more to send makes few messages of it anyway. */
-  private handsToRelay(made: Made): boolean {
-    const link = made.relay === undefined || this.isRelaying ? undefined : this.outlets.linkTo(made.relay);
-    if (!link?.relay) return false;
-    this.isRelaying = true;
-    isRelayedBy(link, made.item)
-      .then((isRelayed) => {
-        this.isRelaying = false;
-        if (!isRelayed) this.publish([made]);
-      })
-      .catch(this.outlets.onFailure);
-    return true;
+  private handOneToRelay(all: readonly Made[]): Made | undefined {
+    for (const made of this.isRelaying ? [] : all) {
+      const link = made.relay === undefined ? undefined : this.outlets.linkTo(made.relay);
+      if (!link?.relay) continue;
+      this.isRelaying = true;
+      isRelayedBy(link, made.item)
+        .then((isRelayed) => {
+          this.isRelaying = false;
+          if (!isRelayed) this.publish([made]);
+        })
+        .catch(this.outlets.onFailure);
+      return made;
+    }
+    return undefined;
   }
 
   private publish(made: readonly Made[]): void {
