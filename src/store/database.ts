@@ -257,8 +257,7 @@ export class Database extends EventEmitter<DatabaseEvents> {
   /** Has LevelDB write out what it holds in memory, and merge the files of a range, which drops deleted values. */
   compact(prefix: string): Promise<void> {
     const { gte, lt } = rangeOf(prefix);
-    // The type is that of what browsers have too.
-    return (this.level as unknown as { compactRange(from: string, to: string): Promise<void> }).compactRange(gte, lt);
+    return (this.level as unknown as Compactable).compactRange(gte, lt);
   }
 
   async close(): Promise<void> {
