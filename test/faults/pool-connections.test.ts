@@ -105,14 +105,11 @@ test('idle sockets do not keep a named peer out, and a peer on another network i
     // libp2p refuses more than a hundred a second from one address, and these are meant to be let in.
     await new Promise((resolve) => setTimeout(resolve, 11));
   }
-  const [peer, foreign] = await Promise.all([
-    startPeer({ peers: [node], program }),
-    startPeer({ peers: [node], args: ['--network', 'other'], program }),
-  ]);
-  await connected(peer, 1);
+  await connected(await startPeer({ peers: [node], program }), 1);
   // The idle sockets time out after ten seconds, and it got in before that.
   expect(sockets.filter(({ destroyed }) => !destroyed).length).toBeGreaterThan(200);
   for (const socket of sockets) socket.destroy();
+  const foreign = await startPeer({ peers: [node], args: ['--network', 'other'], program });
   for (const [each, theirs] of [
     [node, 'other'],
     [foreign, 'keld'],

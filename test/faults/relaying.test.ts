@@ -49,16 +49,19 @@ test('where an event has seven witnesses, the first publishes the receipts of th
   const pool = [first, ...others];
   let event = Log.incept({ witnesses: [...pool.map(({ aid }) => aid), ...witnessKeys(3)], fields: { bt: '4' } });
   const trace = await traceOf(others[0]!);
-  const has = (direction: string, protocol: string, items?: number) =>
+  const has = (direction: string, protocol: string, leastItems = 0) =>
     trace.some(
       (line: any) =>
-        line.direction === direction && line.protocol.includes(protocol) && line.message.value?.items.length === items,
+        line.direction === direction &&
+        line.protocol.includes(protocol) &&
+        (line.message.value?.items.length ?? 0) >= leastItems,
     );
   await until('a bundle', async () => {
     await first.receipt(event.signed());
     await holdAll(pool, event, 4);
     event = event.interact();
-    return has('out', RELAY_PROTOCOL) && has('in', '/gossip/', 4);
+    // Only receipts that reach it in one turn go together. With no relay, it has at most a receipt and a notice to send.
+    return has('out', RELAY_PROTOCOL) && has('in', '/gossip/', 3);
   });
 });
 

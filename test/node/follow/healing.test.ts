@@ -110,6 +110,7 @@ describe.concurrent('a witness', () => {
     other.hold(next);
     other.requests.length = 0;
     await Promise.all(Array.from({ length: 50 }, () => node.follower.refresh(icp.aid)));
-    expect([node.isAt(next), other.requests.length < 6]).toEqual([true, true]);
+    // They share one poll or two, and a routine one may fall among them.
+    expect([node.isAt(next), other.requests.length < 10]).toEqual([true, true]);
   });
 });
