@@ -139,8 +139,9 @@ export class RecordFile implements Signings {
     const { size } = fstatSync(this.file);
     if (size < mark.length || !this.read(0, header.length).equals(header)) return false;
     [this.written, this.crc] = [header.length, crc32(header)];
-    while (this.written < mark.length) {
-      if (!this.index(this.read(this.written, Math.min(CHUNK_BYTES, mark.length - this.written)))) return false;
+    for (const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, mark.length)); this.written < mark.length;) {
+      const length = readSync(this.file, chunk, 0, Math.min(chunk.length, mark.length - this.written), this.written);
+      if (!this.index(chunk.subarray(0, length))) return false;
     }
     if (this.crc !== mark.crc) return false;
 
