@@ -38,7 +38,7 @@ export default defineConfig({
       {
         test: {
           name: 'faults',
-          include: ['test/faults/**/*.test.ts', ...(process.env.SOAK ? ['test/p2p/simulation.test.ts'] : [])],
+          include: ['test/faults/**/*.test.ts'],
           testTimeout: process.env.SOAK ? 0 : 180_000,
         },
       },

@@ -120,7 +120,7 @@ test(
     for (let seed = FIRST_SEED; seed <= LAST_SEED && failures.length < 5; seed++) {
       const scenario = new Scenario(seed);
       await scenario.run().catch((error) => {
-        failures.push(`Replay with SEEDS=${seed} npx vitest run --project unit simulation -t restores`);
+        failures.push(`Replay with SEEDS=${seed} npx vitest run --project faults simulation -t restores`);
         console.error(failures.at(-1), error);
       });
       for (const [what, count] of Object.entries(scenario.counts)) totals[what] = (totals[what] ?? 0) + count;
